@@ -10,7 +10,16 @@ from opfcore.grid.matpower.columns import CONSTANTS
 from opfcore.grid.matpower.indexing import Subscripts, select
 from opfcore.grid.matpower.limits import MAX_NESTING, Budget, Refusal
 from opfcore.grid.matpower.scanner import NAME, Scanner
-from opfcore.grid.matpower.values import Opaque, Struct, Value, joined, matrix, scalar
+from opfcore.grid.matpower.values import (
+    Opaque,
+    Struct,
+    Value,
+    cells,
+    joined,
+    matrix,
+    scalar,
+    transposed,
+)
 
 # The dot of "1./x" or "1..." is not the number's.
 _NUMBER = re.compile(r"(?:\d++(?:\.(?![*/^']|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
@@ -124,7 +133,7 @@ class Expressions:
         while True:
             if scanner.match(_TRANSPOSE):
                 self._budget.step()
-                value = value.T if isinstance(value, np.ndarray) else Opaque()
+                value = transposed(value)
                 continue
             start = scanner.position
             scanner.skip_gap()
@@ -140,13 +149,11 @@ class Expressions:
         if name := scanner.match(NAME):
             return self._named(name, listed)
         if text := scanner.match(_STRING):
-            return text[1:-1]
+            return text[1:-1].replace(2 * text[0], text[0])
         if scanner.take("["):
             return self._matrix()
         if scanner.take("{"):
-            while self._next_row("}"):
-                self._elements("}")
-            return Opaque()
+            return self._cells()
         if scanner.take("("):
             value = self.value()
             scanner.expect(")")
@@ -180,6 +187,7 @@ class Expressions:
             for opener, closer in ("()", "{}"):
                 if self._opens(opener, listed):
                     self.subscripts(value, closer)
+                    value = Opaque()
         elif self._opens("(", listed):
             return select(matrix(value), self.subscripts(value), self._budget)
         return value
@@ -205,6 +213,12 @@ class Expressions:
                 return elements
             if not apart:
                 raise scanner.unexpected("an operator, a blank or a comma")
+
+    def _cells(self) -> Value:
+        rows = []
+        while self._next_row("}"):
+            rows.append(self._elements("}"))
+        return cells(rows) if len(set(map(len, rows))) < 2 else Opaque()
 
     def _matrix(self) -> Value:
         blocks: list[Value] = []

@@ -16,15 +16,15 @@ from scipy.io import loadmat
 
 from opfcore.errors import InputError
 from opfcore.grid.matpower.limits import MAX_UNPACKED_BYTES, Budget, Refusal
-from opfcore.grid.matpower.values import Matrix, Opaque, Struct, Value
+from opfcore.grid.matpower.values import Matrix, Opaque, Struct, Value, cells, characters
 
 _HEADER_BYTES = 128
 _ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
 # Codes of the format: the types of data elements, then the classes of arrays.
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
 _NUMBERS |= {13: "u8", 16: "u1", 17: "u2", 18: "u4"}
-_MATRIX, _COMPRESSED = 14, 15
-_STRUCT, _CHAR, _NUMERIC, _OBJECT = 2, 4, range(6, 16), 17
+_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
+_CELL, _STRUCT, _CHAR, _NUMERIC, _OBJECT = 1, 2, 4, range(6, 16), 17
 _COMPLEX_FLAG = 0x800
 _SAVE_AGAIN = "save it again with save('-v7', ...)"
 
@@ -70,7 +70,7 @@ class _Reader:
         for element in self._elements(data):
             if element[0] == _COMPRESSED:
                 element = next(self._elements(self._unpack(element[1])))
-            name, value = self._array(element, fields=True)
+            name, value = self._array(element, depth=0)
             variables[name] = value
         return variables
 
@@ -99,8 +99,8 @@ class _Reader:
     def _numbers(self, element: _Element) -> Matrix:
         return np.frombuffer(element[1], self._order + _NUMBERS[element[0]])
 
-    def _array(self, element: _Element, fields: bool) -> tuple[str, Value]:
-        """Its name and value. A struct is opened only if `fields` is true."""
+    def _array(self, element: _Element, depth: int) -> tuple[str, Value]:
+        """Its name and value. Only a variable is opened as a struct, and no cell within a cell."""
         if element[0] != _MATRIX:
             raise ValueError("not an array")
         if not element[1]:
@@ -114,12 +114,17 @@ class _Reader:
         if len(sizes) != 8 or flags & _COMPLEX_FLAG:
             return name, Opaque()
         shape = struct.unpack(f"{self._order}II", sizes)
-        if kind == _STRUCT and fields and shape == (1, 1):
+        if kind == _STRUCT and depth == 0 and shape == (1, 1):
             return name, self._struct(parts)
         if 0 in shape:
             return name, np.empty((0, 0))
-        if kind == _CHAR and shape[0] == 1 and shape[1] < 64:
-            return name, _name(self._numbers(next(parts)).astype(np.uint8).data)
+        if kind == _CHAR:
+            return name, self._text(next(parts), shape)
+        if kind == _CELL and depth < 2:
+            entries = [self._array(part, 2)[1] for part in parts]
+            if len(entries) != shape[0] * shape[1]:
+                raise ValueError("a cell array is not of its size")
+            return name, cells([entries[row :: shape[0]] for row in range(shape[0])])
         if kind in _NUMERIC:
             values = self._numbers(next(parts)).reshape(shape, order="F")
             self._budget.allocate(values.size)
@@ -127,11 +132,21 @@ class _Reader:
                 return name, values.astype(float)
         return name, Opaque()
 
+    def _text(self, element: _Element, shape: tuple[int, int]) -> Value:
+        if element[0] == _UTF8:
+            codes = np.frombuffer(str(element[1], "utf-8", "replace").encode("utf-32-le"), "<u4")
+        else:
+            codes = self._numbers(element)
+        if codes.size != shape[0] * shape[1]:
+            return Opaque()
+        self._budget.step(shape[0])
+        return characters(codes.reshape(shape, order="F"))
+
     def _struct(self, parts: Iterator[_Element]) -> Struct:
         (length,) = struct.unpack(f"{self._order}I", next(parts)[1])
         names, fields = next(parts)[1], {}
         for start in range(0, len(names), length):
-            fields[_name(names[start : start + length])] = self._array(next(parts), False)[1]
+            fields[_name(names[start : start + length])] = self._array(next(parts), 1)[1]
         return fields
 
 

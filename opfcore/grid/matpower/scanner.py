@@ -13,7 +13,7 @@ _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 
 
 def decode(data: bytes) -> str:
-    """Only names and comments go beyond ASCII, so a wrong guess at a code page changes nothing."""
+    """Only names and comments go beyond ASCII, so a wrong guess at a code page moves no figure."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -21,7 +21,10 @@ def decode(data: bytes) -> str:
     elif data[:4].count(0) == 2:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     else:
-        encoding = "utf-8"
+        try:
+            data.decode(encoding := "utf-8")
+        except UnicodeDecodeError:
+            encoding = "cp1252"
     text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
     return re.sub(r"\r{1,2}\n|\r", "\n", text)
 

@@ -168,7 +168,7 @@ class _Script:
     def _changed(self, old: Value, subscripts: indexing.Subscripts, value: Value | None) -> Value:
         """`old` with the value put in, or with that part deleted if it is None."""
         if isinstance(old, Opaque):
-            return old
+            return Opaque()
         if value is None:
             return indexing.delete(matrix(old), subscripts, self._budget)
         if isinstance(value, str | Opaque) and not matrix(old).size:

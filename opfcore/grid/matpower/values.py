@@ -1,5 +1,7 @@
 """MATLAB's values, as far as case files need them."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,19 @@ from opfcore.grid.matpower.limits import MAX_NESTING, Budget, Refusal
 
 
 class Opaque:
-    """A cell array, a table of text or the like. A case may hold it, but no figure comes of it."""
+    """An object, a sparse matrix or the like. A case may hold it, but no figure comes of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cells(Opaque):
+    """A cell array, or the rows of a matrix of characters, of which the text is kept."""
+
+    entries: NDArray[np.object_]  # (row, column)
+
+    @property
+    def rows(self) -> list[list[str | None]]:
+        """None stands for an entry that is no text."""
+        return [[item if isinstance(item, str) else None for item in row] for row in self.entries]
 
 
 Matrix = NDArray[Any]  # always 2-D; of floats, or of booleans where MATLAB's is logical
@@ -20,6 +34,21 @@ Value = Matrix | str | Struct | Opaque
 
 def scalar(number: float) -> Matrix:
     return np.array(number, dtype=float, ndmin=2)
+
+
+def cells(rows: Sequence[Sequence[object]]) -> Cells:
+    """The rows are of one length."""
+    entries = np.empty((len(rows), len(rows[0]) if rows else 0), object)
+    if entries.size:
+        entries[:] = [[item if isinstance(item, str) else None for item in row] for row in rows]
+    return Cells(entries)
+
+
+def characters(codes: Matrix) -> str | Cells:
+    """The text of a matrix of character codes. Several rows are padded to one length."""
+    with np.errstate(invalid="ignore"):
+        rows = [row.astype("<u4").tobytes().decode("utf-32-le", "replace") for row in codes]
+    return rows[0] if len(rows) == 1 else cells([[row.rstrip()] for row in rows])
 
 
 def matrix(value: Value) -> Matrix:
@@ -56,11 +85,30 @@ def copied(value: Value, budget: Budget, depth: int = 0) -> Value:
     return value
 
 
+def transposed(value: Value) -> Value:
+    if isinstance(value, Cells):
+        return Cells(value.entries.T)
+    return value.T if isinstance(value, np.ndarray) else Opaque()
+
+
 def joined(parts: list[Value], axis: int, budget: Budget) -> Value:
     """[a; b] along axis 0, [a, b] along axis 1. Empty parts drop out."""
-    if any(isinstance(part, str | Opaque) for part in parts):
-        return parts[0] if len(parts) == 1 else Opaque()
-    blocks = [block for block in map(matrix, parts) if block.size]
+    parts = [part for part in parts if not isinstance(part, np.ndarray) or part.size]
+    if not any(isinstance(part, str | Opaque) for part in parts):
+        return _concatenated(list(map(matrix, parts)), axis, budget)
+    if len(parts) == 1:
+        return parts[0]
+    texts = [part for part in parts if isinstance(part, str)]
+    if len(texts) == len(parts):
+        budget.allocate(sum(map(len, texts)))
+        return "".join(texts) if axis else cells([[text.rstrip()] for text in texts])
+    parts = [cells([[part]]) if isinstance(part, str) else part for part in parts]
+    blocks = [part.entries for part in parts if isinstance(part, Cells)]
+    return Cells(_concatenated(blocks, axis, budget)) if len(blocks) == len(parts) else Opaque()
+
+
+def _concatenated(blocks: list[Matrix], axis: int, budget: Budget) -> Matrix:
+    blocks = [block for block in blocks if block.size]
     if not blocks:
         return np.empty((0, 0))
     across = blocks[0].shape[1 - axis]
