@@ -49,7 +49,7 @@ def evaluate(
     case: Case, scenarios: Scenarios, dispatch: Dispatch, gamma_line: float
 ) -> tuple[dict[str, float], Floats]:
     """The figures under the cube's names, and each line's probability of overload."""
-    units, costs, limit = case.units, case.costs, case.lines.limit_mw[:, None]
+    units, costs, limit = case.units, case.costs, case.limits.limit_mw[:, None]
     output, shortfall = recourse(case, scenarios, dispatch.p0, dispatch.alpha)
     flow = np.abs(flows(case, scenarios, output, shortfall))
 

@@ -24,7 +24,7 @@ def tables(bench: Bench) -> Tables:
             {
                 "Network": Path(study).stem,
                 "Buses": len(case.network.bus_number),
-                "Lines": len(case.lines.name),
+                "Lines": len(case.limits.name),
                 "Units": len(case.units),
                 "Solve, s": f"{json.loads(usage.output)['solve_seconds']:.1f}",
                 "Whole command, s": f"{usage.seconds:.0f}",

@@ -15,8 +15,7 @@ from opfcore.case.case import Case
 from opfcore.engine import Engine
 from opfcore.errors import InputError
 from opfcore.files.text import listed, quoted, suggestion, tidy
-from opfcore.models import MODELS
-from opfcore.models.interface import AXES
+from opfcore.models import AXES, MODELS
 from opfcore.models.settings import Settings
 from opfcore.outcome import BY_LINE, DECISIONS, FIGURES, TEXTS, Outcome, Point, Variable
 from opfcore.study import Study, limits, load_study, study_from_mapping
@@ -185,10 +184,10 @@ def _as_table(dispatch: object) -> Path | pd.DataFrame:
 def _dataset(
     case: Case, labels: Mapping[str, object], scalars: Mapping[str, object], outcome: Outcome
 ) -> xr.Dataset:
-    names = {"generator": case.units.name, "line": case.lines.name}
+    names = {"generator": case.units.name, "line": case.limits.name}
     coordinates: dict[str, Any] = {name: ((), value) for name, value in labels.items()}
     coordinates |= {along: (along, np.array(names[along], str)) for along in names}
-    coordinates["line_label"] = "line", np.array(case.lines.label, str)
+    coordinates["line_label"] = "line", np.array(case.limits.label, str)
     variables: dict[str, Any] = {name: ((), value) for name, value in scalars.items()}
     for along, arrays in (("generator", DECISIONS), ("line", BY_LINE)):
         for name in arrays:

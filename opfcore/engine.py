@@ -43,6 +43,7 @@ class Engine:
         run = {
             "solve_seconds": time.perf_counter() - started,
             "model_objective": solution.model_objective,
+            **solution.figures,
         }
         judged = self.evaluate(solution.dispatch, point.parameters.get("gamma_line", 0.0))
         return Outcome(
@@ -52,9 +53,8 @@ class Engine:
     def evaluate(self, dispatch: Dispatch, gamma_line: float = 0.0) -> Outcome:
         """Out-of-sample figures under the true policy, on the case's common sample."""
         with self._threads.limit(limits=1):
-            figures, by_line = evaluate(self._sample, dispatch, gamma_line)
-        arrays = asdict(dispatch) | {"violation_probability_by_line": by_line}
-        return Outcome("solved", figures=figures, arrays=arrays)
+            figures, arrays = evaluate(self._sample, dispatch, gamma_line)
+        return Outcome("solved", figures=figures, arrays=asdict(dispatch) | arrays)
 
     def _problem(self, replicate: int) -> Problem:
         if replicate not in self._problems:

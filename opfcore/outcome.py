@@ -1,7 +1,7 @@
 """A point, and what is recorded about it. The journal, the cube and the queries share these."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from opfcore.arrays import Floats
 
@@ -39,6 +39,8 @@ FIGURES = {
     "objective": Variable("$/h", "expected cost plus the line penalty"),
     "line_violation_probability": Variable("1", "probability that any line is overloaded"),
     "line_violation_upper": Variable("1", "95% upper bound on the line violation probability"),
+    "line_violation_certified": Variable("1", "bound on that probability that calibration proved"),
+    "certified_confidence": Variable("1", "confidence with which that bound holds"),
     "affine_violation_probability": Variable(
         "1", "probability that the affine policy would take any unit past a limit"
     ),
@@ -47,7 +49,7 @@ FIGURES = {
     "wind_share": Variable("1", "expected wind output over expected load"),
     "independent_scenarios": Variable("1", "independent scenarios that the evaluation is worth"),
     "model_objective": Variable("$/h", "the model's own objective, on its own sample"),
-    "lowest_risk": Variable("1", "lowest violation probability reached, where a target was missed"),
+    "lowest_risk": Variable("1", "upper bound on the safest dispatch's risk, at a missed target"),
     "solve_seconds": Variable("s", "time in the solver, without the evaluation"),
 }
 TEXTS = {
@@ -55,6 +57,74 @@ TEXTS = {
     "reason": Variable("1", "why the point has no dispatch, or what was unusual"),
     "method": Variable("1", "the solver that gave the dispatch"),
 }
+
+# The variables that only some studies have, by what they lie along: None for a scalar.
+Variables = dict[str | None, dict[str, Variable]]
+_ALWAYS: Variables = {None: FIGURES, "generator": DECISIONS, "line": BY_LINE}
+_MISSED = "of the safest dispatch found, which misses the target"
+_WITH_TARGET: Variables = {
+    None: {
+        "safest_cost": Variable("$/h", f"expected total cost {_MISSED}"),
+        "safest_violation_probability": Variable("1", f"risk {_MISSED}"),
+    },
+    "generator": {
+        f"safest_{name}": Variable(units, f"{text} {_MISSED}")
+        for name, (units, text) in DECISIONS.items()
+    },
+    "line": {"safest_violation_probability_by_line": Variable("1", f"this line's risk {_MISSED}")},
+}
+_WITH_TIME: Variables = {
+    None: {
+        "actual_overloaded": Variable("1", "1 if a line is overloaded under the actual values"),
+        "actual_loading": Variable("1", "greatest flow over its limit under the actual values"),
+        "actual_cost": Variable("$/h", "total cost under the actual values"),
+    }
+}
+_WITH_OUTAGES: Variables = {
+    None: {
+        "intact_violation_probability": Variable("1", "probability of an overload with no outage"),
+        "set_aside_pairs": Variable("1", "pairs of line and outage that no dispatch can secure"),
+        "security_cost": Variable("$/h", "what the outages add to the deterministic OPF's cost"),
+    },
+    "outage": {
+        "violation_probability_by_outage": Variable(
+            "1", "probability that any line is overloaded after this outage"
+        )
+    },
+}
+_WITH_AC: Variables = {
+    None: {
+        "ac_violation_probability": Variable("1", "probability of an overload in the AC flow"),
+        "ac_violation_upper": Variable("1", "95% upper bound on that probability"),
+        "ac_scenarios": Variable("1", "independent scenarios that the AC evaluation is worth"),
+        "losses_mw": Variable("MW", "expected losses"),
+        "voltage_violation_probability": Variable("1", "probability that a voltage passes a limit"),
+        "reactive_violation_probability": Variable(
+            "1", "probability that a generator's reactive output passes a limit"
+        ),
+        "nonconvergence_probability": Variable("1", "probability that the AC flow is not solved"),
+    },
+    "line": {
+        "ac_violation_probability_by_line": Variable(
+            "1", "probability that this line is overloaded in the AC flow"
+        )
+    },
+}
+
+
+def variables_of(
+    *, target: bool = False, time: bool = False, outages: bool = False, ac: bool = False
+) -> Variables:
+    """The numeric variables of a point. `target` is for a model with `max_violation`."""
+    optional = (target, _WITH_TARGET), (time, _WITH_TIME), (outages, _WITH_OUTAGES), (ac, _WITH_AC)
+    variables: Variables = {}
+    for group in (_ALWAYS, *(group for wanted, group in optional if wanted)):
+        for along, own in group.items():
+            variables[along] = variables.get(along, {}) | own
+    return variables
+
+
+EVERY_VARIABLE = variables_of(target=True, time=True, outages=True, ac=True)
 
 
 @dataclass(frozen=True)
@@ -64,6 +134,7 @@ class Point:
     model: str
     parameters: dict[str, float]  # a value for each of the model's axes
     replicate: int = 0
+    time: str | None = None  # as 2020-07-05T13:00:00, in a study with series
 
 
 @dataclass(frozen=True)
@@ -73,5 +144,7 @@ class Outcome:
     status: str  # one of STATUSES
     reason: str = ""
     method: str = ""
-    figures: dict[str, float] = field(default_factory=dict)  # keys of FIGURES
-    arrays: dict[str, Floats] = field(default_factory=dict)  # keys of DECISIONS and BY_LINE
+    figures: dict[str, float] = field(default_factory=dict)  # the scalar variables
+    arrays: dict[str, Floats] = field(default_factory=dict)  # the others
+    # `set_aside`: line, outage and overload_mw of each pair that no dispatch can secure.
+    tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)

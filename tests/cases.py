@@ -7,7 +7,7 @@ import numpy as np
 from opfcore.case.case import Case
 from opfcore.case.settings import Costs, ReserveRules
 from opfcore.case.units import Farms, ReserveOffers
-from opfcore.grid.flows import MonitoredFlows
+from opfcore.grid.flows import grid_of
 from opfcore.grid.network import Branches, CostCurves, Generators, Network
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.recorded import Recorded
@@ -126,8 +126,7 @@ def random_case(seed, buses=8, generators=4, farms=2, role="reserves", **setting
     for (bus, *_), mw in zip(wind, forecast, strict=True):
         injection[bus] += mw
     np.add.at(injection, [own[0] for own in units], -injection.sum() / generators)
-    flows = MonitoredFlows(_network(units, lines, demand), np.arange(len(lines)))
-    even = np.abs(flows.factors(np.arange(buses)) @ injection)
+    even = np.abs(grid_of(_network(units, lines, demand)).flows(injection))
     limits = even * random.uniform(1.05, 1.8, len(lines)) + 0.05 * total
     lines = [line(*own[:3], limit) for own, limit in zip(lines, limits, strict=True)]
     return build_case(units, lines, demand, wind, role, **settings)

@@ -7,16 +7,26 @@ from typing import Any
 import numpy as np
 
 from opfcore.arrays import Floats, Ints
+from opfcore.case.ac import AcSettings, Correction
+from opfcore.case.limits import NO_OUTAGES, Limits, Outages
 from opfcore.case.settings import Costs, ReserveRules
 from opfcore.case.units import Farms, ReserveOffers, Units, build_units
-from opfcore.grid.flows import MonitoredFlows
+from opfcore.grid.flows import Grid, grid_of
 from opfcore.grid.network import Network
 from opfcore.uncertainty.streams import Uncertainty
 
 
+@dataclass(frozen=True)
+class Actual:
+    """What really happened in an hour. No solver sees it."""
+
+    load_error_mw: Floats  # (bus,) actual less forecast
+    wind_mw: Floats  # (farm,) available
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Everything that injects or draws power lies in one island.
+    """One operating point. Everything that injects or draws power lies in one island.
 
     A monitored flow is `base_flow_mw + unit_factors @ output`, plus the scenario's own flow.
     """
@@ -28,6 +38,10 @@ class Case:
     costs: Costs = field(default_factory=Costs)
     rules: ReserveRules = field(default_factory=ReserveRules)
     offers: ReserveOffers | None = None
+    outages: Outages | None = None
+    actual: Actual | None = None
+    ac: AcSettings = field(default_factory=AcSettings)
+    correction: Correction | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the data alone, and work out the rest."""
@@ -39,11 +53,16 @@ class Case:
         return build_units(self.network, self.farms, wind_std, self.costs, self.rules, self.offers)
 
     @cached_property
-    def lines(self) -> MonitoredFlows:
-        return MonitoredFlows(self.network)
+    def grid(self) -> Grid:
+        return grid_of(self.network)
 
     @cached_property
-    def _net_demand_mw(self) -> Floats:
+    def limits(self) -> Limits:
+        plants = (*self.network.generators.name, *self.farms.name)
+        return Limits(self.network, self.outages or NO_OUTAGES, plants, self.correction)
+
+    @cached_property
+    def net_demand_mw(self) -> Floats:
         """(bus,) mean demand, less the forecast of wind that is a negative load."""
         demand = self.network.demand_mw.copy()
         if not self.farms.dispatched:
@@ -53,23 +72,28 @@ class Case:
     @property
     def demand_mw(self) -> float:
         """What the schedule must add up to."""
-        return float(self._net_demand_mw.sum())
+        return float(self.net_demand_mw.sum())
 
     @cached_property
     def unit_factors(self) -> Floats:
-        """(line, unit) flow for each MW of output."""
-        return self.lines.factors(self.units.bus)
+        """(monitored, unit) flow for each MW of output."""
+        monitored, buses = self.limits.monitored, self.units.bus
+        key = "ptdf", monitored.tobytes(), buses.tobytes()
+        return self.grid.shared(key, lambda: self.grid.ptdf(buses)[monitored])
 
     @cached_property
     def base_flow_mw(self) -> Floats:
-        """(line,) flow from mean demand and phase shifters."""
-        return self.lines.offset_mw - self._flow_of(self._net_demand_mw)
+        """(monitored,) flow from mean demand and phase shifters."""
+        return self.grid.flows(-self.net_demand_mw)[self.limits.monitored] + self.limits.offset_mw
+
+    @cached_property
+    def shortfall_share(self) -> Floats:
+        """(bus,) demand that is not served is spread over the positive loads."""
+        share = np.maximum(self.network.demand_mw, 0.0)
+        return share / (share.sum() or 1.0)
 
     @cached_property
     def shortfall_factors(self) -> Floats:
-        """(line,) flow for each MW of demand not served, spread over the positive loads."""
-        share = np.maximum(self.network.demand_mw, 0.0)
-        return self._flow_of(share / (share.sum() or 1.0))
-
-    def _flow_of(self, injection_mw: Floats) -> Floats:
-        return self.lines.caused_by(np.arange(len(injection_mw)), injection_mw[:, None])[:, 0]
+        """(monitored,) flow for each MW of demand that is not served."""
+        flow = self.grid.caused_by(np.arange(self.grid.buses), self.shortfall_share[:, None])
+        return flow[self.limits.monitored, 0]

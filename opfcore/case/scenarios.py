@@ -17,23 +17,27 @@ _DENSE_ENTRIES = 100_000
 class Scenarios:
     net_error_mw: Floats  # (scenario,) Σ: load errors, less those of wind that is a negative load
     wind_mw: Floats  # (farm, scenario) available wind, within [0, capacity]
-    flow_mw: Floats  # (line, scenario) the flow that the errors in Σ cause
+    flow_mw: Floats  # (monitored, scenario) the flow that the errors in Σ cause
 
     def __len__(self) -> int:
         return len(self.net_error_mw)
 
 
 def stream_scenarios(case: Case, stream: Stream, chunk: int) -> Iterator[Scenarios]:
-    farms, lines = case.farms, case.lines
+    farms, grid, monitored = case.farms, case.grid, case.limits.monitored
     buses = case.load_bus if farms.dispatched else np.append(case.load_bus, farms.bus)
-    dense = len(lines.limit_mw) * len(buses) <= _DENSE_ENTRIES
-    factors = lines.factors(buses) if dense else None
+    dense = len(monitored) * len(buses) <= _DENSE_ENTRIES
+    factors = grid.ptdf(buses)[monitored] if dense else None
     for load_error, wind_error in case.uncertainty.draw(stream, chunk):
         wind = np.clip(farms.forecast_mw + wind_error, 0.0, farms.capacity_mw)
         injection = np.negative(load_error, out=load_error)
         if not farms.dispatched:
             injection = np.hstack([injection, wind - farms.forecast_mw])
-        flow = lines.caused_by(buses, injection.T) if factors is None else factors @ injection.T
+        flow = (
+            grid.caused_by(buses, injection.T)[monitored]
+            if factors is None
+            else factors @ injection.T
+        )
         yield Scenarios(-injection.sum(axis=1), np.ascontiguousarray(wind.T), flow)
 
 

@@ -61,7 +61,7 @@ class Units:
 
 
 def unit_names(network: Network, farms: Farms) -> tuple[str, ...]:
-    return (*(f"g{row + 1}" for row in network.generators.row), *farms.name[: farms.dispatched])
+    return (*network.generators.name, *farms.name[: farms.dispatched])
 
 
 def build_units(

@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from opfcore.models.interface import AXES
+from opfcore.models import AXES
 from opfcore.results.names import filter_flag
 
 if TYPE_CHECKING:

@@ -10,8 +10,7 @@ from pathlib import Path
 
 from opfcore.cli.point import add_case_arguments, as_json, as_text, dispatch_table
 from opfcore.errors import InputError, RunError
-from opfcore.models import MODELS
-from opfcore.models.interface import AXES
+from opfcore.models import AXES, MODELS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

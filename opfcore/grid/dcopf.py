@@ -6,7 +6,7 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.errors import RunError, warn
-from opfcore.grid.flows import MonitoredFlows
+from opfcore.grid.flows import grid_of
 from opfcore.grid.network import Network
 from opfcore.grid.programme import Programme
 
@@ -50,9 +50,8 @@ def _check_capacity(network: Network) -> None:
 def _flows(network: Network, output_mw: Floats) -> Floats:
     """(branch,) from the factorisation, so that they are exact for the dispatch."""
     buses = len(network.bus_number)
-    flows = MonitoredFlows(network, np.arange(len(network.branches.row)))
     injection = np.bincount(network.generators.bus, output_mw, buses) - network.demand_mw
-    return flows.offset_mw + flows.caused_by(np.arange(buses), injection[:, None])[:, 0]
+    return grid_of(network).flows(injection)
 
 
 def _optimal_output(network: Network) -> Floats:

@@ -1,13 +1,19 @@
-"""The models. A new one is a module with a `solve` function, and a line in `MODELS`."""
+"""The models. A new one is a module with a `solve` function, and an entry in `MODELS`."""
 
-from opfcore.models.interface import Model
+from opfcore.models.interface import Axis, Model
+
+_GAMMA_LINE = Axis("gamma_line", "line penalty coefficient", "$/MW^2/h", 0.0, 1e9)
+_GAMMA_GEN = Axis("gamma_gen", "generator penalty coefficient", "$/MW^2/h", 0.0, 1e9)
+_EPS_GEN = Axis("eps_gen", "allowed probability that a unit passes a limit", "1", 1e-15, 0.5)
+_RISK = Axis("max_violation", "allowed probability that any line is overloaded", "1", 1e-15, 0.999)
 
 MODELS = {
     model.name: model
     for model in (
-        Model("sa", "reserve saturation", ("gamma_line",)),
-        Model("gp", "affine policy, generator penalty", ("gamma_line", "gamma_gen")),
-        Model("cap", "affine policy, chance constraints", ("gamma_line", "eps_gen")),
-        Model("risk", "reserve saturation, risk constraint", ("max_violation",)),
+        Model("sa", "reserve saturation", (_GAMMA_LINE,)),
+        Model("gp", "affine policy, generator penalty", (_GAMMA_LINE, _GAMMA_GEN)),
+        Model("cap", "affine policy, chance constraints", (_GAMMA_LINE, _EPS_GEN)),
+        Model("risk", "reserve saturation, risk constraint", (_RISK,)),
     )
 }
+AXES = {axis.name: axis for model in MODELS.values() for axis in model.parameters}

@@ -1,12 +1,20 @@
 """One replicate of a case, as the solvers see it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from opfcore.arrays import Floats
 from opfcore.case.case import Case
+from opfcore.case.dispatch import Dispatch
 from opfcore.case.scenarios import Scenarios, draw_scenarios
+from opfcore.models.descent.calibration import Calibration
+from opfcore.models.descent.pool import Pool
 from opfcore.models.settings import Settings
+from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
 
 
@@ -17,6 +25,8 @@ class Problem:
     replicate: int
     # Work that points share. An entry depends on its key alone, never on what was solved before.
     memo: dict[Any, Any] = field(default_factory=dict)
+    # Makes what certifies a risk, from a sample and a confidence.
+    calibration: Callable[[Sample, float], Calibration] = Calibration
 
     def stream(self, purpose: Purpose, size: int) -> Stream:
         if purpose is Purpose.EVALUATION:
@@ -26,3 +36,9 @@ class Problem:
     @cached_property
     def training(self) -> Scenarios:
         return draw_scenarios(self.case, self.stream(Purpose.TRAINING, self.settings.training))
+
+    def with_best_reserves(self, p0: Floats, alpha: Floats) -> tuple[Dispatch, float]:
+        """The dispatch, and its expected cost under saturation on the solver's own sample."""
+        pool = Pool(Sample(self.case, self.stream(Purpose.DESCENT, 7680)))
+        trial = pool.trial(np.array([p0, alpha]))
+        return trial.dispatch, trial.cost

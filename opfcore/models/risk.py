@@ -6,7 +6,7 @@ then tests them in that order, and the last one to pass is the answer.
 
 import math
 
-from opfcore.models.descent.calibration import Calibration, confirmed
+from opfcore.models.descent.calibration import confirmed
 from opfcore.models.descent.candidates import CandidateSearch
 from opfcore.models.descent.ladder import ladder_of
 from opfcore.models.descent.pool import Pool, pool_size
@@ -25,7 +25,7 @@ _HEADROOM = 0.88
 def solve(problem: Problem, max_violation: float) -> Solution:
     size = min(max(math.ceil(_CALIBRATION_OVERLOADS / max_violation), 50_000), _MOST_CALIBRATED)
     sample = Sample(problem.case, problem.stream(Purpose.CALIBRATION, size))
-    calibration = Calibration(sample, problem.settings.solver.confidence)
+    calibration = problem.calibration(sample, problem.settings.solver.confidence)
     finest = calibration.bound(0.0)
 
     pool = _search_pool(problem, max(max_violation, finest))
@@ -35,7 +35,11 @@ def solve(problem: Problem, max_violation: float) -> Solution:
     bounds = calibration.bounds([trial.dispatch for trial in trials])
     if passed := confirmed(bounds, max_violation):
         best = trials[passed - 1]
-        return Solution(best.dispatch, best.cost, "stochastic gradient, calibrated")
+        proof = {
+            "line_violation_certified": bounds[passed - 1],
+            "certified_confidence": calibration.confidence,
+        }
+        return Solution(best.dispatch, best.cost, "stochastic gradient, calibrated", figures=proof)
 
     confidence = f"{100 * calibration.confidence:g}% confidence"
     if finest > max_violation:
@@ -43,11 +47,13 @@ def solve(problem: Problem, max_violation: float) -> Solution:
             f"{sample.independent_size:,.0f} independent calibration scenarios can confirm "
             f"no risk below {finest:.3g} with {confidence}"
         )
-        raise NoSolution("unresolved", reason, bounds[0])
+        raise NoSolution("unresolved", reason, bounds[0], trials[0].dispatch)
     reason = f"the safest dispatch found has a risk of up to {bounds[0]:.3g}, with {confidence}"
     # An estimate within the target, with a bound beyond it, is a want of data.
     in_doubt = bounds[0] <= calibration.bound(max_violation)
-    raise NoSolution("unresolved" if in_doubt else "unreachable", reason, bounds[0])
+    raise NoSolution(
+        "unresolved" if in_doubt else "unreachable", reason, bounds[0], trials[0].dispatch
+    )
 
 
 def _search_pool(problem: Problem, target: float) -> Pool:

@@ -13,8 +13,8 @@ from opfcore.recourse.system import system_of
 
 def evaluate(
     sample: Sample, dispatch: Dispatch, gamma_line: float
-) -> tuple[dict[str, float], Floats]:
-    """The figures under the cube's names, and each line's probability of overload."""
+) -> tuple[dict[str, float], dict[str, Floats]]:
+    """The scalar variables and the arrays, under the cube's names."""
     case, independent = sample.case, sample.independent_size
     survey = Survey(system_of(case), dispatch)
     for blocks in sample:
@@ -38,7 +38,7 @@ def evaluate(
         "wind_share": _ratio(wind, float(case.network.demand_mw.sum())),
         "independent_scenarios": float(independent),
     }
-    return figures, survey.overloads / len(sample)
+    return figures, {"violation_probability_by_line": survey.overloads / len(sample)}
 
 
 def first_stage_costs(case: Case, dispatch: Dispatch) -> tuple[float, float]:

@@ -5,7 +5,8 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, float64
 
-from opfcore.arrays import Floats, kernel
+from opfcore.arrays import Floats
+from opfcore.compiled.kernels import kernel
 
 
 def _llvm_operation(name: str) -> Any:
@@ -27,7 +28,7 @@ def _llvm_operation(name: str) -> Any:
 _smaller, _larger = _llvm_operation("llvm.minnum"), _llvm_operation("llvm.maxnum")
 
 
-@kernel
+@kernel(reorder=True)
 def extremes(values: Floats, size: int) -> tuple[float, float]:
     low = high = values[0]
     for s in range(size):

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats, kernel
+from opfcore.arrays import Floats
+from opfcore.compiled.kernels import kernel
 from opfcore.recourse.blocks import BLOCK
 from opfcore.recourse.extremes import extremes
 from opfcore.recourse.saturation import Response, saturate
@@ -27,7 +28,7 @@ def empty_marginals(fleet: Fleet) -> Marginals:
     return Marginals(np.zeros(shape), np.zeros(BLOCK), np.zeros(shape), np.zeros((3, BLOCK)))
 
 
-@kernel
+@kernel(reorder=True)
 def cost_marginals(
     fleet: Fleet,
     prices: Prices,
@@ -76,7 +77,7 @@ def cost_marginals(
         to.shortfall[s] = weight * prices.shortfall * np.sign(response.shortfall_mw[s])
 
 
-@kernel
+@kernel(reorder=True)
 def _mark_largest(
     values: Floats, sign: float, low: float, size: int, wanted: float, mark: Floats
 ) -> None:
@@ -100,7 +101,7 @@ def _mark_largest(
         mark[s] = 1.0 if value > high else between if value > low else 0.0
 
 
-@kernel
+@kernel(reorder=True)
 def _count_above(values: Floats, sign: float, level: float, size: int) -> int:
     count = 0
     for s in range(size):
@@ -108,7 +109,7 @@ def _count_above(values: Floats, sign: float, level: float, size: int) -> int:
     return count
 
 
-@kernel
+@kernel(reorder=True)
 def add_line_marginals(
     lines: Lines, stress: Stress, pull: Floats, entries: int, to: Marginals
 ) -> None:
@@ -142,7 +143,7 @@ def add_line_marginals(
             grouped = 0
 
 
-@kernel
+@kernel(reorder=True)
 def through_recourse(
     fleet: Fleet,
     p0: Floats,

@@ -19,7 +19,7 @@ _lock = Lock()
 
 
 def scenario_bytes(case: Case) -> int:
-    return 8 * (1 + len(case.farms.name) + len(case.lines.limit_mw))
+    return 8 * (1 + len(case.farms.name) + len(case.limits.limit_mw))
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Sample:
         return BLOCK * max(_CHUNK_BYTES // (BLOCK * each), 1)
 
     def _draw(self, size: int) -> Blocks:
-        blocks = empty_blocks(size, len(self.case.farms.name), len(self.case.lines.limit_mw))
+        blocks = empty_blocks(size, len(self.case.farms.name), len(self.case.limits.limit_mw))
         chunks = stream_scenarios(self.case, self.stream, self._chunk)
         for start, scenarios in zip(range(0, size, self._chunk), chunks, strict=False):
             fill(blocks, start // BLOCK, scenarios)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats, Ints, kernel
+from opfcore.arrays import Floats, Ints
+from opfcore.compiled.kernels import kernel
 from opfcore.recourse.blocks import BLOCK
 from opfcore.recourse.extremes import extremes
 from opfcore.recourse.system import Fleet
@@ -38,7 +39,7 @@ def empty_response(fleet: Fleet) -> Response:
     )
 
 
-@kernel
+@kernel(reorder=True)
 def saturate(target: float, low: float, high: float, tau: float) -> tuple[float, float]:
     """The paper's g_τ and its slope: the target clipped to [low, high], with corners rounded."""
     clipped = min(max(target, low), high)
@@ -51,7 +52,7 @@ def saturate(target: float, low: float, high: float, tau: float) -> tuple[float,
     return clipped + 0.5 * scale * rounding, scale * (past_low - past_high)
 
 
-@kernel
+@kernel(reorder=True)
 def feasible_interval(
     fleet: Fleet, p0: Floats, alpha: Floats, wind: Floats, size: int, least: Floats, most: Floats
 ) -> float:
@@ -89,7 +90,7 @@ def feasible_interval(
     return reach
 
 
-@kernel
+@kernel(reorder=True)
 def respond(
     fleet: Fleet,
     p0: Floats,
@@ -127,7 +128,7 @@ def respond(
                 output[i, s] = saturate(start + share * signal[s], low, wind[farm, s], tau)[0]
 
 
-@kernel
+@kernel(reorder=True)
 def _find_signal(
     fleet: Fleet,
     p0: Floats,
@@ -172,7 +173,7 @@ def _find_signal(
         count = left
 
 
-@kernel
+@kernel(reorder=True)
 def _between(low: float, high: float) -> float:
     """Split a bracket. One end may be many orders too far, so a wide one splits by magnitude."""
     near, far = (low, high) if abs(low) < abs(high) else (high, low)
@@ -181,14 +182,14 @@ def _between(low: float, high: float) -> float:
     return np.copysign(np.sqrt((abs(near) + 1) * abs(far)), far)
 
 
-@kernel
+@kernel(reorder=True)
 def _gather(wind: Floats, pending: Ints, count: int, to: Floats) -> None:
     for farm in range(len(to)):
         for k in range(count):
             to[farm, k] = wind[farm, np.uint64(pending[k])]
 
 
-@kernel
+@kernel(reorder=True)
 def _total_output(
     fleet: Fleet,
     p0: Floats,

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats, Ints, kernel
+from opfcore.arrays import Floats, Ints
+from opfcore.compiled.kernels import kernel
 from opfcore.recourse.blocks import BLOCK, Blocks
 from opfcore.recourse.extremes import extremes
 from opfcore.recourse.saturation import Response
@@ -47,7 +48,7 @@ def empty_stress(lines: Lines) -> Stress:
     )
 
 
-@kernel
+@kernel(reorder=True)
 def find_stress(
     lines: Lines,
     among: Ints,
@@ -116,7 +117,7 @@ def find_stress(
     return entries
 
 
-@kernel
+@kernel(reorder=True)
 def _list_group(
     lines: Lines,
     group: Ints,

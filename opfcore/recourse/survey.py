@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from opfcore.arrays import Floats, Ints, kernel
+from opfcore.arrays import Floats, Ints
 from opfcore.case.dispatch import Dispatch
+from opfcore.compiled.kernels import kernel
 from opfcore.recourse.blocks import BLOCK, Blocks
 from opfcore.recourse.saturation import Response, empty_response, respond
 from opfcore.recourse.screening import Stress, empty_stress, find_stress
@@ -83,7 +84,7 @@ class Survey:
         return float(self._totals[name][0] / self._totals["scenarios"][0])
 
 
-@kernel
+@kernel(reorder=True)
 def _survey(
     system: System,
     decision: Floats,
@@ -113,7 +114,7 @@ def _survey(
         _add_lines(lines, watch, stress, entries, size, room[0], total, overloads, tension[block])
 
 
-@kernel
+@kernel(reorder=True)
 def energy_cost(prices: Prices, unit: int, output: float) -> tuple[float, float]:
     """A unit's cost of energy and its slope."""
     slope, intercept = prices.slope[unit, 0], prices.intercept[unit, 0]
@@ -125,7 +126,7 @@ def energy_cost(prices: Prices, unit: int, output: float) -> tuple[float, float]
     return (curve + slope) * output + intercept, 2 * curve + slope
 
 
-@kernel
+@kernel(reorder=True)
 def _add_costs(
     prices: Prices, decision: Floats, response: Response, size: int, room: Floats, total: np.void
 ) -> None:
@@ -149,7 +150,7 @@ def _add_costs(
         total["cost_squared"] += (cost[s] + energy[s]) ** 2
 
 
-@kernel
+@kernel(reorder=True)
 def _add_units(
     fleet: Fleet,
     p0: Floats,
@@ -187,7 +188,7 @@ def _add_units(
         total["unbalanced"] += abs(response.shortfall_mw[s]) > TOLERANCE_MW
 
 
-@kernel
+@kernel(reorder=True)
 def _add_lines(
     lines: Lines,
     watch: Watch,

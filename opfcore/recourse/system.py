@@ -47,7 +47,7 @@ class System(NamedTuple):
 
 
 def system_of(case: Case, smoothing: float = 0.0) -> System:
-    units, costs, limit = case.units, case.costs, case.lines.limit_mw
+    units, costs, limit = case.units, case.costs, case.limits.limit_mw
     # A limit far beyond any use must not blur a unit over a range that matters.
     span = np.minimum(units.max_mw - units.min_mw, np.abs(case.network.demand_mw).sum())
     span[units.regular :] = case.farms.forecast_mw[: case.farms.dispatched]

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, create_model
 
-from opfcore.models import MODELS
-from opfcore.models.interface import AXES, Axis
+from opfcore.models import AXES, MODELS
+from opfcore.models.interface import Axis
 from opfcore.section import Section
 from opfcore.study import limits
 

@@ -12,7 +12,9 @@ from pydantic import BaseModel
 from opfcore.study.case_data import CaseData
 
 # The fields that no result depends on. A new field counts until it is listed here.
-_IGNORED = {"source", "file_rows", "angle_limits_rad"}
+_IGNORED = {"source", "file_rows", "angle_limits_rad", "label", "kinds", "bus_name", "bus_area"}
+_IGNORED |= {"bus_xy", "is_geographic", "idle", "snapshots", "ac", "rate_b_mw", "rate_c_mw"}
+_IGNORED |= {"outages", "actual", "correction"}
 
 
 class Fingerprints:
@@ -33,7 +35,8 @@ class Fingerprints:
             return {name: self._plain(item) for name, item in value}
         if is_dataclass(value):
             names = (field.name for field in fields(value) if field.name not in _IGNORED)
-            return {name: self._plain(getattr(value, name)) for name in names}
+            kept = (name for name in names if name != "name" or not hasattr(value, "row"))
+            return {name: self._plain(getattr(value, name)) for name in kept}
         # Adding zero turns -0.0 into 0.0.
         return float(value) + 0.0 if isinstance(value, float | np.number) else value
 

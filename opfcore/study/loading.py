@@ -84,7 +84,7 @@ def _count_points(written: StudyFile, grids: dict[str, dict[str, Any]], document
 
 
 def _check_sizes(case: Case, points: int, training: int, document: Document) -> None:
-    units, lines = len(case.units), len(case.lines.limit_mw)
+    units, lines = len(case.units), len(case.limits.limit_mw)
     if points * (4 * units + lines) > limits.CUBE_VALUES:
         cause = (
             f"{points:,} points with {units:,} generators and {lines:,} lines make a cube of more "

@@ -13,8 +13,7 @@ import numpy as np
 import opfcore
 from opfcore.arrays import Ints
 from opfcore.case.case import Case
-from opfcore.models import MODELS
-from opfcore.models.interface import AXES
+from opfcore.models import AXES, MODELS
 from opfcore.outcome import BY_LINE, DECISIONS, FIGURES, TEXTS, Variable
 from opfcore.study import Study
 from opfcore.sweep.keys import solver_version
@@ -45,19 +44,19 @@ class Layout:
         cases = [study.case(name) for name in study.case_names]
         rows = {name for case in cases for name in case.units.name[: case.units.regular]}
         farms = [name for case in cases for name in case.units.name[case.units.regular :]]
-        lines = {name for case in cases for name in case.lines.name}
+        lines = {name for case in cases for name in case.limits.name}
         self.names = {
             "generator": list(dict.fromkeys([*sorted(rows, key=_row), *farms])),
             "line": sorted(lines, key=_row),
         }
         self.places = {
             "generator": _places(self.names["generator"], [case.units.name for case in cases]),
-            "line": _places(self.names["line"], [case.lines.name for case in cases]),
+            "line": _places(self.names["line"], [case.limits.name for case in cases]),
         }
         # Cases may have networks of their own, where the same row joins other buses.
         labels: dict[str, dict[str, None]] = {name: {} for name in self.names["line"]}
         for case in cases:
-            for name, label in zip(case.lines.name, case.lines.label, strict=True):
+            for name, label in zip(case.limits.name, case.limits.label, strict=True):
                 labels[name][label] = None
         self.line_labels = [" / ".join(label) for label in labels.values()]
 

@@ -93,7 +93,7 @@ def test_a_case_overrides_single_keys():
     assert study.case_names == ("2030", "b")
     assert [study.case(name).demand_mw for name in study.case_names] == [560, 280]
     case = study.case("b")
-    assert case.lines.limit_mw[0] == 100
+    assert case.limits.limit_mw[0] == 100
     assert case.farms.forecast_mw.tolist() == [160, 80, 40]
     assert case.farms.capacity_mw.tolist() == [240, np.inf, 100]
     with pytest.raises(InputError, match="no case 'c'; its cases are '2030', 'b'"):

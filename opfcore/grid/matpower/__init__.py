@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from opfcore.errors import InputError
-from opfcore.grid.flows import MonitoredFlows
+from opfcore.grid.flows import grid_of
 from opfcore.grid.matpower.case import build_network
 from opfcore.grid.matpower.limits import MAX_FILE_BYTES
 from opfcore.grid.matpower.matfile import read_variables
@@ -30,7 +30,7 @@ def read_network(source: str | Path) -> Network:
         variables = evaluate_script(name, decode(data))
     network = build_network(name, _case_in(name, variables))
     if (network.branches.reactance <= 0).any():
-        MonitoredFlows(network).check()
+        grid_of(network).check()
     return network
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats, Ints, kernel
+from opfcore.arrays import Floats, Ints
+from opfcore.compiled.kernels import kernel
 from opfcore.models.affine import rows
 from opfcore.models.affine.newton import Newton
 from opfcore.models.affine.program import ALPHA, P0, Program
@@ -116,7 +117,7 @@ def _start(program: Program) -> Floats:
     return x
 
 
-@kernel
+@kernel(reorder=True)
 def _tangents(
     rise_mw: float,
     lull_mw: Floats,
@@ -137,7 +138,7 @@ def _tangents(
         curvature[owner[cone]] = multiplier * (rise_mw * lull / spread) ** 2 / spread
 
 
-@kernel
+@kernel(reorder=True)
 def _lagrangian(
     linear: Floats,
     hessian: Floats,

@@ -7,7 +7,8 @@ line's row, where W = A·L⁻ᵀ. Its size does not depend on the number of unit
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from opfcore.arrays import Floats, Ints, kernel
+from opfcore.arrays import Floats, Ints
+from opfcore.compiled.kernels import kernel
 from opfcore.models.affine.program import ALPHA, P0, Program
 
 _REFINEMENTS = 3
@@ -59,7 +60,7 @@ class Newton:
         return step, work[0, -2:]
 
 
-@kernel
+@kernel(reorder=True)
 def _gather(owner: Ints, form: Floats, factors: Floats, x: Floats, forms: Floats) -> None:
     units = x.shape[1]
     for f in range(len(owner)):
@@ -75,7 +76,7 @@ def _gather(owner: Ints, form: Floats, factors: Floats, x: Floats, forms: Floats
         forms[0, f], forms[1, f] = u, v
 
 
-@kernel
+@kernel(reorder=True)
 def _scatter(owner: Ints, form: Floats, factors: Floats, weights: Floats, total: Floats) -> None:
     units = total.shape[1]
     for f in range(len(owner)):
@@ -90,7 +91,7 @@ def _scatter(owner: Ints, form: Floats, factors: Floats, weights: Floats, total:
                 total[ALPHA, i] += factors[own - units, i] * of_v
 
 
-@kernel
+@kernel(reorder=True)
 def _add_families(
     owner: Ints, form: Floats, moments: Floats, curvature: Floats, blocks: Floats
 ) -> None:
@@ -107,7 +108,7 @@ def _add_families(
                     blocks[own, a, b] += moments[0, f] * form[f, a] * form[f, b]
 
 
-@kernel
+@kernel(reorder=True)
 def _invert_blocks(blocks: Floats, free: Floats, inverse: Floats) -> None:
     """Gaussian elimination of each block, applied to the identity as well."""
     for i in range(len(blocks)):
@@ -128,7 +129,7 @@ def _invert_blocks(blocks: Floats, free: Floats, inverse: Floats) -> None:
                 inverse[i, a, c] *= np.sqrt(per_pivot)
 
 
-@kernel
+@kernel(reorder=True)
 def _join(factors: Floats, moments: Floats, inverse: Floats, joins: Floats) -> None:
     """A line's two rows are its factors times the Cholesky factor of its 2 × 2 moments."""
     lines, units = factors.shape
@@ -147,7 +148,7 @@ def _join(factors: Floats, moments: Floats, inverse: Floats, joins: Floats) -> N
             joins[2 * line + 1, units + i] = second * of_alpha
 
 
-@kernel
+@kernel(reorder=True)
 def _add_diagonal(schur: Floats, shift: float) -> None:
     """A sum whose variables are all fixed has an empty row, and gets a 1 like a line."""
     for j in range(len(schur)):
@@ -155,7 +156,7 @@ def _add_diagonal(schur: Floats, shift: float) -> None:
         schur[j, j] = schur[j, j] * (1 + shift) + (1.0 if soft else 0.0)
 
 
-@kernel
+@kernel(reorder=True)
 def _solve(
     inverse: Floats,
     joins: Floats,

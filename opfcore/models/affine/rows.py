@@ -9,7 +9,8 @@ Without ds and dt, Newton's equations say dy = stiffness·(de + strain + terms i
 
 import numpy as np
 
-from opfcore.arrays import Floats, Ints, kernel
+from opfcore.arrays import Floats, Ints
+from opfcore.compiled.kernels import kernel
 
 # The columns of the table, which is (column, row).
 TILT, OFFSET, Y, S, T, DY, DS, DT, STIFFNESS, STRAIN, RATIO = COLUMNS = range(11)
@@ -18,7 +19,7 @@ TILT, OFFSET, Y, S, T, DY, DS, DT, STIFFNESS, STRAIN, RATIO = COLUMNS = range(11
 PULL, STRESS, CENTRING, CURVING, MOMENTS, SUMS = 0, 2, 4, 6, 8, 11
 
 
-@kernel
+@kernel(reorder=True)
 def start_rows(
     table: Floats, ends: Ints, terms: Floats, forms: Floats, mu: Floats, room_mw: float
 ) -> None:
@@ -38,7 +39,7 @@ def start_rows(
             table[Y, k], table[S, k], table[T, k] = mu[f] / slack, slack, paid
 
 
-@kernel
+@kernel(reorder=True)
 def advance_rows(
     table: Floats, ends: Ints, terms: Floats, forms: Floats, length: float, sums: Floats
 ) -> tuple[float, float]:
@@ -74,7 +75,7 @@ def advance_rows(
     return products, lagrangian
 
 
-@kernel
+@kernel(reorder=True)
 def direct_rows(
     table: Floats,
     ends: Ints,

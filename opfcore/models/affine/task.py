@@ -42,7 +42,7 @@ class Task:
     @cached_property
     def threshold_mw(self) -> Floats:
         """(line,) where the line penalty starts."""
-        return self.case.costs.line_threshold * self.case.lines.limit_mw
+        return self.case.costs.line_threshold * self.case.limits.limit_mw
 
     @cached_property
     def wind_mw(self) -> Floats:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats, kernel
+from opfcore.arrays import Floats
+from opfcore.compiled.kernels import kernel
 from opfcore.recourse.screening import Stress
 
 REACH = 6.0  # the sigmoid counts as flat so many widths below the limit
@@ -35,7 +36,7 @@ def target_aim(limit_mw: Floats, width_mw: Floats, target: float, control: Float
     return Aim(limit_mw, limit_mw - REACH * width_mw, width_mw, float(target), control)
 
 
-@kernel
+@kernel(reorder=True)
 def line_pull(aim: Aim, stress: Stress, entries: int, weight: Floats, pull: Floats) -> float:
     """Write the cost's derivative in each listed flow. Under a target, return the risk."""
     price = aim.control[PRICE]
@@ -67,7 +68,7 @@ def line_pull(aim: Aim, stress: Stress, entries: int, weight: Floats, pull: Floa
     return risk
 
 
-@kernel
+@kernel(reorder=True)
 def steer(aim: Aim, risk: float) -> None:
     """An augmented Lagrangian on log risk. Its proportional term holds a non-convex front."""
     if aim.target == 0:

@@ -1,9 +1,10 @@
 """Projection onto a box with a fixed sum: the set of p0, and that of α."""
 
-from opfcore.arrays import Floats, kernel
+from opfcore.arrays import Floats
+from opfcore.compiled.kernels import kernel
 
 
-@kernel
+@kernel(reorder=True)
 def project(point: Floats, step: Floats, low: Floats, high: Floats, total: float) -> float:
     """Move `point` to the x in the set that minimises Σ (x − point)² / step.
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Bools, Floats, Ints, kernel
+from opfcore.arrays import Bools, Floats, Ints
+from opfcore.compiled.kernels import kernel
 from opfcore.models.descent.aim import Aim, line_pull, steer
 from opfcore.models.descent.projection import project
 from opfcore.recourse.blocks import BLOCK, Blocks
@@ -76,7 +77,7 @@ def empty_room(system: System) -> Room:
     return Room(*parts, np.empty(count * BLOCK), np.empty(BLOCK), np.arange(count))
 
 
-@kernel
+@kernel(reorder=True)
 def take_steps(
     system: System,
     region: Region,
@@ -103,7 +104,7 @@ def take_steps(
     return mean
 
 
-@kernel
+@kernel(reorder=True)
 def sample_gradient(
     system: System,
     aim: Aim,
@@ -142,7 +143,7 @@ def sample_gradient(
     return risk
 
 
-@kernel
+@kernel(reorder=True)
 def _step(region: Region, walk: Walk, row: int, gradient: Floats, rate: float, count: int) -> None:
     """Adam's step for one row, projected in the same metric."""
     point, momentum, noise = walk.point[row], walk.momentum[row], walk.noise[row]

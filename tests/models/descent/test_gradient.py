@@ -74,7 +74,7 @@ def test_the_objectives_gradient_matches_finite_differences(name):
 def test_the_smoothed_risks_gradient_matches_finite_differences(smoothing):
     case = build_case(load_std=0.2)
     system, scenarios = system_of(case, smoothing), some_scenarios(case, BLOCK)
-    strata, point, limit = one_stratum(scenarios), inner_point(case), case.lines.limit_mw
+    strata, point, limit = one_stratum(scenarios), inner_point(case), case.limits.limit_mw
     width, response = 0.05 * limit, empty_response(system.fleet)
 
     def priced_risk(at):

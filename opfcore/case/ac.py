@@ -1,0 +1,21 @@
+"""What a case knows of the AC physics."""
+
+from dataclasses import dataclass
+
+from opfcore.arrays import Floats
+
+
+@dataclass(frozen=True)
+class AcSettings:
+    flows: bool = False  # points are solved and judged in AC
+    reactive_limits: bool = False
+    scenarios: int = 10_000  # that a dispatch is judged on in AC
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Brings the linear flows and their bounds near those of an AC solution."""
+
+    offset_mw: Floats  # (branch,) added to each flow
+    limit_mw: Floats  # (branch,) in place of the limit
+    rating_mw: Floats  # (branch,) in place of the rating after an outage

@@ -1,0 +1,37 @@
+"""The decorators of compiled functions.
+
+Machine code that was just compiled must agree to the last bit with the same code from the cache.
+So arithmetic is done in the order written, unless a kernel calls no other: LLVM optimises a
+function again within each caller, and which of the copies runs depends on what was loaded first.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from opfcore.compiled.cache import KernelCache
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(*, reorder: bool = False, allocates: bool = True) -> Callable[[_Function], _Function]:
+    """A function that Python calls, cached on disk.
+
+    With `reorder`, sums may be reordered: arguments must be finite, and it must call no other.
+    One that allocates no array need count no references, which halves the time to compile it.
+    """
+
+    def compile_lazily(function: _Function) -> _Function:
+        options = {"fastmath": reorder, "_nrt": allocates, "no_cfunc_wrapper": True}
+        compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+        compiled._cache = KernelCache(function, options)
+        return cast(_Function, compiled)
+
+    return compile_lazily
+
+
+def subroutine(function: _Function) -> _Function:
+    """A function that only kernels call. It allocates no array."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(function, error_model="numpy", **options))
