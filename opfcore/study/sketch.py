@@ -1,0 +1,50 @@
+"""grid.json: as much of a study's networks as it takes to draw a map of its results."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from opfcore.case.case import Case
+from opfcore.grid.network import Network
+from opfcore.study.study import Study
+
+FORMAT_VERSION = 1
+
+
+def sketch(study: Study) -> bytes:
+    """Cases that have the same buses and branches share one grid."""
+    grids: list[dict[str, Any]] = []
+    cases = {}
+    for name in study.case_names:
+        case = study.case(name)
+        if (grid := _grid(case.network)) not in grids:
+            grids.append(grid)
+        cases[name] = {"grid": grids.index(grid), "units": _units(case)}
+    content = {"format_version": FORMAT_VERSION, "grids": grids, "cases": cases}
+    return json.dumps(content, allow_nan=False, separators=(",", ":")).encode()
+
+
+def _grid(network: Network) -> dict[str, Any]:
+    """A branch's ends and a unit's bus are places in `buses`. Unknown coordinates are null."""
+    xy, branches = network.bus_xy, network.branches
+    return {
+        "buses": network.bus_name,
+        "xy": None if xy is None else [at.tolist() if np.isfinite(at).all() else None for at in xy],
+        "is_geographic": network.is_geographic,
+        "branches": branches.name,
+        "from_bus": branches.from_bus.tolist(),
+        "to_bus": branches.to_bus.tolist(),
+    }
+
+
+def _units(case: Case) -> dict[str, Any]:
+    generators, farms = case.network.generators, case.farms
+    names = farms.name[: farms.dispatched]
+    return {
+        "name": (*generators.name, *names),
+        "label": (*generators.label, *names),
+        "bus": [*generators.bus.tolist(), *farms.bus[: len(names)].tolist()],
+        "kind": [*(next(iter(kinds), "") for kinds in generators.kinds), *[""] * len(names)],
+        "generators": len(generators.name),  # the rest are farms
+    }
