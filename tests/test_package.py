@@ -14,6 +14,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 CONDA_NAMES = {
     "dask-core": "dask",
     "matplotlib-base": "matplotlib",
+    "python-tzdata": "tzdata",
     "snakemake-minimal": "snakemake",
 }
 
@@ -30,7 +31,8 @@ def test_the_conda_environment_has_the_same_dependencies():
 def test_every_dependency_is_pinned_by_name_and_number():
     lines = (ROOT / "constraints.txt").read_text().lower().splitlines()[1:]
     pins = dict(re.fullmatch(r"([\w.-]+)==([\w.]+)", line).groups() for line in lines)
-    extras = [item for group in PROJECT["optional-dependencies"].values() for item in group]
+    groups = PROJECT["optional-dependencies"] | {"pandapower": []}  # it has its own environment
+    extras = [item for group in groups.values() for item in group]
     for item in map(Requirement, PROJECT["dependencies"] + extras):
         assert pins[item.name] in item.specifier
 
