@@ -13,7 +13,7 @@ class Gaussian:
 
     std_mw: Floats  # (source,)
     correlation: float = 0.0  # of every pair; at least -1/(sources - 1)
-    root: Floats | None = None  # (source, source), in place of `correlation`: its matrix's root
+    root: Floats | None = None  # (factor, source), in place of `correlation`: its matrix's root
 
     @classmethod
     def from_matrix(cls, std_mw: Floats, correlation: Floats) -> "Gaussian":
@@ -26,14 +26,16 @@ class Gaussian:
     @property
     def total_std_mw(self) -> float:
         """Standard deviation of the sum of the errors."""
+        if self.root is not None:
+            return float(np.linalg.norm(self.root @ self.std_mw))
         return float(np.linalg.norm(self._correlate(self.std_mw[None, :])))
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         """Errors in MW, (count, source). Two draws in a row equal one draw of both counts."""
-        shape = (count, len(self.std_mw))
         if not self.std_mw.any():
-            return np.zeros(shape)
-        errors = self._correlate(random.standard_normal(shape))
+            return np.zeros((count, len(self.std_mw)))
+        factors = len(self.std_mw if self.root is None else self.root)
+        errors = self._correlate(random.standard_normal((count, factors)))
         errors *= self.std_mw
         return errors
 

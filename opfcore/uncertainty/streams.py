@@ -6,12 +6,14 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+from numpy.random import Generator
 
 from opfcore.arrays import Floats, Ints
+from opfcore.uncertainty.fitted import Fitted
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.recorded import Recorded, correlation_time
 
-Errors = Gaussian | Recorded
+Errors = Gaussian | Recorded | Fitted
 
 
 class Purpose(IntEnum):
@@ -41,6 +43,7 @@ class Uncertainty:
     load: Errors
     wind: Errors
     time_blocks: int = 12  # a record is cut into these; training and evaluation take turns
+    second: int | None = None  # since 1970, of an hour: each has streams of its own
 
     @cached_property
     def _records(self) -> list[Floats]:
@@ -49,6 +52,10 @@ class Uncertainty:
     @property
     def is_recorded(self) -> bool:
         return bool(self._records)
+
+    @property
+    def is_gaussian(self) -> bool:
+        return isinstance(self.load, Gaussian) and isinstance(self.wind, Gaussian)
 
     def rows(self, purpose: Purpose) -> Ints:
         """The recorded rows that this purpose may see."""
@@ -62,14 +69,14 @@ class Uncertainty:
 
     def std_mw(self, errors: Errors) -> Floats:
         """Each source's standard deviation, from the training rows where it is recorded."""
-        if isinstance(errors, Gaussian):
+        if not isinstance(errors, Recorded):
             return errors.std_mw
         return errors.errors_mw[self.rows(Purpose.TRAINING)].std(axis=0)
 
     def size(self, stream: Stream) -> int:
-        """Scenarios in the stream: repeating a row adds nothing unless Gaussian errors join it."""
+        """Scenarios in the stream: repeating a row adds nothing unless drawn errors join it."""
         parts = (self.load, self.wind)
-        noisy = any(isinstance(part, Gaussian) and part.std_mw.any() for part in parts)
+        noisy = any(not isinstance(part, Recorded) and part.std_mw.any() for part in parts)
         if noisy or not self.is_recorded:
             return stream.size
         return min(stream.size, len(self.rows(stream.purpose)))
@@ -83,24 +90,29 @@ class Uncertainty:
     @cached_property
     def _correlation_time(self) -> float:
         rows = self.rows(Purpose.TRAINING)
-        return max(correlation_time(record[rows]) for record in self._records)
+        return correlation_time(*(record[rows] for record in self._records))
 
     def draw(self, stream: Stream, chunk: int) -> Iterator[tuple[Floats, Floats]]:
         """Load errors (scenario, load) and wind errors (scenario, farm) in MW, a chunk at a time.
 
         The scenarios do not depend on the size of the chunks.
         """
-        seeds = np.random.SeedSequence([stream.seed, stream.purpose, stream.replicate]).spawn(3)
-        for_load, for_wind, for_rows = (np.random.default_rng(seed) for seed in seeds)
+        hour = () if self.second is None else (self.second % 2**63,)
+        entropy = [stream.seed, stream.purpose, stream.replicate]
+        seeds = np.random.SeedSequence(entropy, spawn_key=hour).spawn(5)
+        for_load, for_wind, for_rows, *mixing = (np.random.default_rng(seed) for seed in seeds)
         size = self.size(stream)
         rows = self.rows(stream.purpose) if self.is_recorded else np.empty(0, np.int64)
         order = for_rows.permutation(rows)
 
-        def part(errors: Errors, random: np.random.Generator, start: int) -> Floats:
+        def part(errors: Errors, random: Generator, mixer: Generator, start: int) -> Floats:
             count = min(chunk, size - start)
             if isinstance(errors, Gaussian):
                 return errors.draw(random, count)
+            if isinstance(errors, Fitted):
+                return errors.draw(random, mixer, count)
             return errors.errors_mw[order[np.arange(start, start + count) % len(order)]]
 
         for start in range(0, size, chunk):
-            yield part(self.load, for_load, start), part(self.wind, for_wind, start)
+            load = part(self.load, for_load, mixing[0], start)
+            yield load, part(self.wind, for_wind, mixing[1], start)

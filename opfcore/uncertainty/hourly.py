@@ -1,0 +1,97 @@
+"""Error models: each gives the errors of an hour from its time and its forecasts."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import ndtri
+
+from opfcore.arrays import Bools, Floats
+from opfcore.uncertainty import marginals
+from opfcore.uncertainty.dependence import copula_root, correlation_root
+from opfcore.uncertainty.fitted import LEVELS, Fitted
+from opfcore.uncertainty.gaussian import Gaussian
+from opfcore.uncertainty.history import DAY, History
+from opfcore.uncertainty.recorded import Recorded
+from opfcore.uncertainty.streams import Errors
+
+Method = Literal["fitted", "gaussian", "recorded"]
+
+_NORMAL = ndtri(LEVELS)
+
+
+@dataclass(frozen=True, eq=False)
+class Stated:
+    """The errors that a study states. A Gaussian's deviation may follow the forecast."""
+
+    errors: Gaussian | Recorded
+    share: Floats  # (source,) of the forecast, added to a Gaussian's standard deviation
+
+    def at(self, second: int, forecast_mw: Floats) -> Errors:
+        if isinstance(self.errors, Recorded):
+            return self.errors
+        return replace(self.errors, std_mw=self.errors.std_mw + self.share * np.abs(forecast_mw))
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """Errors that are learnt from a history, less the days around the hour in question."""
+
+    method: Method
+    history: History
+    withheld_days: int  # before the hour's own day, and after it
+    bounds_mw: Floats  # (2, source) the least and the most that an actual value can be
+    unobserved: Bools  # (source,) without actuals
+    fallback: Stated  # gives those their standard deviations
+    spread: Floats | None = None  # (source, bus) shares, where a source is the load of many buses
+    # What all hours of a day share, for the day that was last asked for.
+    _today: dict[tuple[int, int], Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_today": {}}
+
+    def at(self, second: int, forecast_mw: Floats) -> Errors:
+        seen, root = self._seen(second // DAY)
+        std_mw = self.fallback.at(second, forecast_mw).std_mw  # type: ignore[union-attr]
+        if self.method == "fitted":
+            return Fitted(self._quantiles(seen, second, forecast_mw, std_mw), root, self.spread)
+        lit = ~seen.is_dark(second, forecast_mw)
+        if self.method == "recorded":
+            errors_mw = seen.error_mw.T * lit
+            return Recorded(errors_mw if self.spread is None else errors_mw @ self.spread)
+        std_mw = np.where(self.unobserved, std_mw, lit * _root_mean_square(seen))
+        if self.spread is None:
+            return Gaussian(std_mw, root=root.T)
+        return Gaussian(std_mw @ np.abs(self.spread), root=root.T @ np.sign(self.spread))
+
+    def _seen(self, day: int) -> tuple[History, Floats]:
+        """The history that this day may see, and the root of its correlation matrix."""
+        withheld = self.history.withheld(day, self.withheld_days)
+        key = withheld.start, withheld.stop
+        if (found := self._today.get(key)) is None:
+            seen, root = self.history.without(withheld), np.empty((0, 0))
+            if self.method != "recorded":
+                fitted = self.method == "fitted"
+                root = copula_root(seen) if fitted else correlation_root(seen.error_mw)
+            self._today.clear()
+            self._today[key] = found = seen, root
+        return found
+
+    def _quantiles(self, seen: History, second: int, forecast_mw: Floats, std_mw: Floats) -> Floats:
+        table = std_mw[:, None] * _NORMAL
+        for source in np.flatnonzero(~self.unobserved).tolist():
+            seconds, past_mw, error_mw = seen.of(source)
+            near = marginals.nearest(seconds, past_mw, second, forecast_mw[source])
+            table[source] = marginals.quantiles(error_mw[near])
+        least, most = (self.bounds_mw - forecast_mw)[:, :, None]
+        return np.clip(table, least, most)
+
+
+def _root_mean_square(history: History) -> Floats:
+    """(source,) about zero, so that a bias counts, and without the hours of darkness."""
+    error_mw = np.nan_to_num(history.error_mw)
+    counts = ~np.isnan(history.error_mw) & ((history.forecast_mw != 0) | (error_mw != 0))
+    return np.sqrt((error_mw**2).sum(axis=1) / np.maximum(counts.sum(axis=1), 1))
+
+
+ErrorModel = Stated | Learnt
