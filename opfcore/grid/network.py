@@ -7,15 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opfcore.arrays import Bools, Floats, Ints
+from opfcore.errors import InputError
 
 _Table = TypeVar("_Table")
+
+GIVE_COSTS = (
+    "In a study, give prices with network.costs: a table with the columns generator and "
+    "marginal_cost. `opfcore init` writes such a study and table for a file without costs"
+)
 
 
 @dataclass(frozen=True)
 class CostCurves:
     """Convex costs in $/h: quadratic·p² + the largest of slope·p + intercept.
 
-    A curve with fewer pieces than the widest one repeats its last piece.
+    A curve with fewer pieces than the widest one repeats its last piece. A unit whose cost is not
+    known has NaN.
     """
 
     quadratic: Floats  # (unit,) $/MW²h
@@ -49,6 +56,7 @@ class Generators:
     label: tuple[str, ...] = ()  # (generator,) an alias, such as gen_name; by default the name
     kinds: tuple[tuple[str, ...], ...] = ()  # (generator,) its carrier, fuel and type, if known
     ac: GeneratorsAc | None = None
+    nameplate_mw: Floats | None = None  # (generator,) where `max_mw` is only what is available now
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or tuple(f"g{row + 1}" for row in self.row))
@@ -96,17 +104,24 @@ class BusesAc:
     min_voltage_pu: Floats  # (bus,)
     max_voltage_pu: Floats  # (bus,)
 
+    @classmethod
+    def of_loads(cls, load_mw: Floats, load_mvar: Floats, *others: Floats) -> "BusesAc":
+        """`others` are the fields from `shunt_mw` on."""
+        ratio = np.divide(load_mvar, load_mw, out=np.zeros(len(load_mw)), where=load_mw != 0)
+        return cls(ratio, np.where(load_mw == 0, load_mvar, 0.0), *others)
+
 
 @dataclass(frozen=True)
 class Snapshots:
-    """A file's own series. What is None does not change, and is as the network has it."""
+    """A file's own series. The network is the first of them, and what is None does not change."""
 
     time: NDArray[np.datetime64]  # (time,) in seconds, rising
     demand_mw: Floats | None = None  # (time, bus)
     min_mw: Floats | None = None  # (time, generator)
     max_mw: Floats | None = None  # (time, generator)
-    marginal_cost: Floats | None = None  # (time, generator) $/MWh
+    marginal_cost: Floats | None = None  # (time, generator) $/MWh, of the first piece
     limit_mw: Floats | None = None  # (time, branch)
+    held_mw: Floats | None = None  # (time, bus)
 
 
 @dataclass(frozen=True)
@@ -126,11 +141,18 @@ class Network:
     idle: Generators | None = None  # out of service, at buses that are in service
     snapshots: Snapshots | None = None
     ac: BusesAc | None = None
+    held_mw: Floats | None = None  # (bus,) the part of the demand that storage and links draw
+    bus_alias: tuple[tuple[str, int], ...] = ()  # other names, each with the index of its bus
 
     def __post_init__(self) -> None:
         object.__setattr__(
             self, "bus_name", self.bus_name or tuple(map(str, self.bus_number.tolist()))
         )
+
+    @property
+    def load_mw(self) -> Floats:
+        """(bus,) the demand that is forecast, and so can be scaled and be in error."""
+        return self.demand_mw if self.held_mw is None else self.demand_mw - self.held_mw
 
 
 def take(table: _Table, index: Ints) -> _Table:
@@ -145,3 +167,87 @@ def take(table: _Table, index: Ints) -> _Table:
 
     whole: Any = table
     return replace(whole, **{item.name: part(getattr(whole, item.name)) for item in fields(whole)})
+
+
+def joined(first: _Table, second: _Table) -> _Table:
+    """The entries of two such dataclasses. The narrower cost curves repeat their last piece."""
+
+    def both(one: Any, other: Any) -> Any:
+        if one is None or other is None:
+            return None
+        if isinstance(one, tuple):
+            return one + other
+        if not isinstance(one, np.ndarray):
+            return joined(one, other) if is_dataclass(one) else one
+        if one.ndim == 1:
+            return np.append(one, other)
+        pieces = np.arange(max(one.shape[1], other.shape[1]))
+        return np.vstack([part.take(pieces, axis=1, mode="clip") for part in (one, other)])
+
+    whole: Any = first
+    names = [item.name for item in fields(whole)]
+    return replace(whole, **{key: both(getattr(first, key), getattr(second, key)) for key in names})
+
+
+def at_snapshot(network: Network, index: int) -> Network:
+    """The network of one of its own snapshots, without the series."""
+    series, units, branches = network.snapshots, network.generators, network.branches
+    if series is None:
+        return network
+
+    def now(values: Floats | None, constant: Any) -> Any:
+        return constant if values is None else values[index]
+
+    cost = units.cost
+    if series.marginal_cost is not None:
+        steps = cost.slope - cost.slope[:, :1]
+        cost = replace(cost, slope=series.marginal_cost[index][:, None] + steps)
+    low, high = now(series.min_mw, units.min_mw), now(series.max_mw, units.max_mw)
+    return replace(
+        network,
+        demand_mw=now(series.demand_mw, network.demand_mw),
+        held_mw=now(series.held_mw, network.held_mw),
+        generators=replace(units, min_mw=low, max_mw=high, cost=cost),
+        branches=replace(branches, limit_mw=now(series.limit_mw, branches.limit_mw)),
+        snapshots=None,
+    )
+
+
+def every_generator(network: Network) -> Generators:
+    """Those in service, then the idle ones."""
+    return network.generators if network.idle is None else joined(network.generators, network.idle)
+
+
+def with_generators(network: Network, in_service: Bools) -> Network:
+    """With these of `every_generator` in service, in the file's order, and the others idle."""
+    every, series = every_generator(network), network.snapshots
+    by_row = np.argsort(every.row, kind="stable")
+    on, off = by_row[in_service[by_row]], by_row[~in_service[by_row]]
+    if np.array_equal(on, np.arange(len(network.generators.row))):
+        return network
+
+    def chosen(values: Floats | None, constant: Floats) -> Floats | None:
+        if values is None:
+            return None
+        idle = np.tile(constant[values.shape[1] :], (len(values), 1))
+        return np.hstack([values, idle])[:, on]
+
+    if series is not None:
+        series = replace(
+            series,
+            min_mw=chosen(series.min_mw, every.min_mw),
+            max_mw=chosen(series.max_mw, every.max_mw),
+            marginal_cost=chosen(series.marginal_cost, every.cost.slope[:, 0]),
+        )
+    idle = take(every, off) if len(off) else None
+    return require_costs(replace(network, generators=take(every, on), idle=idle, snapshots=series))
+
+
+def require_costs(network: Network) -> Network:
+    """Refuse a generator that is in service and has no price."""
+    unknown = np.flatnonzero(np.isnan(network.generators.cost.slope[:, 0]))
+    if len(unknown):
+        others = f" and {len(unknown) - 1} more generators have" if len(unknown) > 1 else " has"
+        cause = f"{network.generators.name[unknown[0]]!r}{others} no usable cost. {GIVE_COSTS}"
+        raise InputError(network.source, None, cause)
+    return network

@@ -17,24 +17,24 @@ from opfcore.grid.matpower.script import VERSION_ONE, evaluate_script
 from opfcore.grid.matpower.values import Struct
 from opfcore.grid.network import Network
 
-__all__ = ["locate", "read_network"]
+__all__ = ["file_content", "locate", "read_network"]
 
 
-def read_network(source: str | Path) -> Network:
+def read_network(source: str | Path, *, need_costs: bool = True) -> Network:
     """The network that is in service. The file is evaluated here, and never executed."""
     name, path = str(source), locate(source)
-    data = _content(name, path)
+    data = file_content(name, path)
     if path.suffix.lower() == ".mat" or data.startswith(b"MATLAB "):
         variables = read_variables(name, data)
     else:
         variables = evaluate_script(name, decode(data))
-    network = build_network(name, _case_in(name, variables))
+    network = build_network(name, _case_in(name, variables), need_costs=need_costs)
     if (network.branches.reactance <= 0).any():
         grid_of(network).check()
     return network
 
 
-def _content(name: str, path: Path) -> bytes:
+def file_content(name: str, path: Path) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):

@@ -1,6 +1,8 @@
 """What a MATPOWER case's tables mean for a DC network."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from opfcore.arrays import Floats, Ints
 from opfcore.errors import InputError, warn
 from opfcore.files.text import listed
 from opfcore.grid.equations import components
+from opfcore.grid.matpower import extras
 from opfcore.grid.matpower.columns import CONSTANTS
 from opfcore.grid.matpower.costs import cost_curves
 from opfcore.grid.matpower.table import LARGEST, Table, take_table
@@ -19,31 +22,20 @@ _UNLIMITED_MW = 1e10
 _ZERO_REACTANCE = 1e-12
 # Other widths suggest a stray entry in each row, which would move figures to the wrong column.
 _USUAL_COLUMNS = {"bus": (13, 17), "generator": (10, 14, 18, 21, 25), "branch": range(11, 22)}
-_IGNORED = {
-    "dcline": "dcline is ignored, as in MATPOWER by default",
-    "A": "the extra constraints in A are ignored",
-    "N": "the extra costs in N are ignored",
-    "if": "the interface limits in `if` are ignored",
-    "reserves": "the zonal reserves in `reserves` are ignored",
-    "softlims": "softlims is ignored: every limit is as the tables give it",
-    "bus3p": "the three-phase part of the case is ignored",
-}
+_PANDAPOWER_COLUMNS = {"bus": 18, "generator": 26, "branch": 22}
 
 
-def build_network(source: str, fields: Mapping[str, object]) -> Network:
+def build_network(source: str, fields: Mapping[str, object], *, need_costs: bool = True) -> Network:
     """`fields` are those of the case struct, with every number in a 2-D array."""
     version = _version(source, fields)
-    buses = take_table(source, fields, "bus", "bus", 13)
+    every_bus = take_table(source, fields, "bus", "bus", 13)
     units = take_table(source, fields, "gen", "generator", 10)
     lines = take_table(source, fields, "branch", "branch", 11)
-    for table in (buses, units, lines):
-        if (width := table.values.shape[1]) not in _USUAL_COLUMNS[table.noun]:
-            cause = f"{width} columns are unusual; they are read by position, as MATPOWER does"
-            warn(source, f"{table.noun} table", cause)
+    _check_widths(every_bus, units, lines)
     base_mva = _base_mva(source, fields)
-    index = _BusIndex(buses)
-    buses = buses.keep(index.in_service)
-    generators = _generators(units, index, fields)
+    index = _BusIndex(every_bus)
+    buses = every_bus.keep(index.in_service)
+    generators, idle = _generators(units, index, buses, fields, need_costs)
     branches = _branches(lines, index, version)
 
     number = buses.column("BUS_I").astype(np.int64)
@@ -56,20 +48,34 @@ def build_network(source: str, fields: Mapping[str, object]) -> Network:
         others = f" (as do {len(stranded) - 1} more)" if len(stranded) > 1 else ""
         raise InputError(source, None, cause + others)
     reference = _references(buses, number, island)
-    for name, message in _IGNORED.items():
-        value = fields.get(name)
-        if value is not None and not (isinstance(value, np.ndarray) and value.size == 0):
-            warn(source, None, message)
-    return Network(source, base_mva, number, demand, island, reference, generators, branches)
+    extras.warn_of_unread(source, fields)
+    return replace(
+        Network(source, base_mva, number, demand, island, reference, generators, branches),
+        bus_area=extras.areas(buses),
+        bus_alias=extras.bus_aliases(every_bus, buses, fields),
+        idle=idle,
+        ac=extras.buses_ac(buses),
+    )
+
+
+def _check_widths(*tables: Table) -> None:
+    widths = {table.noun: table.values.shape[1] for table in tables}
+    for table in tables if widths != _PANDAPOWER_COLUMNS else ():
+        if (width := widths[table.noun]) not in _USUAL_COLUMNS[table.noun]:
+            cause = f"{width} columns are unusual; they are read by position, as MATPOWER does"
+            warn(table.source, f"{table.noun} table", cause)
 
 
 def _version(source: str, fields: Mapping[str, object]) -> int:
+    """Converters write it in many ways: 2, '2', "'2'", '2.0', 'v2'."""
     version = fields.get("version", "2")
     if isinstance(version, np.ndarray) and version.size == 1:
         version = f"{version.item():g}"
-    if not isinstance(version, str) or version.strip() not in ("1", "2"):
-        raise InputError(source, "version", "only case formats '1' and '2' are known")
-    return int(version)
+    if isinstance(version, str) and (
+        match := re.fullmatch(r"(?:v|version ?)?([12])(?:\.0*)?", version.strip("'\" \t").lower())
+    ):
+        return int(match[1])
+    raise InputError(source, "version", "only case formats '1' and '2' are known")
 
 
 def _base_mva(source: str, fields: Mapping[str, object]) -> float:
@@ -105,26 +111,39 @@ class _BusIndex:
         return self._index[np.searchsorted(self._numbers, number)]
 
 
-def _generators(units: Table, index: _BusIndex, fields: Mapping[str, object]) -> Generators:
-    source, rows = units.source, len(units)
+def _generators(
+    units: Table, index: _BusIndex, buses: Table, fields: Mapping[str, object], need_costs: bool
+) -> tuple[Generators, Generators | None]:
+    """Those in service, and the idle ones. A fault in an idle one is no reason to refuse a file."""
     bus = index.of(units, "GEN_BUS")
     on = (units.column("GEN_STATUS") > 0) & (bus >= 0)
     if not on.any():
-        raise InputError(source, "gen", "no generator is in service")
-    units = units.keep(on)
-    low, high = units.column("PMIN", infinite=True), units.column("PMAX", infinite=True)
-    units.refuse_any(low > high, "PMIN ({:g} MW) is above PMAX ({:g} MW)", low, high)
+        raise InputError(units.source, "gen", "no generator is in service")
+    running = units.keep(on)
+    low, high = running.column("PMIN", infinite=True), running.column("PMAX", infinite=True)
+    running.refuse_any(low > high, "PMIN ({:g} MW) is above PMAX ({:g} MW)", low, high)
     endless = (low >= _UNLIMITED_MW) | (high <= -_UNLIMITED_MW)
-    units.refuse_any(endless, "no finite output lies between {:g} and {:g} MW", low, high)
-    low[low <= -_UNLIMITED_MW], high[high >= _UNLIMITED_MW] = -np.inf, np.inf
+    running.refuse_any(endless, "no finite output lies between {:g} and {:g} MW", low, high)
 
-    costs = take_table(source, fields, "gencost", "gencost", 4)
-    if not len(costs):
-        raise InputError(source, None, "the case has no gencost rows")
-    if len(costs) not in (rows, 2 * rows):
-        cause = f"{len(costs)} rows for {rows} generators; it needs {rows} or {2 * rows}"
-        raise InputError(source, "gencost", cause)
-    return Generators(units.row, bus[on], low, high, cost_curves(costs.keep(units.row)), rows)
+    low, high = extras.columns(units, "PMIN", "PMAX")
+    idle = ~on & (bus >= 0) & (low <= high) & (low < _UNLIMITED_MW) & (high > -_UNLIMITED_MW)
+    low[low <= -_UNLIMITED_MW], high[high >= _UNLIMITED_MW] = -np.inf, np.inf
+    labels, kinds = extras.generator_texts(units, fields)
+
+    def chosen(rows: Ints, needed: bool) -> Generators:
+        return Generators(
+            row=rows,
+            bus=bus[rows],
+            min_mw=low[rows],
+            max_mw=high[rows],
+            cost=cost_curves(units.source, fields, rows, len(units), needed=needed),
+            file_rows=len(units),
+            label=tuple(labels[row] for row in rows),
+            kinds=tuple(kinds[row] for row in rows),
+            ac=extras.generators_ac(units.keep(rows), buses.keep(bus[rows])),
+        )
+
+    return chosen(running.row, need_costs), chosen(units.row[idle], False) if idle.any() else None
 
 
 def _branches(lines: Table, index: _BusIndex, version: int) -> Branches:
@@ -147,7 +166,12 @@ def _branches(lines: Table, index: _BusIndex, version: int) -> Branches:
         warn(lines.source, None, one if coupler.sum() == 1 else many)
     shift = np.radians(lines.column("SHIFT"))
     angles = _angle_limits(lines) if version == 2 and lines.values.shape[1] > 12 else None
-    return Branches(lines.row, start[on], end[on], reactance, shift, limit, rows, angles)
+    rate_b, rate_c = (
+        np.select([rate >= _UNLIMITED_MW, rate > 0], [np.inf, rate], np.nan)
+        for rate in extras.columns(lines, "RATE_B", "RATE_C")
+    )
+    branches = Branches(lines.row, start[on], end[on], reactance, shift, limit, rows, angles)
+    return replace(branches, rate_b_mw=rate_b, rate_c_mw=rate_c, ac=extras.branches_ac(lines))
 
 
 def _angle_limits(lines: Table) -> Floats:
