@@ -143,6 +143,7 @@ class Network:
     ac: BusesAc | None = None
     held_mw: Floats | None = None  # (bus,) the part of the demand that storage and links draw
     bus_alias: tuple[tuple[str, int], ...] = ()  # other names, each with the index of its bus
+    absent: tuple[str, ...] = ()  # the file's other generators, which a table may still name
 
     def __post_init__(self) -> None:
         object.__setattr__(

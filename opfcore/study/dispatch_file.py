@@ -16,7 +16,7 @@ from opfcore.files.table_formats import MAX_BYTES, parse_table, table_from_frame
 from opfcore.files.text import listed, quoted, read_bytes
 from opfcore.outcome import DECISIONS
 from opfcore.study import limits
-from opfcore.study.offers import UNIT_COLUMN, unit_rows
+from opfcore.study.names import UNIT_COLUMN, unit_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,10 +25,16 @@ _COLUMNS = Columns(UNIT_COLUMN | {name: (f"{name} MW",) for name in DECISIONS}, 
 # Half of the last place of a table that is rounded to 0.1 MW, and to 0.001 in α.
 _ROUNDING_MW = 0.05 + 1e-9
 _ROUNDING_ALPHA = 0.0005 + 1e-9
+_MOST_LOSSES = 0.2  # of the demand
 
 
-def read_dispatch(source: "str | Path | DataFrame", case: Case) -> Dispatch:
-    """Rows may come in any order. What rounding did to the sums and the limits is undone."""
+def read_dispatch(
+    source: "str | Path | DataFrame", case: Case, *, losses: bool = False
+) -> Dispatch:
+    """Rows may come in any order. What rounding did to the sums and the limits is undone.
+
+    With `losses`, the schedule may exceed the demand by what the grid loses.
+    """
     if isinstance(source, str | Path):
         table = parse_table(read_bytes(Path(source), MAX_BYTES), source, _COLUMNS.heading)
     else:
@@ -42,13 +48,14 @@ def read_dispatch(source: "str | Path | DataFrame", case: Case) -> Dispatch:
     p0, up, down, alpha = decisions.values()
     units = case.units
     alpha = np.clip(alpha, 0.0, units.alpha_max)
-    _check_sums(p0, alpha, case, table, columns)
+    total_mw = _scheduled_mw(p0, case, table, columns["p0"], losses)
+    _check_participation(alpha, units, table, columns["alpha"])
     beyond = (up > units.up_max_mw + _ROUNDING_MW) | (down > units.down_max_mw + _ROUNDING_MW)
     if beyond.any():
         names = listed(quoted(units.name[unit]) for unit in np.flatnonzero(beyond))
         warn(table.source, None, f"the reserves of {names} are more than the case allows")
     dispatch = Dispatch(
-        _balanced(p0, case), np.maximum(up, 0.0), np.maximum(down, 0.0), _unit_sum(alpha)
+        _balanced(p0, units, total_mw), np.maximum(up, 0.0), np.maximum(down, 0.0), _unit_sum(alpha)
     )
     moved_mw = np.abs(dispatch.p0 - p0).max()
     moved_alpha = np.abs(dispatch.alpha - decisions["alpha"]).max()
@@ -83,18 +90,29 @@ def _check_ranges(
             raise table.error(rows[unit], columns[name], f"is {value[unit]:g}, but {bound}")
 
 
-def _check_sums(
-    p0: Floats, alpha: Floats, case: Case, table: Table, columns: dict[str, int]
-) -> None:
-    # Rounding errors mostly cancel: six standard deviations of their sum, or their worst case.
-    spread = min(len(p0), 6 * np.sqrt(len(p0) / 3))
-    if abs(p0.sum() - case.demand_mw) > spread * _ROUNDING_MW:
-        cause = f"adds up to {p0.sum():.3f} MW, but the net demand is {case.demand_mw:.3f} MW"
-        raise table.error(None, columns["p0"], cause)
+def _spread(count: int) -> float:
+    """Rounding errors mostly cancel: six standard deviations of their sum, or their worst case."""
+    return min(count, 6 * np.sqrt(count / 3))
+
+
+def _scheduled_mw(p0: Floats, case: Case, table: Table, column: int, losses: bool) -> float:
+    """What the schedule is meant to add up to."""
+    excess = p0.sum() - case.demand_mw
+    if abs(excess) <= _spread(len(p0)) * _ROUNDING_MW:
+        return case.demand_mw
+    covers_losses = 0 < excess <= _MOST_LOSSES * np.abs(case.network.demand_mw).sum()
+    if covers_losses and losses:
+        return float(p0.sum())
+    cause = f"adds up to {p0.sum():.3f} MW, but the net demand is {case.demand_mw:.3f} MW"
+    hint = "; a schedule that covers losses is judged with --ac" if covers_losses else ""
+    raise table.error(None, column, cause + hint)
+
+
+def _check_participation(alpha: Floats, units: Units, table: Table, column: int) -> None:
     # The least α of all units may have been rounded to zero, and these errors do not cancel.
-    lost = case.units.alpha_min[alpha == 0].sum()
-    if abs(alpha.sum() - 1) > min(spread * _ROUNDING_ALPHA + lost, 0.05):
-        raise table.error(None, columns["alpha"], f"adds up to {alpha.sum():.6g}, not to 1")
+    lost = units.alpha_min[alpha == 0].sum()
+    if abs(alpha.sum() - 1) > min(_spread(len(alpha)) * _ROUNDING_ALPHA + lost, 0.05):
+        raise table.error(None, column, f"adds up to {alpha.sum():.6g}, not to 1")
 
 
 def _by_unit(table: Table, columns: dict[str, int], case: Case) -> tuple[list[int], Floats]:
@@ -118,12 +136,11 @@ def _by_unit(table: Table, columns: dict[str, int], case: Case) -> tuple[list[in
     return rows, values[rows]
 
 
-def _balanced(p0: Floats, case: Case) -> Floats:
-    """Within the limits, with what is left of the demand shared evenly where there is room."""
-    units = case.units
+def _balanced(p0: Floats, units: Units, total_mw: float) -> Floats:
+    """Within the limits, with what is left of the total shared evenly where there is room."""
     p0 = np.clip(p0, units.min_mw, units.max_mw)
-    gap = case.demand_mw - p0.sum()
-    if abs(gap) <= 1e-9 * max(abs(case.demand_mw), 1.0):
+    gap = total_mw - p0.sum()
+    if abs(gap) <= 1e-9 * max(abs(total_mw), 1.0):
         return p0
     room = np.minimum(units.max_mw - p0 if gap > 0 else p0 - units.min_mw, abs(gap))
     # A unit that is at a limit was not rounded to it, most likely.

@@ -8,7 +8,7 @@ import numpy as np
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.files.document import Document
 from opfcore.files.text import listed, quoted
-from opfcore.grid.network import Generators, Network, Snapshots, take
+from opfcore.grid.network import Generators, Network, Snapshots, every_generator, take
 from opfcore.study.names import bus_labels
 
 
@@ -32,11 +32,15 @@ def live_islands(network: Network, more_buses: Ints | None = None) -> Ints:
 def describe(network: Network, island: int) -> str:
     inside = np.flatnonzero(network.island == island)
     buses = "buses" if len(inside) > 1 else "bus"
-    names = listed((network.bus_name[bus] for bus in inside[network.bus_number[inside].argsort()]), 5)
+    names = listed(
+        (network.bus_name[bus] for bus in inside[network.bus_number[inside].argsort()]), 5
+    )
     return f"{buses} {names} ({network.load_mw[inside].sum():g} MW of load)"
 
 
-def studied_island(network: Network, bus: int | str | None, document: Document) -> tuple[Network, Bools]:
+def studied_island(
+    network: Network, bus: int | str | None, document: Document
+) -> tuple[Network, Bools]:
     """The island of the bus that `network.island` names, and which buses of the whole it has."""
     if bus is None:
         return network, np.ones(len(network.island), bool)
@@ -61,6 +65,8 @@ def only_island(network: Network, island: int) -> Network:
     def part(values: Floats | None, entries: Ints, axis: int = 1) -> Floats | None:
         return None if values is None else values.take(entries, axis)
 
+    every = every_generator(network)
+    others = take(every, np.flatnonzero(~inside[every.bus]))
     branches, series, idle = take(network.branches, lines), network.snapshots, network.idle
     if series is not None:
         series = Snapshots(
@@ -79,7 +85,9 @@ def only_island(network: Network, island: int) -> Network:
         island=np.zeros(len(buses), np.int64),
         reference_bus=index[network.reference_bus[[island]]],
         generators=within(network.generators),
-        branches=replace(branches, from_bus=index[branches.from_bus], to_bus=index[branches.to_bus]),
+        branches=replace(
+            branches, from_bus=index[branches.from_bus], to_bus=index[branches.to_bus]
+        ),
         bus_name=tuple(compress(network.bus_name, inside)),
         bus_area=tuple(compress(network.bus_area, inside)),
         bus_xy=part(network.bus_xy, buses, 0),
@@ -88,4 +96,5 @@ def only_island(network: Network, island: int) -> Network:
         ac=None if network.ac is None else take(network.ac, buses),
         held_mw=part(network.held_mw, buses, 0),
         bus_alias=tuple((name, int(index[bus])) for name, bus in network.bus_alias if inside[bus]),
+        absent=tuple(dict.fromkeys([*network.absent, *others.name, *others.label])),
     )

@@ -9,8 +9,11 @@ import numpy as np
 from opfcore.arrays import Ints
 from opfcore.errors import InputError
 from opfcore.files.labels import BusNumbers, Names, bus_number, squeezed
+from opfcore.files.table import Table
 from opfcore.files.text import listed, quoted, suggestion
 from opfcore.grid.network import Network, every_generator
+
+UNIT_COLUMN = {"generator": ("unit", "name", "gen")}
 
 
 class Aliased(Names):
@@ -54,11 +57,9 @@ class _Buses(Aliased):
 
 
 def bus_labels(network: Network) -> Aliased:
-    numbered = all(name.isdigit() for name in network.bus_name)
-    # Beside numbers for names, an alias that is a number would make a slip pass for another bus.
-    aliases = [pair for pair in network.bus_alias if not (numbered and pair[0] in network.bus_name)]
-    buses = _Buses(network.bus_name, aliases)
-    buses.plural = BusNumbers.plural if numbered else buses.plural
+    buses = _Buses(network.bus_name, network.bus_alias)
+    if all(name.isdigit() for name in network.bus_name):
+        buses.plural = BusNumbers.plural
     return buses
 
 
@@ -83,6 +84,40 @@ def _by_row(letter: str, names: Sequence[str], rows: Ints) -> list[tuple[str, in
     if any(re.fullmatch(rf"{letter}\W*[0-9]+", name, re.IGNORECASE) for name in names):
         return []
     return [(f"{letter}{row + 1}", index) for index, row in enumerate(rows.tolist())]
+
+
+def unit_rows(
+    table: Table, column: int, network: Network, units: Sequence[str], farms: Sequence[str]
+) -> tuple[dict[int, int], list[int]]:
+    """The row of each of `units` that is listed, and the rows of units that the case leaves out.
+
+    Those are generators out of service and farms that are not dispatched. Where generators are
+    named by their row in the network file, a bare number is that row.
+    """
+    every, generators = every_generator(network), generator_labels(network)
+    numbered = all(name == f"g{row + 1}" for name, row in zip(every.name, every.row, strict=True))
+    by_row = [f"g{row + 1}" for row in range(every.file_rows if numbered else 0)]
+    known = Names(dict.fromkeys([*units, *farms, *every.name, *by_row, *network.absent]))
+    rows: dict[int, int] = {}
+    for row, label in enumerate(table.texts(column)):
+        unit = known.index(label)
+        if unit is None and numbered and (number := re.fullmatch(r"([0-9]+)([.,]0)?", label)):
+            unit = known.index(f"g{number[1]}")
+        if unit is None and (generator := generators.index(label)) is not None:
+            unit = known.positions[every.name[generator]]
+        if unit is None:
+            which = f"(g1 to g{every.file_rows})" if numbered else f"of {network.source}"
+            hint = suggestion(label, farms) or (
+                "" if numbered and every.label == every.name else generators.hint(label)
+            )
+            cause = f"{quoted(label)} is neither a generator {which} nor a farm of this case{hint}"
+            raise table.error(row, column, cause)
+        if unit in rows:
+            cause = f"{quoted(label)} is there twice, first on {table.place(rows[unit])}"
+            raise table.error(row, column, cause)
+        rows[unit] = row
+    left_out = [row for unit, row in rows.items() if unit >= len(units)]
+    return {unit: row for unit, row in rows.items() if unit < len(units)}, left_out
 
 
 def plants_of_kind(network: Network, kinds: Iterable[str]) -> Ints:

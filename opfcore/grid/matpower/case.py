@@ -48,12 +48,16 @@ def build_network(source: str, fields: Mapping[str, object], *, need_costs: bool
         others = f" (as do {len(stranded) - 1} more)" if len(stranded) > 1 else ""
         raise InputError(source, None, cause + others)
     reference = _references(buses, number, island)
+    absent = np.setdiff1d(
+        units.row, np.append(generators.row, idle.row if idle else generators.row)
+    )
     extras.warn_of_unread(source, fields)
     return replace(
         Network(source, base_mva, number, demand, island, reference, generators, branches),
         bus_area=extras.areas(buses),
         bus_alias=extras.bus_aliases(every_bus, buses, fields),
         idle=idle,
+        absent=tuple(f"g{row + 1}" for row in absent.tolist()),
         ac=extras.buses_ac(buses),
     )
 

@@ -35,7 +35,9 @@ def _gencost(source: str, fields: Mapping[str, object], generators: int) -> Tabl
         raise InputError(source, None, f"the case has no gencost rows. {GIVE_COSTS}")
     if len(costs) not in (generators, 2 * generators):
         needs = f"it needs {generators} or {2 * generators}"
-        raise InputError(source, "gencost", f"{len(costs)} rows for {generators} generators; {needs}")
+        raise InputError(
+            source, "gencost", f"{len(costs)} rows for {generators} generators; {needs}"
+        )
     return costs
 
 
@@ -64,7 +66,9 @@ def _curves(costs: Table) -> list[Curve]:
     for index, figures in enumerate(data):
         used = figures[: int(width[index])]
         try:
-            curves.append(piecewise(used.reshape(-1, 2)) if has_points[index] else _polynomial(used))
+            curves.append(
+                piecewise(used.reshape(-1, 2)) if has_points[index] else _polynomial(used)
+            )
         except UnusableCost as cost:
             cause = f"generator row {costs.row[index] + 1} has {cost}"
             raise InputError(costs.source, "gencost", cause) from None

@@ -51,7 +51,9 @@ def warn_of_unread(source: str, fields: Mapping[str, object]) -> None:
     ]
     if unread:
         verb = "are" if len(unread) > 1 else "is"
-        cause = f"{listed(unread, 12)} {verb} ignored, as in MATPOWER: that equipment carries no power"
+        cause = (
+            f"{listed(unread, 12)} {verb} ignored, as in MATPOWER: that equipment carries no power"
+        )
         warn(source, None, cause)
 
 
@@ -69,7 +71,11 @@ def _texts(table: Table, fields: Mapping[str, object], name: str) -> list[list[s
     if len(rows) == len(table):
         return [[tidy(text or "") for text in row] for row in rows]
     if rows:
-        warn(table.source, name, f"is ignored: {len(rows)} rows for {len(table)} of the {table.noun} table")
+        warn(
+            table.source,
+            name,
+            f"is ignored: {len(rows)} rows for {len(table)} of the {table.noun} table",
+        )
     return [[] for _ in table.row]
 
 
@@ -90,7 +96,9 @@ def bus_aliases(
     every_bus: Table, buses: Table, fields: Mapping[str, object]
 ) -> tuple[tuple[str, int], ...]:
     names = _texts(every_bus, fields, "bus_name")
-    return tuple((name, bus) for bus, row in enumerate(buses.row) for name in names[row][:1] if name)
+    return tuple(
+        (name, bus) for bus, row in enumerate(buses.row) for name in names[row][:1] if name
+    )
 
 
 def areas(buses: Table) -> tuple[str, ...]:

@@ -15,3 +15,11 @@ def read_network(source: object, *, need_costs: bool = True) -> Network:
     """
     assert isinstance(source, str | Path)
     return matpower.read_network(source, need_costs=need_costs)
+
+
+def tool_of(source: object) -> str | None:
+    """The tool whose network this is, in memory. Nothing is imported to tell."""
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(source).__mro__}
+    if ("pypsa", "Network") in kinds:
+        return "PyPSA"
+    return "pandapower" if ("pandapower", "pandapowerNet") in kinds else None
