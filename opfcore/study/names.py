@@ -136,7 +136,7 @@ def plants_of_kind(network: Network, kinds: Iterable[str]) -> Ints:
         if not (found := members.get(squeezed(kind))):
             known = sorted({name for own in every for name in own})
             has = f"it has {listed(map(quoted, known), 30)}" if known else "it names none"
-            cause = f"no generator of {network.source} has the carrier, fuel or type {quoted(kind)}; {has}{suggestion(kind, known)}"
-            raise InputError(None, "wind.from_network", cause)
+            cause = f"no generator of {network.source} has the carrier, fuel or type {quoted(kind)}"
+            raise InputError(None, "wind.from_network", f"{cause}; {has}{suggestion(kind, known)}")
         plants.update([unit for unit in found if unit < in_service] or found)
     return np.array(sorted(plants), np.int64)
