@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from opfcore.errors import warn
+from opfcore.files.header import Heading
 from opfcore.files.spreadsheet import unescaped
 from opfcore.files.table import Table
-from opfcore.files.table_formats import Heading
 from opfcore.files.text import closest, listed, quoted
 
 

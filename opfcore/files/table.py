@@ -1,22 +1,28 @@
 """A table of cells that gives numbers and names, or says which cell is at fault."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from opfcore.arrays import Bools, Floats
+from opfcore.arrays import Bools, Floats, Ints
 from opfcore.errors import InputError, Source
 from opfcore.files.numbers import MARKS, read_number, read_simple
 from opfcore.files.text import check_guess, quoted, tidy
+
+MAX_BYTES = 250_000_000
+MAX_CELLS = 25_000_000
 
 # Text, or the numbers or times of a typed format such as Parquet.
 Column = Sequence[str] | NDArray[Any]
 
 _TOTALS = {"total", "totals", "sum", "grand total"}
 MISSING = {"", "na", "n/a", "nan"}  # as spreadsheets, R and MATLAB write an empty cell
+# As operators, databases and spreadsheets write a measurement that they lack.
+GAPS = MISSING | {"-", "--", "---", "–", "—", "n/e", "n.a.", "n.e.", "n.v.", "n/d", "nd", "?"}
+GAPS |= {"null", "none", "missing", "<na>", "#n/a", "#na", "#nv", "\\n"}
 _UNLIMITED = {"inf", "+inf", "infinity"}
 
 
@@ -29,14 +35,30 @@ class Table:
     line_word: str = "line"
     point_is_usual: bool = True  # so that 1.234 needs no other number to show what it means
     guessed: bool = False  # the encoding
+    written: Sequence[str] = ()  # the header in the file, where the study renames columns
+    renamed: Mapping[str, str] = field(default_factory=dict)  # labels in cells, likewise
 
     def __len__(self) -> int:
         return len(self.lines)
 
+    def heading(self, column: int) -> str:
+        """As the file has it."""
+        return (self.written or self.header)[column]
+
+    def rows(self, kept: Ints) -> "Table":
+        if len(kept) == len(self):
+            return self
+        rows = kept.tolist()
+        columns = [
+            column[kept] if isinstance(column, np.ndarray) else [column[row] for row in rows]
+            for column in self.columns
+        ]
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
+
     def place(self, row: int | None, column: int | None = None) -> str:
         parts = [] if row is None else [f"{self.line_word} {self.lines[row]}"]
         if column is not None:
-            parts.append(f"column {quoted(self.header[column] or column + 1)}")
+            parts.append(f"column {quoted(self.heading(column) or column + 1)}")
         return ", ".join(parts)
 
     def error(self, row: int | None, column: int | None, cause: str) -> InputError:
@@ -60,7 +82,30 @@ class Table:
         texts = [tidy(cell) for cell in self.cells(column)]
         for row, text in enumerate(texts if self.guessed else ()):
             check_guess(text, self.source or "", self.place(row, column))
-        return texts
+        return [self.renamed.get(text, text) for text in texts]
+
+    def first(self, column: int) -> str:
+        """The first cell that is no gap, which shows what the column holds."""
+        cells = (cell for count in (1, None) for cell in self.cells(column, count))
+        return next((cell for cell in cells if cell.lower() not in GAPS), "")
+
+    def measurements(self, columns: Sequence[int], words: Mapping[str, str]) -> Floats:
+        """(row, column) numbers, with NaN in the gaps. `words` stand for numbers, or "" for gaps."""
+        meanings = dict.fromkeys(GAPS, "") | dict(words)
+        spelt = list(self.columns)
+        gaps = np.zeros((len(self), len(columns)), bool)
+        for index, column in enumerate(columns):
+            cells = spelt[column]
+            if isinstance(cells, np.ndarray):
+                if cells.dtype.kind == "f":
+                    gaps[:, index] = np.isnan(cells)
+                    spelt[column] = np.where(gaps[:, index], 0.0, cells)
+                continue
+            found = {cell: meanings[cell.lower()] for cell in set(cells) if cell.lower() in meanings}
+            if found:
+                gaps[:, index] = [found.get(cell) == "" for cell in cells]
+                spelt[column] = [found.get(cell, cell) or "0" for cell in cells]
+        return np.where(gaps, np.nan, replace(self, columns=spelt).numbers(columns))
 
     def numbers(
         self, columns: Sequence[int], optional: Collection[int] = (), limits: Collection[int] = ()

@@ -1,137 +1,109 @@
-"""Tables from CSV as people save it, from Parquet, and from a DataFrame."""
+"""Tables from CSV, Parquet, a workbook or a DataFrame."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterator
-from itertools import islice
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from opfcore.errors import InputError, Source
+from opfcore.files.delimited import find_separator, plain_columns, read_rows
+from opfcore.files.header import Header, Heading, Row, find_header
+from opfcore.files.layout import TableFile
 from opfcore.files.numbers import is_number
-from opfcore.files.table import Column, Table
+from opfcore.files.renaming import as_laid_out, widened
+from opfcore.files.table import MAX_BYTES, MAX_CELLS, Column, Table
 from opfcore.files.text import decode, listed, quoted, tidy
+from opfcore.files.workbook import is_workbook, read_sheets
 
-MAX_BYTES = 250_000_000
-MAX_CELLS = 25_000_000
+__all__ = ["MAX_BYTES", "Heading", "parse_table", "table_from_frame"]
 
-# With one column there is no separator to find, and a comma is then a decimal comma.
-_SEPARATORS = "\t,;| "
-_TITLE_ROWS = 50
 _UNIT = re.compile(r"[(\[]?(mw|([$€£]|usd|eur)(/mwh?)?|utc|-+|–|)[)\]]?", re.IGNORECASE)
 
 
-class Heading(NamedTuple):
-    """How to tell a table's header from a title above it."""
+def parse_table(
+    data: bytes, source: Source, heading: Heading, layout: TableFile | None = None
+) -> Table:
+    heading = heading if layout is None else widened(heading, layout)
+    sheet = None if layout is None else layout.sheet
+    if is_workbook(data):
+        table = _from_workbook(data, source, heading, sheet)
+    elif sheet is not None:
+        raise InputError(source, None, f"is not a workbook, so it has no sheet {quoted(sheet)}")
+    elif data.startswith(b"PAR1"):
+        table = _from_parquet(data, source)
+    else:
+        table = _from_text(data, source, heading)
+    return table if layout is None else as_laid_out(table, layout)
 
-    knows: Callable[[str], bool]  # whether a cell names a column that is expected
-    wanted: str  # those columns, for a message
 
-
-class _Header(NamedTuple):
-    known: int
-    separator: str
-    line: int
-    cells: list[str]
-
-
-def parse_table(data: bytes, source: Source, heading: Heading) -> Table:
-    if data.startswith(b"PAR1"):
-        return _from_parquet(data, source)
+def _from_text(data: bytes, source: Source, heading: Heading) -> Table:
     text, guessed = decode(data, source)
     if not text.strip():
         raise InputError(source, None, "is empty")
-    header = _find_header(text, source, heading)
-    if text.count(header.separator) + text.count("\n") > MAX_CELLS:
+    separator, header = find_separator(text, heading)
+    if not header.known:
+        raise header.missing(source, heading)
+    if text.count(separator) + text.count("\n") > MAX_CELLS:
         raise _too_many_cells(source)
+    if columns := plain_columns(text, separator, header):
+        lines = range(header.line + 1, header.line + 1 + len(columns[0]))
+        table = _from_columns(source, header, columns, lines)
+    else:
+        advice = "; with decimal commas, separate the cells by semicolons" * (separator == ",")
+        table = _from_rows(source, header, read_rows(text, separator, source, header.line), advice)
+    return replace(table, point_is_usual=separator != ";", guessed=guessed)
+
+
+def _from_workbook(data: bytes, source: Source, heading: Heading, sheet: str | None) -> Table:
+    sheets = {name: rows for name, rows in read_sheets(data, source, sheet).items() if rows}
+    if not sheets:
+        raise InputError(source, None, "is empty")
+    headers = {name: find_header(rows, heading) for name, rows in sheets.items()}
+    name = max(headers, key=lambda name: headers[name].known)
+    header, place = headers[name], f"{source}, sheet {quoted(name)}"
+    if not header.known:
+        raise header.missing(place, heading)
+    alike = [other for other in headers if headers[other].known >= min(header.known, 2)]
+    if len(alike) > 1:
+        cause = f"has several sheets that could be meant: {listed(map(quoted, alike))}"
+        raise InputError(source, None, f"{cause}; name one as {{file: ..., sheet: ...}}")
+    # A cell beside the table is a note: unlike in CSV, it cannot come from a split number.
+    width = max(len(cells) for _, cells in sheets[name])
+    header = header._replace(cells=header.cells + [""] * (width - len(header.cells)))
+    rows = (row for row in sheets[name] if row[0] > header.line)
+    return replace(_from_rows(place, header, rows), line_word="row")
+
+
+def _from_rows(source: Source, header: Header, body: Iterable[Row], advice: str = "") -> Table:
     width = len(header.cells)
     lines: list[int] = []
     rows: list[list[str]] = []
-    for line, cells in _rows(text, header.separator, source, header.line):
+    for line, cells in body:
         is_note = len(cells) == 1 and cells[0].startswith(("# ", "```"))
-        if is_note or (not rows and all(map(_UNIT.fullmatch, cells))):
+        # Files that were joined end to end have their header again.
+        is_header = cells == header.cells and not all(map(is_number, cells[1:]))
+        if is_note or is_header or (not rows and all(map(_UNIT.fullmatch, cells))):
             continue
         if len(cells) > width:
             cause = f"has {len(cells)} cells, but the header on line {header.line} has {width}"
-            if header.separator == ",":
-                cause += "; with decimal commas, separate the cells by semicolons"
-            raise InputError(source, f"line {line}", cause)
+            raise InputError(source, f"line {line}", cause + advice)
         lines.append(line)
         rows.append(cells + [""] * (width - len(cells)))
         if len(rows) * width > MAX_CELLS:
             raise _too_many_cells(source)
     if not rows:
         raise InputError(source, None, f"has no rows below its header on line {header.line}")
-    columns = list(zip(*rows, strict=True))
-    used = [index for index in range(width) if header.cells[index] or any(columns[index])]
-    return Table(
-        source,
-        [tidy(header.cells[index]) for index in used],
-        [columns[index] for index in used],
-        lines,
-        point_is_usual=header.separator != ";",
-        guessed=guessed,
-    )
+    return _from_columns(source, header, list(zip(*rows, strict=True)), lines)
 
 
-def _rows(
-    text: str, separator: str, source: Source, skip: int = 0
-) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not blank, by line, without the empty cells at their ends."""
-    stream = io.StringIO(text)
-    for _ in range(skip):
-        stream.readline()
-    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
-    end = skip
-    try:
-        for row in reader:
-            start, end = end + 1, skip + reader.line_num
-            cells = list(map(str.strip, row))
-            while cells and not cells[-1]:
-                cells.pop()
-            # An open quote takes the rest of the file for one cell.
-            if end > start and not stream.tell() < len(text) and text.count('"') % 2:
-                raise InputError(source, f"line {start}", "has a quote that is never closed")
-            if cells:
-                yield start, cells
-    except csv.Error:
-        cause = "has a quote that is never closed, or a cell of more than 128 kB"
-        raise InputError(source, f"line {end + 1}", cause) from None
-
-
-def _find_header(text: str, source: Source, heading: Heading) -> _Header:
-    """Try each separator, and keep the one that shows the most of the expected columns."""
-    lines = list(enumerate(islice(io.StringIO(text), 10 * _TITLE_ROWS), 1))
-    found = [_header_with(separator, lines, heading) for separator in _SEPARATORS]
-    # Spaces are the last resort, since they also part the words of a title or a name.
-    best = max(found[:-1], key=lambda header: (header.known, len(header.cells)))
-    if len(best.cells) < 2 and found[-1].known > max(best.known, 1):
-        best = found[-1]
-    if not best.known:
-        seen = listed(quoted(cell) for cell in best.cells)
-        cause = f"found no header with {heading.wanted}; this row has {seen or 'nothing'}"
-        raise InputError(source, f"line {best.line}", cause)
-    return best
-
-
-def _header_with(separator: str, lines: list[tuple[int, str]], heading: Heading) -> _Header:
-    best = _Header(0, separator, 1, [])
-    for number, line in islice((item for item in lines if item[1].strip()), _TITLE_ROWS):
-        try:
-            row = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            continue
-        cells = [cell.strip() for cell in [row[0].removeprefix("# "), *row[1:]]]
-        while cells and not cells[-1]:
-            cells.pop()
-        known = sum(heading.knows(tidy(cell)) for cell in set(cells) if cell)
-        if (known, 0 if known else len(cells)) > (best.known, 0 if known else len(best.cells)):
-            best = _Header(known, separator, number, cells)
-        if known > 1 or sum(map(is_number, cells)) > 1:
-            break
-    return best
+def _from_columns(
+    source: Source, header: Header, columns: Sequence[Sequence[str]], lines: Sequence[int]
+) -> Table:
+    used = [index for index, cell in enumerate(header.cells) if cell or any(columns[index])]
+    names = [tidy(header.cells[index]) for index in used]
+    return Table(source, names, [columns[index] for index in used], lines)
 
 
 def _too_many_cells(source: Source) -> InputError:
@@ -174,7 +146,8 @@ def table_from_frame(frame: Any, source: Source) -> Table:
 def _column(values: Any) -> Column:
     if values.dtype.kind in "iuf":
         return values.array.to_numpy(float, na_value=np.nan)
-    if values.dtype.kind == "M":
-        return values.to_numpy("datetime64[ms]")  # in UTC, where the column has a time zone
+    # Times with a zone become text, which keeps their offsets.
+    if values.dtype.kind == "M" and getattr(values.dtype, "tz", None) is None:
+        return values.to_numpy("datetime64[ms]")
     cells = zip(values, values.isna(), strict=True)
     return ["" if missing else str(value).strip() for value, missing in cells]
