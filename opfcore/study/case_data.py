@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
+from opfcore.case.timeline import Hours, Timeline
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.recorded import Recorded
 from opfcore.uncertainty.streams import Errors
@@ -63,12 +64,13 @@ class CaseData:
     frame: Case  # complete but for its errors
     load: ErrorData
     wind: ErrorData
+    hours: Hours | None = None
 
-    def case(self, *, correlated: bool = True) -> Case:
+    def timeline(self, *, correlated: bool = True) -> Timeline:
         """No check needs the correlations, whose roots take time."""
         load, wind = (_errors(data, correlated=correlated) for data in (self.load, self.wind))
         uncertainty = replace(self.frame.uncertainty, load=load, wind=wind)
-        return replace(self.frame, uncertainty=uncertainty)
+        return Timeline(replace(self.frame, uncertainty=uncertainty), self.hours)
 
 
 def _errors(data: ErrorData, *, correlated: bool) -> Errors:

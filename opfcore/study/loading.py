@@ -46,7 +46,7 @@ def _study(own: Document, name: str) -> Study:
         settings = validate(CaseSettings, merged.data, merged)
         inputs = CaseInputs(merged, shared)
         cases[case_name] = data = CaseBuilder(settings, inputs, scenarios.time_blocks).build()
-        case = data.case(correlated=False)
+        case = data.timeline(correlated=False).frame
         check_case(case, inputs)
         _check_sizes(case, points, scenarios.training, document)
         keys[case_name] = fingerprints.of(data)
@@ -64,6 +64,7 @@ def _study(own: Document, name: str) -> Study:
         },
         resolved=resolved,
         input_hashes=shared.hashes,
+        times=(),
         _data=cases,
         _keys=keys,
     )

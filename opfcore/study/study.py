@@ -1,17 +1,22 @@
-"""A study that has been checked in full: its cases, and the points to solve on each."""
+"""A study that has been checked in full: its cases, its hours, and the points to solve on each."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from opfcore.case.case import Case
+from opfcore.case.timeline import Timeline
 from opfcore.errors import InputError
 from opfcore.files.text import listed, quoted, tidy
 from opfcore.models.settings import Settings
 from opfcore.outcome import Point
+from opfcore.study import times
 from opfcore.study.case_data import CaseData
 from opfcore.study.cluster import ClusterSettings
+from opfcore.study.fingerprint import hour_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,29 +28,64 @@ class Study:
     axes: dict[str, dict[str, tuple[float, ...]]] = field(repr=False)  # by model; sorted values
     resolved: dict[str, Any] = field(repr=False)  # as JSON, with every default, without `cluster`
     input_hashes: dict[str, str] = field(repr=False)  # SHA-256 of each file, by its name
+    times: tuple[str, ...] = field(repr=False)  # of every case; empty without series
     _data: dict[str, CaseData] = field(repr=False)
     _keys: dict[str, str] = field(repr=False)
-    _made: dict[str, Case] = field(repr=False, default_factory=dict)
+    _made: dict[str, Timeline] = field(repr=False, default_factory=dict)
 
     @property
     def case_names(self) -> tuple[str, ...]:
         return tuple(self._data)
 
-    def case(self, name: str) -> Case:
+    def timeline(self, name: str) -> Timeline:
+        """With every hour that the case's series share, whichever the `time` section picks."""
         name = self._known(name)
         if name not in self._made:
-            self._made[name] = self._data[name].case()
+            self._made[name] = self._data[name].timeline()
         return self._made[name]
+
+    def case(self, name: str, time: object = None) -> Case:
+        """By default at the study's first hour."""
+        first = self.times[0] if self.times else None
+        return self.timeline(name).at(first if time is None else self.time(time))
+
+    def time(self, value: object) -> str:
+        """A time as a user gave it, in the form of `times`. It need not be one of those."""
+        if not self.times:
+            raise InputError(self.name, None, "has no series, so there is no time to choose")
+        try:
+            second = times.span(value)[0]
+        except ValueError as error:
+            raise InputError(self.name, None, str(error)) from None
+        (text,) = times.texts(np.array([second]))
+        for hours in (data.hours for data in self._data.values() if data.hours):
+            if hours.row(text) is None:
+                nearest = times.texts(hours.seconds[[np.abs(hours.seconds - second).argmin()]])[0]
+                cause = (
+                    f"has no hour {text}; its series cover {times.extent(hours.seconds)}, "
+                    f"and the nearest is {nearest}"
+                )
+                raise InputError(self.name, None, cause)
+        return text
 
     def case_key(self, name: str) -> str:
         """A hash of the case's data. With `settings` and the point, it fixes the result."""
         return self._keys[self._known(name)]
 
+    def hour_keys(self, name: str) -> dict[str, str]:
+        """For each of `times`, a hash of all the data that the hour depends on, and of no other."""
+        return hour_keys(self._data[self._known(name)], self.times)
+
+    def error_fit(self, name: str) -> list[dict[str, Any]]:
+        """How often errors passed the fitted model's quantiles, on days that it did not see."""
+        return []
+
     def points(self, model: str) -> Iterator[Point]:
-        """The points of one case, replicate by replicate."""
+        """The points of one case, hour by hour, and within an hour replicate by replicate."""
         axes = self.axes[model]
-        for replicate, *values in product(range(self.replicates), *axes.values()):
-            yield Point(model, dict(zip(axes, values, strict=True)), int(replicate))
+        for time in self.times or (None,):
+            for replicate, *values in product(range(self.replicates), *axes.values()):
+                yield Point(model, dict(zip(axes, values, strict=True)), int(replicate), time)
 
     def _known(self, name: str) -> str:
         if tidy(str(name)) not in self._data:

@@ -21,19 +21,6 @@ _NORMAL = ndtri(LEVELS)
 
 
 @dataclass(frozen=True, eq=False)
-class Stated:
-    """The errors that a study states. A Gaussian's deviation may follow the forecast."""
-
-    errors: Gaussian | Recorded
-    share: Floats  # (source,) of the forecast, added to a Gaussian's standard deviation
-
-    def at(self, second: int, forecast_mw: Floats) -> Errors:
-        if isinstance(self.errors, Recorded):
-            return self.errors
-        return replace(self.errors, std_mw=self.errors.std_mw + self.share * np.abs(forecast_mw))
-
-
-@dataclass(frozen=True, eq=False)
 class Learnt:
     """Errors that are learnt from a history, less the days around the hour in question."""
 
@@ -42,7 +29,6 @@ class Learnt:
     withheld_days: int  # before the hour's own day, and after it
     bounds_mw: Floats  # (2, source) the least and the most that an actual value can be
     unobserved: Bools  # (source,) without actuals
-    fallback: Stated  # gives those their standard deviations
     spread: Floats | None = None  # (source, bus) shares, where a source is the load of many buses
     # What all hours of a day share, for the day that was last asked for.
     _today: dict[tuple[int, int], Any] = field(default_factory=dict, init=False, repr=False)
@@ -50,9 +36,11 @@ class Learnt:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_today": {}}
 
-    def at(self, second: int, forecast_mw: Floats) -> Errors:
+    def at(self, second: int, forecast_mw: Floats, std_mw: Floats) -> Errors:
+        """Both arrays are by site. `std_mw` serves the sources that have no actuals."""
         seen, root = self._seen(second // DAY)
-        std_mw = self.fallback.at(second, forecast_mw).std_mw  # type: ignore[union-attr]
+        if self.spread is not None:
+            forecast_mw, std_mw = ((mw * (self.spread != 0)).sum(1) for mw in (forecast_mw, std_mw))
         if self.method == "fitted":
             return Fitted(self._quantiles(seen, second, forecast_mw, std_mw), root, self.spread)
         lit = ~seen.is_dark(second, forecast_mw)
@@ -94,4 +82,18 @@ def _root_mean_square(history: History) -> Floats:
     return np.sqrt((error_mw**2).sum(axis=1) / np.maximum(counts.sum(axis=1), 1))
 
 
-ErrorModel = Stated | Learnt
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """The errors that a study states, or learnt ones in their place."""
+
+    share: Floats  # (site,) of the forecast, added to a stated standard deviation
+    learnt: Learnt | None = None
+
+    def at(self, stated: Errors, second: int, forecast_mw: Floats) -> Errors:
+        """`forecast_mw` is by site: a farm, or a bus with a load."""
+        if not isinstance(stated, Gaussian):
+            return stated
+        std_mw = stated.std_mw + self.share * np.abs(forecast_mw)
+        if self.learnt is None:
+            return replace(stated, std_mw=std_mw)
+        return self.learnt.at(second, forecast_mw, std_mw)
