@@ -38,7 +38,7 @@ class StudyInputs:
 class CaseInputs:
     def __init__(self, document: CaseDocument, shared: StudyInputs) -> None:
         self.document, self._shared = document, shared
-        self.labels: dict[tuple[str, str], str] = {}  # of the files that were read, by their keys
+        self.labels: dict[Keys, str] = {}  # of the files that were read, by their keys
 
     def once(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
         made = self._shared.made
@@ -50,16 +50,26 @@ class CaseInputs:
         """Once a study, however many cases have the same cause."""
         self.once(("warning", cause), lambda: warn(*self.document.place(keys), cause))
 
-    def file(self, section: str, key: str) -> InputFile:
-        written, folder = self.document.data[section][key], self.document.folder((section, key))
+    def file(self, *keys: str | int) -> InputFile:
+        """The file that is named at these keys, or by the key `file` of a section there."""
+        keys, written = self._written(keys)
 
         def find() -> InputFile:
-            path = _find(written, self.document, (section, key))
+            path = _find(written, self.document, keys)
             return self.once(("file", path.resolve()), lambda: self._read(path, written))
 
-        file = self.once(("path", folder, written), find)
-        self.labels[section, key] = file.label
+        file = self.once(("path", self.document.folder(keys), written), find)
+        self.labels[keys] = file.label
         return file
+
+    def path(self, *keys: str | int) -> Path:
+        """Of a file or a folder that is read elsewhere, and then noted by `record`."""
+        keys, written = self._written(keys)
+        return _find(written, self.document, keys, os.path.exists)
+
+    def record(self, section: str, key: str, identity: Hashable, digest: Callable[[], str]) -> None:
+        keys, written = self._written((section, key))
+        self.labels[keys] = self.once(("record", identity), lambda: self._label(written, digest()))
 
     def table(self, file: InputFile, heading: Heading) -> Table:
         """Parsed for the first case that asks: the header is the same row for all."""
@@ -67,23 +77,37 @@ class CaseInputs:
             ("table", file.path), lambda: parse_table(file.content, file.path, heading)
         )
 
+    def _written(self, keys: Keys) -> tuple[Keys, str]:
+        value: Any = self.document.data
+        for key in keys:
+            value = value[key]
+        return ((*keys, "file"), value["file"]) if isinstance(value, dict) else (keys, value)
+
     def _read(self, path: Path, written: str) -> InputFile:
-        content, hashes = read_bytes(path, MAX_BYTES), self._shared.hashes
+        content = read_bytes(path, MAX_BYTES)
+        return InputFile(path, self._label(written, hashlib.sha256(content).hexdigest()), content)
+
+    def _label(self, written: str, digest: str) -> str:
         label = name = portable(written)
         copies = 1
-        while label in hashes:
+        while label in self._shared.hashes:
             copies += 1
             label = f"{name} ({copies})"
-        hashes[label] = hashlib.sha256(content).hexdigest()
-        return InputFile(path, label, content)
+        self._shared.hashes[label] = digest
+        return label
 
 
 def portable(written: str) -> str:
     """A file's name for the results, which must not tell where a user keeps things."""
-    return Path(written).name if Path(written).is_absolute() else written
+    return Path(written).name if Path(written).is_absolute() else str(written)
 
 
-def _find(written: str, document: CaseDocument, keys: Keys) -> Path:
+def _find(
+    written: str,
+    document: CaseDocument,
+    keys: Keys,
+    exists: Callable[[Path], bool] = os.path.isfile,
+) -> Path:
     if written.startswith("dataset:"):
         from opfcore.study.datasets import dataset_file
 
@@ -97,7 +121,7 @@ def _find(written: str, document: CaseDocument, keys: Keys) -> Path:
     slashed = written.replace("\\", "/")
     for text in (written, *(unicodedata.normalize(form, slashed) for form in ("NFD", "NFC"))):
         path = document.folder(keys) / os.path.expanduser(text)  # noqa: PTH111 (never raises)
-        if os.path.isfile(path):  # noqa: PTH113 (never raises)
+        if exists(path):
             return path
     hint = suggestion(path.name, names_beside(path))
     raise document.error(keys, f"there is no file {quoted(path.name)} in {path.parent}{hint}")

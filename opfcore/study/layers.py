@@ -10,7 +10,7 @@ from opfcore.files.document import Document, Keys, read_document
 from opfcore.study.locate import locate_study
 from opfcore.study.schema import VERSION, CaseSettings
 
-_GAUSSIAN = {"std", "correlation"}
+_GAUSSIAN = {"std", "correlation", "correlation_km"}
 
 
 def with_ancestors(document: Document, seen: tuple[Path, ...] = ()) -> Document:
@@ -38,18 +38,31 @@ def overlay(base: dict[str, Any], over: dict[str, Any], section: str = "") -> di
     for key, value in over.items():
         if value is None and key in merged:
             del merged[key]
-        elif isinstance(value, dict) and isinstance(merged.get(key), dict):
+        elif (
+            isinstance(value, dict)
+            and isinstance(merged.get(key), dict)
+            and not _is_new(value, section)
+        ):
             merged[key] = overlay(merged[key], value, key)
         else:
             merged[key] = value
     return merged
 
 
+def _is_new(value: dict[str, Any], section: str) -> bool:
+    """How one table is read says nothing of another."""
+    return "file" in value and section in CaseSettings.model_fields
+
+
 def _displaced(base: dict[str, Any], over: dict[str, Any], section: str) -> set[str]:
     """The inherited keys that belong to another kind of errors, or of cluster."""
     given = {key for key, value in over.items() if value is not None}
     if section in ("load", "wind"):
-        return _GAUSSIAN if "errors" in given else {"errors"} if given & _GAUSSIAN else set()
+        if "errors" in given:
+            return _GAUSSIAN | {"error_model"}
+        if "error_model" in given:
+            return _GAUSSIAN | {"errors"}
+        return {"errors"} if given & _GAUSSIAN else set()
     if section == "cluster" and "kind" in given and over["kind"] != base.get("kind"):
         return set(base)
     return set()

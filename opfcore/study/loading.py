@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +40,8 @@ def _study(own: Document, name: str) -> Study:
     grids = {model: dict(axes) for model, axes in written.models if axes is not None}
     points = _count_points(written, grids, document)
     scenarios, shared, fingerprints = written.scenarios, StudyInputs(), Fingerprints()
-    resolved = written.model_dump(mode="json", exclude={"cluster", "extends"}) | _resolved(written)
+    resolved = written.model_dump(mode="json", by_alias=True, exclude={"cluster", "extends"})
+    resolved |= _resolved(written)
     resolved["models"] = written.models.model_dump(mode="json", exclude_none=True)
     cases, keys = {}, {}
     for case_name in written.cases:
@@ -51,8 +54,8 @@ def _study(own: Document, name: str) -> Study:
         _check_sizes(case, points, scenarios.training, document)
         keys[case_name] = fingerprints.of(data)
         resolved["cases"][case_name] = shown = _resolved(settings)
-        for (section, key), label in inputs.labels.items():
-            shown[section][key] = label
+        for (*around, key), label in inputs.labels.items():
+            reduce(getitem, around, shown)[key] = label
     return Study(
         name=name,
         settings=Settings(written.seed, scenarios.training, scenarios.evaluation, written.solver),
@@ -104,7 +107,12 @@ def _resolved(settings: CaseSettings) -> dict[str, Any]:
     for values in sections.values():
         if values.get("errors") is not None:
             values.update(std=None, correlation=None)
-        values.update(
-            {key: portable(item) for key, item in values.items() if isinstance(item, str)}
-        )
-    return sections
+    return _without_folders(sections)
+
+
+def _without_folders(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_folders(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_folders(item) for item in value]
+    return portable(value) if isinstance(value, str) else value

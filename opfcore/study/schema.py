@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from contextlib import suppress
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from opfcore.case.ac import AcSettings
 from opfcore.case.settings import Costs, ReserveRules, WindRole
+from opfcore.files.layout import SeriesSource
 from opfcore.files.numbers import is_number
 from opfcore.files.text import quoted, tidy
 from opfcore.models.settings import Settings, SolverSettings
@@ -15,6 +17,9 @@ from opfcore.section import Section
 from opfcore.study import limits
 from opfcore.study.axes import ModelGrids
 from opfcore.study.cluster import ClusterSettings
+from opfcore.study.outages import OutageSettings
+from opfcore.study.times import TimeSettings
+from opfcore.uncertainty.hourly import Method
 from opfcore.uncertainty.streams import Uncertainty
 
 VERSION = 1
@@ -55,6 +60,7 @@ _Name = Annotated[
     str, BeforeValidator(_as_text, json_schema_input_type=str | float), AfterValidator(checked_name)
 ]
 _File = Annotated[str, Field(min_length=1, max_length=4096)]
+_Distance = Annotated[float, Field(gt=0, le=1e6)]
 _Correlation = Annotated[
     Annotated[float, Field(ge=-1, le=1), Tag("<number>")] | Annotated[_File, Tag("<file>")],
     Discriminator(_number_or_file),
@@ -78,31 +84,44 @@ class _ErrorSettings(Section):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         written = self.model_fields_set
-        if "errors" in written and written & {"std", "correlation"}:
+        if "errors" in written and written & {"std", "correlation", "correlation_km"}:
             raise ValueError("recorded errors take the place of std and correlation; give one kind")
+        if {"correlation", "correlation_km"} <= written:
+            raise ValueError("give correlation or correlation_km, not both")
         return self
 
 
 class LoadSettings(_ErrorSettings):
-    """Errors in the load forecast: Gaussian, or recorded. By default there are none."""
+    """The load, and the errors in its forecast. By default it is the file's, and certain."""
 
+    forecast: SeriesSource | None = None
+    """A series in MW, or a list of them. A bus that it does not cover keeps the file's load."""
+    actual: SeriesSource | None = None
+    """What the load really was: errors are learnt from it, and dispatches are tested on it."""
+    by: Literal["bus", "area", "total"] = "bus"
+    """What the columns of both series are. An area or the total is spread as the file's loads."""
+    error_model: Method | None = None
+    """How errors are learnt from `forecast` and `actual`. Default: `fitted`, unless `std`,
+    a correlation or `errors` states them."""
     std: float = Field(0.0, ge=0, le=1)
     """Standard deviation, as a share of each bus's mean load."""
     correlation: _Correlation = 0.0
-    """One number for every pair of loads, or a table labelled by bus number."""
+    """One number for every pair of loads, or a table labelled by bus."""
+    correlation_km: _Distance | None = None
+    """In place of `correlation`: loads that are d km apart correlate by exp(−d / this)."""
     errors: _File | None = None
     """A table of recorded errors in MW, a column a bus, in place of `std` and `correlation`."""
 
 
 class Farm(Section):
-    """One wind farm."""
+    """One plant whose output the weather limits."""
 
     name: Annotated[_Name, AfterValidator(_farm_name)]
     """Any text but g1, g2 ..."""
-    bus: int
-    """The bus's number in the network file."""
-    forecast_mw: float = Field(ge=0, le=limits.POWER_MW)
-    """Forecast output."""
+    bus: int | _Name
+    """The bus's number or name in the network file."""
+    forecast_mw: float | None = Field(None, ge=0, le=limits.POWER_MW)
+    """Forecast output. Needed unless `wind.forecast` has a column for the farm."""
     capacity_mw: float | None = Field(None, ge=0, le=limits.POWER_MW)
     """The most that the farm can give. Default: no limit."""
     std_mw: float | None = Field(None, ge=0, le=limits.POWER_MW)
@@ -110,7 +129,7 @@ class Farm(Section):
 
     @model_validator(mode="after")
     def _forecast_fits(self) -> Self:
-        if self.capacity_mw is not None and self.forecast_mw > self.capacity_mw:
+        if self.capacity_mw is not None and (self.forecast_mw or 0) > self.capacity_mw:
             raise ValueError(
                 f"the forecast of {self.forecast_mw:g} MW is above "
                 f"the capacity of {self.capacity_mw:g} MW"
@@ -125,22 +144,55 @@ _Farms = Annotated[
 ]
 
 
+_Kinds = Annotated[
+    list[_Name],
+    BeforeValidator(
+        lambda value: [value] if isinstance(value, str) else value,
+        json_schema_input_type=list[_Name] | str,
+    ),
+]
+
+
 class WindSettings(_ErrorSettings):
-    """Wind farms, and the errors in their forecasts. By default there are no farms."""
+    """Wind and solar farms, and the errors in their forecasts. By default there are no farms."""
 
     farms: _Farms = Field(default=[])
     """A table with the columns of a farm, or a list of farms. Results list them by name."""
+    from_network: _Kinds = Field(default=[])
+    """The network's generators of these carriers, fuels or types become farms, also those that
+    are out of service."""
+    forecast: SeriesSource | None = None
+    """A series in MW with a column for each farm, or a list of such series."""
+    actual: SeriesSource | None = None
+    """What was really available: errors are learnt from it, and dispatches are tested on it."""
+    error_model: Method | None = None
+    """How errors are learnt from `forecast` and `actual`. Default: `fitted`, unless `std`,
+    a correlation or `errors` states them."""
     penetration: float | None = Field(None, ge=0, le=10)
     """Scale the farms so that their forecasts add up to this share of the scaled mean load.
-    Capacities and errors scale along."""
+    Capacities and errors scale along. With series, it is the share over all their hours."""
     role: WindRole = "reserves"
     """Farms give reserves, can only spill, or are not dispatched at all."""
     std: float = Field(0.1, ge=0, le=1)
     """Standard deviation, as a share of each forecast."""
     correlation: _Correlation = 0.0
     """One number for every pair of farms, or a table labelled by farm."""
+    correlation_km: _Distance | None = None
+    """In place of `correlation`: farms that are d km apart correlate by exp(−d / this). Solar
+    plants from the network correlate only with each other."""
     errors: _File | None = None
     """A table of recorded errors in MW, a column a farm, in place of `std` and `correlation`."""
+
+
+class GeneratorSettings(Section):
+    """What the generators can give. Default: as in the network file."""
+
+    max_mw: SeriesSource | None = None
+    """A series of greatest outputs, or a list of them. A unit with a column is in service."""
+    committed: SeriesSource | None = None
+    """A series of 0 and 1. A unit at 0 gives nothing and costs nothing."""
+    min_output: Literal["file", "zero"] = "file"
+    """`zero` lets every unit run down to nothing, for a study without a commitment."""
 
 
 class ReserveSettings(ReserveRules):
@@ -157,6 +209,8 @@ class CaseSettings(Section):
     network: NetworkSettings = NetworkSettings()
     load: LoadSettings = LoadSettings()
     wind: WindSettings = WindSettings()
+    generators: GeneratorSettings = GeneratorSettings()
+    outages: OutageSettings = OutageSettings()
     costs: Costs = Costs()
     reserves: ReserveSettings = ReserveSettings()
 
@@ -172,6 +226,10 @@ class ScenarioSettings(Section):
     """Scenarios that every dispatch of a case is judged on. No solver sees them."""
     time_blocks: int = Field(Uncertainty.time_blocks, ge=2, le=10_000)
     """Recorded errors are cut into this many blocks, for training and evaluation in turn."""
+    withheld_days: int = Field(2, ge=0, le=366)
+    """An hour learns nothing from the actuals of its own day, or of this many before and after."""
+    ac: Annotated[int, Field(ge=2, le=limits.EVALUATION_SCENARIOS), _WHOLE] = AcSettings.scenarios
+    """Scenarios that a dispatch is judged on by AC power flows."""
 
 
 class StudyFile(CaseSettings):
@@ -184,7 +242,8 @@ class StudyFile(CaseSettings):
     cases: dict[_Name, CaseSettings] = Field(
         default={"base": CaseSettings()}, min_length=1, max_length=limits.CASES
     )
-    """Cases by name. Each overrides keys of `network`, `load`, `wind`, `costs` and `reserves`."""
+    """Cases by name. Each overrides keys of the sections from `network` to `reserves`."""
+    time: TimeSettings = TimeSettings()
     models: ModelGrids = ModelGrids(sa={"gamma_line": [10, 100, 1000]})
     replicates: Annotated[int, Field(ge=1, le=limits.REPLICATES), _WHOLE] = 5
     """How often each point is solved, each time on other training scenarios."""

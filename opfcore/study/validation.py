@@ -117,7 +117,7 @@ def _unknown_key(model: type[BaseModel], keys: Keys) -> str:
 
 def _all_keys(model: type[BaseModel], around: Keys) -> Iterator[Keys]:
     for name, field in model.model_fields.items():
-        yield (*around, name)
+        yield (*around, field.alias or name)
         for section in sections_in(field.annotation):
             yield from _all_keys(section, (*around, name))
 
