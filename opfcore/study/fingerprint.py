@@ -18,6 +18,7 @@ from opfcore.uncertainty.hourly import Learnt
 
 # The fields that no result depends on. A new field counts until it is listed here.
 _IGNORED = {"source", "file_rows", "angle_limits_rad", "label", "kinds", "idle", "snapshots"}
+_IGNORED |= {"absent"}
 _IGNORED |= {"bus_name", "bus_alias", "bus_area", "bus_xy", "is_geographic", "nameplate_mw"}
 # Stored results are found by their keys, so what a case does not use must leave no trace in its
 # key. Of the fields that may be None, these two are in the keys of format 1 even so.

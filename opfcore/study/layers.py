@@ -8,7 +8,9 @@ from typing import Any
 from opfcore.errors import InputError, Source
 from opfcore.files.document import Document, Keys, read_document
 from opfcore.study.locate import locate_study
-from opfcore.study.schema import VERSION, CaseSettings
+
+VERSION = 1
+CASE_SECTIONS = ("network", "load", "wind", "generators", "outages", "costs", "reserves")
 
 _GAUSSIAN = {"std", "correlation", "correlation_km"}
 
@@ -51,7 +53,7 @@ def overlay(base: dict[str, Any], over: dict[str, Any], section: str = "") -> di
 
 def _is_new(value: dict[str, Any], section: str) -> bool:
     """How one table is read says nothing of another."""
-    return "file" in value and section in CaseSettings.model_fields
+    return "file" in value and section in CASE_SECTIONS
 
 
 def _displaced(base: dict[str, Any], over: dict[str, Any], section: str) -> set[str]:
@@ -87,7 +89,7 @@ class CaseDocument(Document):
 
     @classmethod
     def of(cls, study: Document, name: str) -> "CaseDocument":
-        shared = {key: study.data[key] for key in CaseSettings.model_fields if key in study.data}
+        shared = {key: study.data[key] for key in CASE_SECTIONS if key in study.data}
         own = (study.data.get("cases") or {}).get(name) or {}
         return cls(without_nulls(overlay(shared, own)), study.origins, name)
 

@@ -17,12 +17,10 @@ from opfcore.section import Section
 from opfcore.study import limits
 from opfcore.study.axes import ModelGrids
 from opfcore.study.cluster import ClusterSettings
-from opfcore.study.outages import OutageSettings
+from opfcore.study.layers import VERSION
 from opfcore.study.times import TimeSettings
 from opfcore.uncertainty.hourly import Method
 from opfcore.uncertainty.streams import Uncertainty
-
-VERSION = 1
 
 
 def _whole(value: Any) -> Any:
@@ -210,7 +208,6 @@ class CaseSettings(Section):
     load: LoadSettings = LoadSettings()
     wind: WindSettings = WindSettings()
     generators: GeneratorSettings = GeneratorSettings()
-    outages: OutageSettings = OutageSettings()
     costs: Costs = Costs()
     reserves: ReserveSettings = ReserveSettings()
 
