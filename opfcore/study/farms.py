@@ -38,7 +38,7 @@ class FarmList:
         for position, farm in enumerate(self.farms):
             if farm.name in names:
                 raise self.error(position, "name", f"there are two farms called {farm.name!r}")
-            if str(farm.bus) not in buses.positions:
+            if buses.index(str(farm.bus)) is None:
                 cause = f"bus {farm.bus} is not in service in {network_file}"
                 raise self.error(position, "bus", cause)
             names.add(farm.name)
@@ -46,7 +46,7 @@ class FarmList:
         capacities = [np.inf if farm.capacity_mw is None else farm.capacity_mw for farm in farms]
         return Farms(
             name=tuple(farm.name for farm in farms),
-            bus=np.array([buses.positions[str(farm.bus)] for farm in farms], np.int64),
+            bus=np.array([buses.index(str(farm.bus)) for farm in farms], np.int64),
             forecast_mw=np.array([farm.forecast_mw for farm in farms], float),
             capacity_mw=np.array(capacities, float),
         )
