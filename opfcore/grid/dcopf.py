@@ -8,7 +8,7 @@ from opfcore.arrays import Floats
 from opfcore.errors import RunError, warn
 from opfcore.grid.flows import grid_of
 from opfcore.grid.network import Network
-from opfcore.grid.programme import Programme
+from opfcore.grid.programme import FlowLimits, Programme, rows_of
 
 _FEASIBLE_MW = 1e-4
 
@@ -20,16 +20,64 @@ class OptimalFlow:
     flow_mw: Floats  # (branch row,) at the from end; 0 where out of service
 
 
+class NoOptimum(RunError):
+    """`status` is "infeasible", "unbounded" or "failed"."""
+
+    def __init__(self, source: str, status: str, cause: str) -> None:
+        super().__init__(source, status, cause)
+        self.source, self.status, self.cause = source, status, cause
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.status}: {self.cause}"
+
+
 def solve_dcopf(network: Network) -> OptimalFlow:
-    """The cheapest dispatch for the mean demand. RunError says why where there is none."""
-    generators, branches = network.generators, network.branches
+    """The cheapest dispatch for the mean demand, within the branches' own limits."""
+    limit_mw = network.branches.limit_mw
+    limited = np.flatnonzero(np.isfinite(limit_mw))
+    limits = FlowLimits(
+        rows_of(limited, len(limit_mw)),
+        np.zeros(len(limited)),
+        limit_mw[limited],
+        lambda row: describe_branch(network, limited[row]),
+    )
+    return by_file_row(network, optimal_output(network, limits))
+
+
+def optimal_output(network: Network, limits: FlowLimits) -> Floats:
+    """(generator,) NoOptimum says why where there is none."""
     _check_capacity(network)
-    output = _optimal_output(network)
-    flow = _flows(network, output)
+    status, output = Programme(network, limits).solve()
+    if status == "Solved":
+        return output
+    # The least overload always exists, so it tells an infeasible case from the others for certain.
+    relaxed, output = Programme(network, limits, least_overload=True).solve()
+    flow = limits.weights @ _flows(network, output) + limits.offset_mw
+    overload = np.abs(flow) - limits.bound_mw
+    if relaxed.endswith("Solved") and overload.max(initial=0.0) > _FEASIBLE_MW:
+        worst = f"{limits.describe(int(overload.argmax()))} by {overload.max():.6g} MW"
+        cause = f"no dispatch keeps every branch within its limit; the closest overloads {worst}"
+        raise NoOptimum(network.source, "infeasible", cause)
+    if status.endswith("DualInfeasible"):
+        cause = "the cost falls without end, since generators without limits can offset each other"
+        raise NoOptimum(network.source, "unbounded", cause)
+    raise NoOptimum(network.source, "failed", f"the solver found no optimum (Clarabel: {status})")
+
+
+def by_file_row(network: Network, output_mw: Floats) -> OptimalFlow:
+    generators, branches = network.generators, network.branches
+    flow = _flows(network, output_mw)
     _warn_of_angles(network, flow)
     dispatch_mw, flow_mw = np.zeros(generators.file_rows), np.zeros(branches.file_rows)
-    dispatch_mw[generators.row], flow_mw[branches.row] = output, flow
-    return OptimalFlow(float(generators.cost(output).sum()), dispatch_mw, flow_mw)
+    dispatch_mw[generators.row], flow_mw[branches.row] = output_mw, flow
+    return OptimalFlow(float(generators.cost(output_mw).sum()), dispatch_mw, flow_mw)
+
+
+def describe_branch(network: Network, index: int | np.intp) -> str:
+    branches = network.branches
+    name, row = branches.name[index], branches.row[index] + 1
+    start, end = (network.bus_name[bus[index]] for bus in (branches.from_bus, branches.to_bus))
+    return f"branch {f'row {row}' if name == f'l{row}' else repr(name)} ({start}-{end})"
 
 
 def _check_capacity(network: Network) -> None:
@@ -39,12 +87,13 @@ def _check_capacity(network: Network) -> None:
     least = np.bincount(island, generators.min_mw, islands)
     most = np.bincount(island, generators.max_mw, islands)
     for at in np.flatnonzero(np.maximum(least - demand, demand - most) > _FEASIBLE_MW):
-        bus = network.bus_number[network.reference_bus[at]]
+        bus = network.bus_name[network.reference_bus[at]]
         where = f" in the island of bus {bus}" if islands > 1 else ""
-        raise RunError(
-            f"{network.source}: infeasible: demand{where} is {demand[at]:.8g} MW, "
+        cause = (
+            f"demand{where} is {demand[at]:.8g} MW, "
             f"but the generators give from {least[at]:.8g} to {most[at]:.8g} MW"
         )
+        raise NoOptimum(network.source, "infeasible", cause)
 
 
 def _flows(network: Network, output_mw: Floats) -> Floats:
@@ -52,25 +101,6 @@ def _flows(network: Network, output_mw: Floats) -> Floats:
     buses = len(network.bus_number)
     injection = np.bincount(network.generators.bus, output_mw, buses) - network.demand_mw
     return grid_of(network).flows(injection)
-
-
-def _optimal_output(network: Network) -> Floats:
-    status, output = Programme(network).solve()
-    if status == "Solved":
-        return output
-    # The least overload always exists, so it tells an infeasible case from the others for certain.
-    relaxed, output = Programme(network, least_overload=True).solve()
-    overload = np.abs(_flows(network, output)) - network.branches.limit_mw
-    if relaxed.endswith("Solved") and overload.max(initial=0.0) > _FEASIBLE_MW:
-        worst = f"{_branch(network, overload.argmax())} by {overload.max():.6g} MW"
-        raise RunError(
-            f"{network.source}: infeasible: no dispatch keeps every branch within its limit; "
-            f"the closest overloads {worst}"
-        )
-    if status.endswith("DualInfeasible"):
-        cause = "the cost falls without end, since generators without limits can offset each other"
-        raise RunError(f"{network.source}: unbounded: {cause}")
-    raise RunError(f"{network.source}: the solver found no optimum (Clarabel: {status})")
 
 
 def _warn_of_angles(network: Network, flow_mw: Floats) -> None:
@@ -84,11 +114,5 @@ def _warn_of_angles(network: Network, flow_mw: Floats) -> None:
         worst = beyond.argmax()
         degrees, limit = np.degrees([angle[worst], np.clip(angle, low, high)[worst]])
         others = f", and {count - 1} more" if count > 1 else ""
-        found = f"{_branch(network, worst)}, at {degrees:.4g}° against {limit:.4g}°{others}"
+        found = f"{describe_branch(network, worst)}, at {degrees:.4g}° against {limit:.4g}°{others}"
         warn(network.source, None, f"angle limits are ignored, but would bind on {found}")
-
-
-def _branch(network: Network, index: np.intp) -> str:
-    branches = network.branches
-    start, end = network.bus_number[[branches.from_bus[index], branches.to_bus[index]]]
-    return f"branch row {branches.row[index] + 1} ({start}-{end})"

@@ -1,32 +1,43 @@
 """The deterministic DC optimal power flow as one sparse linear or quadratic programme."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import clarabel
 import numpy as np
 import piqp
 from scipy import sparse
 
 from opfcore.arrays import Floats, Ints
-from opfcore.grid.equations import flow_equations
+from opfcore.grid.flows import grid_of
 from opfcore.grid.network import Network
 
 _Rows = tuple[sparse.sparray, Floats]  # the left and right sides of constraints
 
 
+class FlowLimits(NamedTuple):
+    """Each row keeps |weights @ branch flows + offset| within its bound."""
+
+    weights: sparse.csr_array  # (row, branch)
+    offset_mw: Floats  # (row,)
+    bound_mw: Floats  # (row,) finite
+    describe: Callable[[int], str]  # a row, for messages
+
+
 class Programme:
     """The variables are the states, flows, outputs and extras, in units of a typical load.
 
-    An extra is the cost of a piecewise curve or, for `least_overload`, a branch's overload.
+    An extra is the cost of a piecewise curve or, for `least_overload`, a limit's overload.
     """
 
-    def __init__(self, network: Network, least_overload: bool = False) -> None:
+    def __init__(self, network: Network, limits: FlowLimits, least_overload: bool = False) -> None:
         generators, branches, cost = network.generators, network.branches, network.generators.cost
         self._generators = generators
         loads = np.abs(network.demand_mw[network.demand_mw != 0])
         self._unit_mw = unit = float(loads.mean()) if len(loads) else 1.0
-        equations = flow_equations(network)
-        limited = np.flatnonzero(np.isfinite(branches.limit_mw))
+        equations = grid_of(network).equations
         piecewise = np.flatnonzero(cost.slope[:, 0] != cost.slope[:, -1])
-        extras = len(limited if least_overload else piecewise)
+        extras = len(limits.bound_mw if least_overload else piecewise)
         sizes = len(equations.state_bus), len(branches.row), len(generators.row), extras
         everything = sparse.eye_array(sum(sizes), format="csr")
         state, flow, output, extra = (
@@ -37,7 +48,7 @@ class Programme:
         # Ohm's law, with rows scaled so that tiny reactances do not dwarf the rest.
         weight = np.where(branches.reactance == 0, 1.0, np.sqrt(np.abs(branches.reactance)))
         ohm = (flow - equations.flow_of_state @ state).multiply(weight[:, None])
-        at_bus = _rows_of(generators.bus, len(network.bus_number)).T
+        at_bus = rows_of(generators.bus, len(network.bus_number)).T
         # An island without generators has no demand either, so its last balance says nothing new.
         idle = np.setdiff1d(np.arange(len(network.reference_bus)), network.island[generators.bus])
         buses = np.setdiff1d(np.arange(len(network.bus_number)), network.reference_bus[idle])
@@ -48,12 +59,12 @@ class Programme:
             (balance[buses], network.demand_mw[buses] / unit),
             (output[fixed], generators.max_mw[fixed] / unit),
         ]
-        self._at_most = []
+        self._at_most, limited = [], limits.weights @ flow
         for sign, bound in ((1, generators.max_mw), (-1, generators.min_mw)):
             holds = np.isfinite(bound) & ~fixed
             self._at_most.append((sign * output[holds], sign * bound[holds] / unit))
-            rows = sign * flow[limited] - extra if least_overload else sign * flow[limited]
-            self._at_most.append((rows, branches.limit_mw[limited] / unit))
+            rows = sign * limited - extra if least_overload else sign * limited
+            self._at_most.append((rows, (limits.bound_mw - sign * limits.offset_mw) / unit))
 
         self._linear = extra.T @ np.ones(extras)
         self._quadratic = np.zeros(sum(sizes))
@@ -112,5 +123,6 @@ def _stacked(parts: list[_Rows]) -> _Rows:
     return sparse.vstack(rows, format="csc"), np.concatenate(bounds)
 
 
-def _rows_of(index: Ints, size: int) -> sparse.csr_array:
+def rows_of(index: Ints, size: int) -> sparse.csr_array:
+    """Of the identity."""
     return sparse.eye_array(size, format="csr")[index]

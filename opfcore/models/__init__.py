@@ -6,6 +6,7 @@ _GAMMA_LINE = Axis("gamma_line", "line penalty coefficient", "$/MW^2/h", 0.0, 1e
 _GAMMA_GEN = Axis("gamma_gen", "generator penalty coefficient", "$/MW^2/h", 0.0, 1e9)
 _EPS_GEN = Axis("eps_gen", "allowed probability that a unit passes a limit", "1", 1e-15, 0.5)
 _RISK = Axis("max_violation", "allowed probability that any line is overloaded", "1", 1e-15, 0.999)
+_MARGIN = Axis("line_margin", "share by which every line limit is cut", "1", 0.0, 0.99)
 
 MODELS = {
     model.name: model
@@ -14,6 +15,7 @@ MODELS = {
         Model("gp", "affine policy, generator penalty", (_GAMMA_LINE, _GAMMA_GEN)),
         Model("cap", "affine policy, chance constraints", (_GAMMA_LINE, _EPS_GEN)),
         Model("risk", "reserve saturation, risk constraint", (_RISK,)),
+        Model("det", "deterministic, with a margin", (_MARGIN,)),
     )
 }
 AXES = {axis.name: axis for model in MODELS.values() for axis in model.parameters}

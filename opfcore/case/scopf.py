@@ -1,0 +1,100 @@
+"""The deterministic security-constrained DC-OPF of a case, on a growing working set of rows."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from opfcore.arrays import Bools, Floats
+from opfcore.case.case import Case
+from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows
+from opfcore.grid.dcopf import describe_branch, optimal_output
+from opfcore.grid.network import Generators, Network
+from opfcore.grid.programme import FlowLimits
+
+_NEAR = 0.9  # a pair beyond this share of its rating is likely to pass it in the next round
+
+
+def solve_scopf(case: Case, margin: float = 0.0) -> Floats:
+    """(unit,) the cheapest output at the forecasts, with every limit cut by a share `margin`.
+
+    It survives each branch outage, but for the pairs that are set aside. Losses of units are not
+    taken in. NoOptimum says why where there is none.
+    """
+    network, limits = forecast_network(case), case.limits
+    rows, rating = limits.intact, (1 - margin) * limits.rating_mw
+    while True:
+        output = optimal_output(network, flow_limits(case, rows, margin))
+        flow = monitored_flows(case, output)
+        near = limits.not_proven(flow, flow, _NEAR * rating)
+        near = near.where(~is_among(near, rows))
+        overload = np.abs(limits.on_rows(near, flow)) - rating[near.line]
+        if not (overload > TOLERANCE_MW).any():
+            return output
+        rows = rows.joined(worst_of_each_line(near, overload, rows))
+
+
+def unheeded_losses(case: Case) -> str:
+    """The note of a solve that takes in branch outages alone. Empty if no others are listed."""
+    if not len(case.limits.outages.unit):
+        return ""
+    return "the listed losses of generators and farms are not taken into the solve"
+
+
+def forecast_network(case: Case) -> Network:
+    """With a generator for each unit: a farm is a free one that gives up to its forecast."""
+    generators, units = case.network.generators, case.units
+    forecast = case.farms.forecast_mw[: case.farms.dispatched]
+    every = Generators(
+        row=np.append(generators.row, generators.file_rows + np.arange(len(forecast))),
+        bus=units.bus,
+        min_mw=np.append(generators.min_mw, np.zeros(len(forecast))),
+        max_mw=np.append(generators.max_mw, forecast),
+        cost=units.cost,
+        file_rows=generators.file_rows + len(forecast),
+        name=units.name,
+    )
+    return replace(case.network, demand_mw=case.net_demand_mw, generators=every, snapshots=None)
+
+
+def monitored_flows(case: Case, output_mw: Floats) -> Floats:
+    """(monitored,) in the intact grid, at the forecasts."""
+    caused = case.grid.caused_by(case.units.bus, output_mw[:, None])
+    return case.base_flow_mw + caused[case.limits.monitored, 0]
+
+
+def flow_limits(case: Case, rows: Rows, margin: float = 0.0) -> FlowLimits:
+    """For the loss of a unit, a row has the flow before it."""
+    limits, count = case.limits, len(rows.line)
+    other, factor = limits.terms(rows)
+    branch = limits.monitored[np.append(rows.line, other)]
+    entries = np.append(np.ones(count), factor), (np.tile(np.arange(count), 2), branch)
+
+    def describe(row: int) -> str:
+        outage = rows.outage[row]
+        after = "" if outage == INTACT else f" after the outage of {limits.outage_name[outage]}"
+        return describe_branch(case.network, branch[row]) + after
+
+    return FlowLimits(
+        sparse.csr_array(entries, shape=(count, case.grid.branches)),
+        limits.offset_mw[rows.line] + factor * limits.offset_mw[other],
+        (1 - margin) * limits.bound_mw(rows),
+        describe,
+    )
+
+
+def worst_of_each_line(rows: Rows, overload_mw: Floats, known: Rows) -> Rows:
+    """One row for a line, and one more for each of its pairs that is known already.
+
+    One outage mostly stands for all that overload a line. Where it does not, their number doubles.
+    """
+    order = np.lexsort((-overload_mw, rows.line))
+    line = rows.line[order]
+    rank = np.arange(len(line)) - np.searchsorted(line, line)
+    pairs = np.bincount(known.line[known.outage != INTACT], minlength=line.max(initial=0) + 1)
+    return rows.where(order[rank <= pairs[line]])
+
+
+def is_among(rows: Rows, others: Rows) -> Bools:
+    """(row,)"""
+    return np.isin(*((own.line << 32) + own.outage for own in (rows, others)))
