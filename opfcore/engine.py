@@ -1,64 +1,95 @@
-"""Solves and evaluates the points of one case, keeping the work that they share."""
+"""Solves and evaluates the points of one case in one hour, keeping the work that they share."""
 
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import cache, cached_property
 
 from threadpoolctl import ThreadpoolController
 
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
+from opfcore.case.security import refusal, secured, set_aside_table
 from opfcore.models import MODELS
-from opfcore.models.interface import NoSolution
+from opfcore.models.interface import NoSolution, Solution
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
-from opfcore.outcome import Outcome, Point
+from opfcore.outcome import BY_LINE, DECISIONS, Outcome, Point
 from opfcore.recourse.evaluation import evaluate
 from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
+
+_KEPT_PROBLEMS = 8
+
+# Finding the loaded libraries takes milliseconds, which each hour of a year need not pay.
+_threads = cache(ThreadpoolController)
 
 
 class Engine:
     """An outcome depends on the case, the settings and the point: never on what ran before.
 
-    It is quickest to take a replicate's points one after another.
+    It is quickest to take a replicate's points one after another. All runs on one thread, since
+    threaded BLAS sums in another order, and results would depend on the machine's cores.
     """
 
     def __init__(self, case: Case, settings: Settings) -> None:
-        self._case, self._settings = case, settings
+        self.case, self._settings = case, settings
         self._problems: dict[int, Problem] = {}
-        self._sample = Sample(case, Stream(Purpose.EVALUATION, settings.evaluation, settings.seed))
-        # Threaded BLAS sums in another order, so results would depend on the machine's cores.
-        self._threads = ThreadpoolController()
 
     def solve(self, point: Point) -> Outcome:
         """Solve a point, and evaluate its dispatch. An unexpected error is raised."""
-        started = time.perf_counter()
-        try:
-            with self._threads.limit(limits=1):
-                problem = self._problem(point.replicate)
-                solution = MODELS[point.model].solve(problem, **point.parameters)
-        except NoSolution as error:
-            run = {"solve_seconds": time.perf_counter() - started, "lowest_risk": error.lowest_risk}
-            return Outcome(error.status, error.reason, figures=run)
-        run = {
-            "solve_seconds": time.perf_counter() - started,
-            "model_objective": solution.model_objective,
-            **solution.figures,
-        }
-        judged = self.evaluate(solution.dispatch, point.parameters.get("gamma_line", 0.0))
-        return Outcome(
-            "solved", solution.note, solution.method, judged.figures | run, judged.arrays
-        )
+        with _threads().limit(limits=1):
+            started = time.perf_counter()
+            try:
+                solution = self._solution(point)
+            except NoSolution as error:
+                return self._unsolved(error, time.perf_counter() - started)
+            run = {
+                "solve_seconds": time.perf_counter() - started,
+                "model_objective": solution.model_objective,
+                **solution.figures,
+            }
+            judged = self._judged(solution.dispatch, point.parameters.get("gamma_line", 0.0))
+        figures = judged.figures | run
+        return replace(judged, reason=solution.note, method=solution.method, figures=figures)
 
     def evaluate(self, dispatch: Dispatch, gamma_line: float = 0.0) -> Outcome:
         """Out-of-sample figures under the true policy, on the case's common sample."""
-        with self._threads.limit(limits=1):
-            figures, arrays = evaluate(self._sample, dispatch, gamma_line)
-        return Outcome("solved", figures=figures, arrays=asdict(dispatch) | arrays)
+        with _threads().limit(limits=1):
+            return self._judged(dispatch, gamma_line)
+
+    def _solution(self, point: Point) -> Solution:
+        if reason := refusal(self._secured):
+            raise NoSolution("infeasible", reason)
+        return MODELS[point.model].solve(self._problem(point.replicate), **point.parameters)
+
+    def _judged(self, dispatch: Dispatch, gamma_line: float) -> Outcome:
+        stream = Stream(Purpose.EVALUATION, self._settings.evaluation, self._settings.seed)
+        figures, arrays = evaluate(Sample(self._secured, stream), dispatch, gamma_line)
+        return self._with_security(Outcome("solved", "", "", figures, asdict(dispatch) | arrays))
+
+    def _unsolved(self, error: NoSolution, seconds: float) -> Outcome:
+        figures, arrays = {"solve_seconds": seconds, "lowest_risk": error.lowest_risk}, {}
+        if error.safest is not None:
+            judged = self._judged(error.safest, 0.0)
+            figures["safest_cost"] = judged.figures["expected_cost"]
+            figures["safest_violation_probability"] = judged.figures["line_violation_probability"]
+            arrays = {f"safest_{name}": judged.arrays[name] for name in (*DECISIONS, *BY_LINE)}
+        return self._with_security(Outcome(error.status, error.reason, "", figures, arrays))
+
+    def _with_security(self, outcome: Outcome) -> Outcome:
+        if self.case.outages is None:
+            return outcome
+        pairs = set_aside_table(self._secured)
+        figures = outcome.figures | {"set_aside_pairs": float(len(pairs))}
+        return replace(outcome, figures=figures, tables={"set_aside": pairs})
+
+    @cached_property
+    def _secured(self) -> Case:
+        return secured(self.case)
 
     def _problem(self, replicate: int) -> Problem:
         if replicate not in self._problems:
-            if len(self._problems) >= 8:
+            if len(self._problems) >= _KEPT_PROBLEMS:
                 del self._problems[next(iter(self._problems))]
-            self._problems[replicate] = Problem(self._case, self._settings, replicate)
+            self._problems[replicate] = Problem(self._secured, self._settings, replicate)
         return self._problems[replicate]

@@ -76,7 +76,9 @@ def test_the_text_has_the_figures_the_lines_at_risk_and_the_dispatch(opfcore):
     rows = [" ".join(row.split()) for row in opfcore(command).out.splitlines()]
     assert f"expected_cost {point['expected_cost']:.2f} $/h" in rows
     assert f"l2 1-3 {point['violation_probability_by_line'][1]:g}" in rows
-    assert rows[-1].startswith(f"=1+1, ø {point['p0'][2]:.3f} ")
+    largest_first = sorted(zip(point["p0"], point["generator"], strict=True), reverse=True)
+    for row, (p0, name) in zip(rows[-3:], largest_first, strict=True):
+        assert row.startswith(f"{name} {p0:z.3f} ")
 
 
 def test_a_point_without_a_dispatch_prints_its_status_and_reason(opfcore):

@@ -1,0 +1,121 @@
+"""One point at a time, with no workflow and no cluster."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from opfcore.api import arguments
+from opfcore.api.answer import Answer, answer_of
+from opfcore.api.arguments import Solver, StudySource
+from opfcore.engine import Engine
+from opfcore.models.settings import Settings
+from opfcore.outcome import TEXTS, Point, variables_of
+from opfcore.study import Study
+from opfcore.study.dispatch_file import read_dispatch
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_KEPT_ENGINES = 4
+
+# By the case's data, not by its name, so that an edited study never gets a stale engine.
+_engines: dict[tuple[str, str | None, Settings], Engine] = {}
+
+
+def solve(
+    study: StudySource,
+    model: str,
+    *,
+    case: str | None = None,
+    time: object = None,
+    replicate: int = 0,
+    solver: Solver | None = None,
+    **parameters: float,
+) -> "xr.Dataset":
+    """Solve one point, and evaluate its dispatch: the same figures as in a sweep's cube.
+
+    `study` is a study file, the name of a bundled study, or a study file's content as a mapping,
+    whose paths are relative to the current folder. There, `network.file` may also be a PyPSA or
+    pandapower network. `case` and `time` may be left out if the study has only one.
+    `model` need not be in the study. `parameters` are its axes, such as `gamma_line=100`; one that
+    has a single value in the study may be left out. `solver` overrides `solver.affine`.
+
+    A point without a dispatch has its `status` and `reason`, and NaN for figures. Where a risk
+    target is missed, the `safest_*` variables hold the safest dispatch that was found.
+    """
+    return solved(study, model, parameters, case, time, replicate, solver).to_dataset()
+
+
+def evaluate(
+    study: StudySource,
+    dispatch: "str | os.PathLike[str] | pd.DataFrame | xr.Dataset",
+    *,
+    case: str | None = None,
+    time: object = None,
+    gamma_line: float = 0.0,
+    ac: bool = False,
+) -> "xr.Dataset":
+    """Out-of-sample figures of any dispatch, on the sample that a sweep of the case uses.
+
+    `study`, `case` and `time` are as in `solve`. `dispatch` has `p0`, `reserve_up`, `reserve_down`
+    and `alpha` for each `generator`: a CSV file, a DataFrame, a result of `solve`, or one point of
+    a cube. `gamma_line` weighs the line penalty in `objective`, and changes nothing else. `ac` adds
+    the figures of AC power flows, which a study with `network.flows: ac` always has.
+    """
+    return evaluated(study, dispatch, case, time, gamma_line, ac).to_dataset()
+
+
+def solved(
+    source: StudySource,
+    model: str,
+    parameters: Mapping[str, object],
+    case: str | None,
+    time: object,
+    replicate: int,
+    solver: Solver | None,
+) -> Answer:
+    study, model = arguments.loaded_study(source), arguments.plain(model)
+    name, hour = arguments.case_name(study, case), arguments.hour(study, time)
+    values = arguments.model_parameters(study, model, parameters)
+    point = Point(model, values, arguments.replicate_number(replicate), hour)
+    engine = _engine(study, name, hour, arguments.solver_settings(study, solver))
+    outcome = engine.solve(point)
+    variables = variables_of(
+        target="max_violation" in values,
+        time=hour is not None,
+        outages=engine.case.outages is not None,
+        ac=engine.case.ac.flows,
+    )
+    labels = {"case": name, "time": hour, "model": model, **values, "replicate": point.replicate}
+    scalars = {figure: outcome.figures.get(figure, float("nan")) for figure in variables[None]}
+    texts = {text: getattr(outcome, text) for text in TEXTS}
+    return answer_of(engine.case, labels, scalars | texts, variables, outcome)
+
+
+def evaluated(
+    source: StudySource,
+    dispatch: object,
+    case: str | None,
+    time: object,
+    gamma_line: float,
+    ac: bool,
+) -> Answer:
+    study = arguments.loaded_study(source)
+    name, hour = arguments.case_name(study, case), arguments.hour(study, time)
+    gamma_line = arguments.axis_value("gamma_line", gamma_line)
+    engine = _engine(study, name, hour, study.settings)
+    ac = ac or engine.case.ac.flows
+    checked = read_dispatch(arguments.dispatch_table(dispatch), engine.case, losses=ac)
+    outcome = engine.evaluate(checked, gamma_line)
+    variables = variables_of(outages=engine.case.outages is not None, ac=ac)
+    labels = {"case": name, "time": hour, "gamma_line": gamma_line}
+    return answer_of(engine.case, labels, outcome.figures, variables, outcome)
+
+
+def _engine(study: Study, case: str, hour: str | None, settings: Settings) -> Engine:
+    key = study.case_key(case), hour, settings
+    _engines[key] = engine = _engines.pop(key, None) or Engine(study.case(case, hour), settings)
+    for oldest in list(_engines)[:-_KEPT_ENGINES]:
+        _engines.pop(oldest, None)
+    return engine
