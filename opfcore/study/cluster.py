@@ -66,7 +66,7 @@ class ClusterSettings(Section):
     memory: str | None = None
     """For queues: memory of a job, such as `16GB`. Default: 2GB a core."""
     walltime: str | None = None
-    """For queues: time limit of a job, in quotes, such as `"01:00:00"`."""
+    """For queues: a job's time limit, as `"HH:MM:SS"`. Default: 30 minutes; none on HTCondor."""
     interface: str | None = None
     """For queues: the network interface of scheduler and workers, such as `ib0`."""
     shared_temp_directory: str | None = None

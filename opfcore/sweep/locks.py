@@ -11,6 +11,8 @@ from opfcore.sweep.plan import Plan
 
 # A dry run holds the lock for a moment, which is no reason to refuse a run.
 _PATIENCE_SECONDS = 0.5
+# ENOTSUP differs from EOPNOTSUPP on macOS. 524 is Linux's ENOTSUPP, which Cray's DVS gives.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, 524)
 
 
 def run_lock(plan: Plan) -> BinaryIO:
@@ -46,7 +48,7 @@ def _lock(path: Path, operation: int) -> BinaryIO:
     try:
         fcntl.flock(file, operation)
     except OSError as error:
-        if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+        if error.errno not in _NO_LOCKS:
             file.close()
             raise
         warn(path.parent, None, "this file system has no locks, so start only one run at a time")

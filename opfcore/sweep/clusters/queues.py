@@ -3,11 +3,12 @@
 import math
 import shlex
 import shutil
+import sys
 import tempfile
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from pathlib import Path
-from time import monotonic
 from typing import Any
 
 import dask_jobqueue
@@ -15,22 +16,10 @@ from distributed import Security
 
 from opfcore.errors import InputError, RunError
 from opfcore.study.cluster import QUEUE_KEYS, ClusterSettings, TlsFiles
+from opfcore.sweep.clusters import dialects
 from opfcore.sweep.clusters.connection import Connection, connected, parting, tls_security
+from opfcore.sweep.clusters.jobs import Jobs
 from opfcore.sweep.progress import tell
-
-_CLASSES = {
-    "slurm": "SLURMCluster",
-    "pbs": "PBSCluster",
-    "sge": "SGECluster",
-    "lsf": "LSFCluster",
-    "oar": "OARCluster",
-    "moab": "MoabCluster",
-    "htcondor": "HTCondorCluster",
-}
-_CALL_AN_ACCOUNT_A_PROJECT = ("sge", "lsf", "oar")
-# Longer than a nanny takes to restart a worker within a job that still runs.
-_JOB_IS_GONE_SECONDS = 20.0
-_CANCELLING_SECONDS = 30.0
 
 
 @asynccontextmanager
@@ -39,34 +28,62 @@ async def queue_cluster(
 ) -> AsyncIterator[Connection]:
     for left_by_a_killed_run in logs.glob(".keys-*"):
         shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
-    logs = _plain_folder(logs)
-    shared = Path(settings.shared_temp_directory or logs)
-    # Whoever can read the keys can run code as this user. Only the owner may enter this folder.
-    with tempfile.TemporaryDirectory(prefix=".keys-", dir=_plain_folder(shared)) as keys:
-        options = _options(settings, logs, Path(keys))
+    kind, logs = settings.kind, _plain_folder(logs)
+    shared = _plain_folder(Path(settings.shared_temp_directory or logs))
+    async with AsyncExitStack() as stack:
+        # Whoever can read the keys can run code as this user. Only the owner may enter this folder.
+        private = Path(tempfile.mkdtemp(prefix=".keys-", dir=shared))
+        stack.callback(shutil.rmtree, private, ignore_errors=True)
+        cluster, options = _cluster(settings, logs, private)
+        stack.push_async_callback(lambda: parting(cluster.close()))
         try:
-            cluster = getattr(dask_jobqueue, _CLASSES[settings.kind])(asynchronous=True, **options)
-        except (ValueError, TypeError, KeyError) as error:
-            cause = str(error).partition(" Very likely")[0]
-            raise InputError(None, "cluster", f"dask-jobqueue refuses this: {cause}") from error
-        workers = min(settings.workers or 1, most_workers)
-        jobs = _Jobs(cluster, math.ceil(workers / options["processes"]), settings.kind)
-        try:
-            await jobs.submit()
-            tell(f"jobs are submitted; their logs go to {options['log_directory']}")
-            address, security = cluster.scheduler_address, cluster.security
-            async with connected(address, settings, security, jobs.replace_ended) as connection:
-                yield connection
-        finally:
-            await parting(cluster.close(), _CANCELLING_SECONDS)
+            await cluster
+        except (OSError, RuntimeError, ValueError) as error:
+            raise RunError(f"cannot start a scheduler for {kind}: {error}") from error
+        make, listing = partial(_job, kind, cluster), dialects.listing_command(kind, options)
+        jobs = Jobs(kind, cluster.scheduler, make, listing, private, Path(options["log_directory"]))
+        stack.push_async_callback(jobs.close)
+        await jobs.start(math.ceil(min(settings.workers or 1, most_workers) / options["processes"]))
+        tell(f"jobs are submitted; their logs go to {jobs.logs}")
+        address, security = cluster.scheduler_address, cluster.security
+        yield await stack.enter_async_context(connected(address, settings, security, jobs.check))
 
 
-def _options(settings: ClusterSettings, logs: Path, keys: Path) -> dict[str, Any]:
-    """The arguments of dask-jobqueue's cluster class."""
+def _cluster(settings: ClusterSettings, logs: Path, keys: Path) -> tuple[Any, dialects.Options]:
+    """It gives the scheduler and checks the options, but cannot tell how a job has ended."""
+    cluster_class = getattr(dask_jobqueue, dialects.CLUSTER_CLASSES[settings.kind])
+    try:
+        options = dialects.translated(settings.kind, _options(settings, logs, keys))
+        return cluster_class(asynchronous=True, **options), options
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError) as error:
+        cause = str(error).partition(" Very likely")[0]
+        raise InputError(None, "cluster", f"dask-jobqueue refuses this: {cause}") from error
+
+
+def _job(kind: str, cluster: Any, name: str, first_line: str) -> Any:
+    """dask-jobqueue quotes no path in the worker's command, and writes a missing key as `None`."""
+    options = dict(cluster.new_spec["options"])
+    python = dialects.setting(kind, options, "python") or sys.executable
+    options["python"] = shlex.quote(python) if Path(python).is_file() else python
+    security = options.pop("security") or Security()
+    options["worker_extra_args"] = options["worker_extra_args"] + [
+        f"--tls-{key.replace('_', '-')} {shlex.quote(file)}"
+        for key, file in security.get_tls_config_for_role("worker").items()
+        if file and key != "ciphers"
+    ]
+    prologue = dialects.setting(kind, options, "job_script_prologue") or ()
+    options["job_script_prologue"] = [first_line, *prologue]
+    address = cluster.scheduler.contact_address or cluster.scheduler.address
+    job = cluster.job_cls(address, name=name, **options)
+    dialects.keep_refusals(job)
+    return job
+
+
+def _options(settings: ClusterSettings, logs: Path, keys: Path) -> dialects.Options:
     stated = {key: getattr(settings, key) for key in QUEUE_KEYS}
     stated = {k: list(v) if isinstance(v, tuple) else v for k, v in stated.items() if v is not None}
-    if settings.kind in _CALL_AN_ACCOUNT_A_PROJECT and "account" in stated:
-        stated["project"] = stated.pop("account")
     stated |= settings.options
     cores = stated.get("cores", 1)
     options = {
@@ -74,10 +91,8 @@ def _options(settings: ClusterSettings, logs: Path, keys: Path) -> dict[str, Any
         "processes": cores,
         "memory": f"{2 * cores}GB",
         "job_name": "opfcore",
+        "log_directory": str(logs),
     }
-    options["log_directory"] = str(logs)
-    if settings.kind == "htcondor":
-        options["disk"] = "1GB"
     if isinstance(settings.tls, TlsFiles):
         options["security"] = tls_security(settings.tls)
     elif settings.tls is not False:
@@ -112,32 +127,3 @@ def _plain_folder(folder: Path) -> Path:
         folder = Path.home() / ".cache" / "opfcore" / "jobs"
     folder.mkdir(parents=True, exist_ok=True)
     return folder
-
-
-class _Jobs:
-    """Keeps the number of jobs up when they reach their wall time or are cancelled."""
-
-    def __init__(self, cluster: Any, count: int, kind: str) -> None:
-        self._cluster, self._count, self._kind = cluster, count, kind
-        self._last_seen: dict[str, float] = {}
-
-    async def submit(self) -> None:
-        try:
-            await self._cluster
-            self._cluster.scale(jobs=self._count)
-            await self._cluster
-        except (OSError, RuntimeError, ValueError) as error:
-            raise RunError(f"cannot start jobs on {self._kind}: {error}") from error
-
-    async def replace_ended(self) -> None:
-        now, jobs = monotonic(), self._cluster.worker_spec
-        for worker in self._cluster.scheduler.workers.values():
-            # A job with several workers numbers them after its own name.
-            name = str(worker.name)
-            self._last_seen[name if name in jobs else name.rpartition("-")[0]] = now
-        ended = [job for job, seen in self._last_seen.items() if now - seen > _JOB_IS_GONE_SECONDS]
-        for job in ended:
-            del self._last_seen[job]
-            jobs.pop(job, None)
-        if ended:
-            await self.submit()
