@@ -11,6 +11,8 @@ from opfcore.errors import InputError
 
 _Table = TypeVar("_Table")
 
+# A smaller reactance, per unit, would drown its neighbours in rounding error.
+ZERO_REACTANCE = 1e-12
 GIVE_COSTS = (
     "In a study, give prices with network.costs: a table with the columns generator and "
     "marginal_cost. `opfcore init` writes such a study and table for a file without costs"
@@ -219,7 +221,7 @@ def every_generator(network: Network) -> Generators:
     return network.generators if network.idle is None else joined(network.generators, network.idle)
 
 
-def with_generators(network: Network, in_service: Bools) -> Network:
+def with_generators(network: Network, in_service: Bools, *, need_costs: bool = True) -> Network:
     """With these of `every_generator` in service, in the file's order, and the others idle."""
     every, series = every_generator(network), network.snapshots
     by_row = np.argsort(every.row, kind="stable")
@@ -241,7 +243,8 @@ def with_generators(network: Network, in_service: Bools) -> Network:
             marginal_cost=chosen(series.marginal_cost, every.cost.slope[:, 0]),
         )
     idle = take(every, off) if len(off) else None
-    return require_costs(replace(network, generators=take(every, on), idle=idle, snapshots=series))
+    network = replace(network, generators=take(every, on), idle=idle, snapshots=series)
+    return require_costs(network) if need_costs else network
 
 
 def require_costs(network: Network) -> Network:

@@ -14,12 +14,10 @@ from opfcore.grid.matpower import extras
 from opfcore.grid.matpower.columns import CONSTANTS
 from opfcore.grid.matpower.costs import cost_curves
 from opfcore.grid.matpower.table import LARGEST, Table, take_table
-from opfcore.grid.network import Branches, Generators, Network
+from opfcore.grid.network import ZERO_REACTANCE, Branches, Generators, Network
 
 _MOST_NAMED = 8  # rows or buses in a warning
 _UNLIMITED_MW = 1e10
-# A smaller reactance, per unit, would drown its neighbours in rounding error.
-_ZERO_REACTANCE = 1e-12
 # Other widths suggest a stray entry in each row, which would move figures to the wrong column.
 _USUAL_COLUMNS = {"bus": (13, 17), "generator": (10, 14, 18, 21, 25), "branch": range(11, 22)}
 _PANDAPOWER_COLUMNS = {"bus": 18, "generator": 26, "branch": 22}
@@ -161,7 +159,7 @@ def _branches(lines: Table, index: _BusIndex, version: int) -> Branches:
     lines.refuse_any(limit < 0, "RATE_A is negative ({:g} MW)", limit)
     limit[(limit == 0) | (limit >= _UNLIMITED_MW)] = np.inf
     reactance = lines.column("BR_X") * np.where(tap == 0, 1.0, tap)
-    coupler = np.abs(reactance) < _ZERO_REACTANCE
+    coupler = np.abs(reactance) < ZERO_REACTANCE
     reactance[coupler] = 0.0
     if coupler.any():
         named = listed(lines.row[coupler] + 1, _MOST_NAMED)

@@ -1,0 +1,149 @@
+"""From all the equipment that a file lists to the network in service, with faults given by name."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from opfcore.arrays import Bools, Floats, Ints
+from opfcore.errors import InputError, warn
+from opfcore.files.text import listed, quoted
+from opfcore.grid.costs import UNKNOWN, Curve, UnusableCost
+from opfcore.grid.equations import components
+from opfcore.grid.flows import grid_of
+from opfcore.grid.network import ZERO_REACTANCE, Network, take, with_generators
+from opfcore.grid.parts import part_of
+
+# Schedules that another solver made balance only this well.
+_BALANCED_MW = 1e-3
+
+
+def named(names: Iterable[object]) -> str:
+    return listed(quoted(str(name)) for name in names)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
+
+
+def refuse_any(source: str, noun: str, names: Sequence[str], bad: Bools, cause: str) -> None:
+    """`bad` is (..., name): a fault in any snapshot counts."""
+    if bad.any():
+        at_fault = np.flatnonzero(bad.reshape(-1, len(names)).any(axis=0))
+        raise InputError(source, f"{noun} {named(names[index] for index in at_fault)}", cause)
+
+
+def unique_names(own: Sequence[str], fallback: Sequence[str]) -> tuple[str, ...]:
+    """Each own name that stands for one thing, or else the fallback, numbered if it is taken."""
+    uses = Counter(own)
+    taken, names = {name for name in own if name and uses[name] == 1}, []
+    for name, other in zip(own, fallback, strict=True):
+        if not name or uses[name] > 1:
+            name, copies = other, 1
+            while name in taken:
+                copies += 1
+                name = f"{other} ({copies})"
+            taken.add(name)
+        names.append(name)
+    return tuple(names)
+
+
+def usable(source: str, name: str, needed: bool, curve: Callable[[], Curve]) -> Curve:
+    try:
+        return curve()
+    except UnusableCost as cost:
+        if needed:
+            cause = f"has {cost}; network.costs in a study can replace it"
+            raise InputError(source, f"generator {quoted(name)}", cause) from None
+        return UNKNOWN
+
+
+def uneven_charging(
+    buses: int, from_bus: Ints, to_bus: Ints, tap: Floats, excess: Floats
+) -> Floats:
+    """(bus,) shunts in per unit that make up for a π model with equal halves.
+
+    `excess` is how much more than half of each branch's charging lies at its from end.
+    """
+    return np.bincount(from_bus, excess / tap**2, buses) - np.bincount(to_bus, excess, buses)
+
+
+def assembled(
+    listed_network: Network, buses: Bools, generators: Bools, branches: Bools, slack: Bools
+) -> Network:
+    """The masks say what is in service, and which buses are references. Islands are found here."""
+    network, lines, series = listed_network, listed_network.branches, listed_network.snapshots
+    on = np.flatnonzero(branches & buses[lines.from_bus] & buses[lines.to_bus])
+    lines = take(lines, on)
+    if series is not None and series.limit_mw is not None:
+        series = replace(series, limit_mw=series.limit_mw[:, on])
+    island = components(len(buses), lines.from_bus, lines.to_bus)
+    order = np.argsort(~slack, kind="stable")
+    reference = order[np.unique(island[order], return_index=True)[1]]
+    network = replace(
+        network, branches=lines, snapshots=series, island=island, reference_bus=reference
+    )
+    running = generators & buses[network.generators.bus]
+    if not running.any():
+        raise InputError(network.source, None, "no generator is in service")
+    network = part_of(with_generators(network, running, need_costs=False), buses)
+    _check_figures(network)
+    _check_supply(network)
+    return _with_couplers(network)
+
+
+def _check_figures(network: Network) -> None:
+    units, lines = network.generators, network.branches
+
+    def always(name: str, constant: Floats) -> Floats:
+        values = getattr(network.snapshots, name, None)
+        return constant if values is None else values
+
+    demand, limit = always("demand_mw", network.demand_mw), always("limit_mw", lines.limit_mw)
+    low, high = always("min_mw", units.min_mw), always("max_mw", units.max_mw)
+    faults = [
+        ("bus", network.bus_name, ~np.isfinite(demand), "its demand is NaN or infinite"),
+        ("generator", units.name, np.isnan(low) | np.isnan(high), "a limit is NaN"),
+        ("generator", units.name, low > high, "its least output is above its greatest"),
+        ("generator", units.name, (low == np.inf) | (high == -np.inf), "its output is infinite"),
+        ("branch", lines.name, ~np.isfinite(lines.reactance), "its reactance is NaN or infinite"),
+        ("branch", lines.name, ~np.isfinite(lines.shift_rad), "its phase shift is NaN or infinite"),
+        ("branch", lines.name, ~(limit >= 0), "its limit is negative or NaN"),
+    ]
+    for fault in faults:
+        refuse_any(network.source, *fault)
+
+
+def _check_supply(network: Network) -> None:
+    """An island without a generator must balance by itself, as one between held links does."""
+    series = network.snapshots
+    demand = (
+        network.demand_mw[None] if series is None or series.demand_mw is None else series.demand_mw
+    )
+    for island in np.setdiff1d(network.island, network.island[network.generators.bus]):
+        buses = np.flatnonzero(network.island == island)
+        lacking = demand[:, buses].sum(axis=1)
+        worst = lacking[np.abs(lacking).argmax()]
+        if abs(worst) > _BALANCED_MW:
+            name = network.bus_name[buses[np.abs(demand[:, buses]).max(axis=0).argmax()]]
+            cause = f"its island has {worst:g} MW of demand and no generator"
+            if network.held_mw is not None:
+                cause += (
+                    "; storage and links give only their solved or set schedule, so solve the "
+                    "network first, or set one"
+                )
+            raise InputError(network.source, f"bus {quoted(name)}", cause)
+
+
+def _with_couplers(network: Network) -> Network:
+    lines = network.branches
+    coupler = np.abs(lines.reactance) < ZERO_REACTANCE
+    if coupler.any():
+        names = named(lines.name[index] for index in np.flatnonzero(coupler))
+        warn(network.source, f"branch {names}", "zero reactance; treated as an ideal coupler")
+        lines = replace(lines, reactance=np.where(coupler, 0.0, lines.reactance))
+        network = replace(network, branches=lines)
+    if (lines.reactance <= 0).any():
+        grid_of(network).check()
+    return network
