@@ -4,6 +4,8 @@ from snakemake.utils import min_version
 
 min_version("9.0")
 
+IS_MODULE = workflow.snakefile != workflow.main_snakefile
+
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/sweep.smk"
@@ -17,7 +19,7 @@ rule all:
 
 
 onstart:
-    SWEEP.on_start()
+    SWEEP.on_start(is_verbose=workflow.output_settings.verbose)
 
 
 onsuccess:

@@ -12,7 +12,7 @@ from opfcore.errors import InputError, Source
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # of a store with `time`; one without is of version 1
 
 
 def write_store(tree: "xr.DataTree", path: Source) -> None:
@@ -20,7 +20,8 @@ def write_store(tree: "xr.DataTree", path: Source) -> None:
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     tree = tree.copy()
-    tree.attrs["format_version"] = FORMAT_VERSION
+    has_time = any("time" in group.coords for group in tree.subtree)
+    tree.attrs["format_version"] = FORMAT_VERSION if has_time else 1
     _remove_leftovers(target)
     aside = Path(tempfile.mkdtemp(prefix=f".{target.name}.{os.getpid()}.", dir=target.parent))
     try:

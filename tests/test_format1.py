@@ -35,14 +35,18 @@ def test_the_cube_answers_queries(results):
 
 def test_the_journal_holds_every_value_of_the_cube(results):
     journal = Journal(STORED / "journal")
-    entries = [entry for part in journal.folder.iterdir() for entry in journal.entries(part.name)]
+    entries = [
+        record
+        for file in journal.folder.glob("*/*")
+        for record in file.read_bytes().splitlines()[1:]
+    ]
     assert len(entries) == 6
     for entry in entries:
-        model, parameters, replicate = json.loads(entry.record)[2]["point"]
-        case = "usual" if entry.status == "solved" else "too_much_load"
+        model, parameters, replicate = json.loads(entry)[2]["point"]
+        case = "usual" if decode(entry).status == "solved" else "too_much_load"
         point = results.tree[model].sel(case=case, replicate=replicate, **parameters)
-        outcome = decode(entry.record)
-        assert bool(outcome.arrays) == (entry.status == "solved")
+        outcome = decode(entry)
+        assert bool(outcome.arrays) == (decode(entry).status == "solved")
         texts = {"status": outcome.status, "reason": outcome.reason, "method": outcome.method}
         for name, value in (texts | outcome.figures | outcome.arrays).items():
             np.testing.assert_array_equal(point[name].values, value)

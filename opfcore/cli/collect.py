@@ -17,23 +17,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from opfcore.results.publish import publish
-    from opfcore.sweep import locks, markers
-    from opfcore.sweep.plan import combined
+    from opfcore.sweep import collection, locks
     from opfcore.sweep.progress import tell
+    from opfcore.sweep.summary import earlier_points
 
     plan = named_plan(arguments)
     if not plan.state.is_dir() and not plan.journal.folder.is_dir():
         raise InputError(plan.folder, None, "has no journal to collect; `opfcore run` writes it")
     with locks.cube_lock(plan):
-        points = combined(plan.tallies())
+        points = plan.tally()
         if points.pending == points.total and plan.cube.exists():
             cause = "has no point of the study as it is now, so the cube is left as it is"
             raise InputError(plan.journal.folder, None, cause)
         # A run may be reading a cube that is current.
-        if not markers.cube_is_current(plan, points):
-            points = markers.collect(plan, mark=False)
+        if not collection.cube_is_current(plan, points):
+            points = collection.collect(plan, mark=False)
         if not arguments.cube_only:
             publish(plan.folder)
     tell(str(points))
+    if points.earlier:
+        tell(earlier_points(points))
     tell(f"results are in {plan.folder}")
     return 0

@@ -5,6 +5,7 @@ prints the cheapest solutions. However a run ends, the same command carries on f
 """
 
 import argparse
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="local workers to start (default: all cores)",
     )
     parser.add_argument("--retry-failed", action="store_true", help="solve failed points again")
+    parser.add_argument(
+        "--keep-earlier",
+        action="store_true",
+        help="after an upgrade, keep the points of earlier solvers instead of solving them again",
+    )
     group = parser.add_argument_group("cluster", "These override the study's `cluster` section.")
     group.add_argument("--cluster", metavar="KIND", help="local, or a job queue such as slurm")
     group.add_argument("--address", help="a running Dask scheduler, such as tcp://127.0.0.1:8786")
@@ -41,21 +47,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from opfcore.results.publish import best_table
+    from opfcore.sweep.workflow.attach import launch
     from opfcore.sweep.workflow.sweep import Sweep
 
     plan = named_plan(arguments)
     cluster = _cluster(plan.study.cluster, arguments)
-    sweep = Sweep(plan, cluster, retry_failed=arguments.retry_failed)
-    # A second run is refused before it has spent seconds on imports.
-    sweep.lock()
-
-    from opfcore.results.publish import best_table
-    from opfcore.sweep.workflow.attach import launch
-
-    launch(sweep, arguments.cores)
-    # Snakemake calls no hook if there was nothing to do.
-    sweep.on_success(best_table)
+    options = {name: getattr(arguments, name) for name in ("retry_failed", "keep_earlier")}
+    cores = arguments.cores or _all_cores()
+    with closing(Sweep(plan, cluster, **options)) as sweep:
+        sweep.lock()
+        sweep.listen()
+        try:
+            # The workers start while Snakemake is imported.
+            sweep.on_start()
+            sweep.start(cores)
+            launch(sweep, cores)
+        except KeyboardInterrupt:
+            sweep.on_error()
+            raise
+        # Snakemake calls no hook if there was nothing to do.
+        sweep.on_success(best_table)
     return 0
+
+
+def _all_cores() -> int:
+    from dask.system import cpu_count
+
+    return cpu_count()
 
 
 def _cores(text: str) -> int | None:

@@ -19,13 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from opfcore.sweep.plan import combined
+    from opfcore.sweep.progress import tell
+    from opfcore.sweep.summary import earlier_points
 
     plan = named_plan(arguments)
-    tallies = plan.tallies()
-    points = combined(tallies)
+    tallies, points = [plan.tally([part]) for part in plan.parts], plan.tally()
+    if points.earlier:
+        tell(f"{earlier_points(points)}; `run` solves them again, unless given --keep-earlier")
     if arguments.json:
-        print(json.dumps({name: getattr(points, name) for name in _COUNTS}))
+        earlier = {"earlier": points.earlier.total()} if points.earlier else {}
+        print(json.dumps({name: getattr(points, name) for name in _COUNTS} | earlier))
         return 0
     names = [(part.case if part.case.isprintable() else repr(part.case)) for part in plan.parts]
     labels = [*zip(names, (part.model for part in plan.parts), strict=True), ("all", "")]

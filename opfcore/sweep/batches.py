@@ -1,43 +1,40 @@
-"""What the driver sends to a worker, and what comes back."""
+"""What the driver sends to a worker, and what comes back. Only a solver opens the pickles."""
 
 from dataclasses import dataclass, field
 
-from opfcore.outcome import Point
-
-# The driver aims at the first. A worker hands back whatever it has not begun by the second.
+# A solver process hands back the points that it has not begun by then.
 BATCH_SECONDS = 1.0
-LONGEST_BATCH_SECONDS = 2.0
+COMPILING = "opfcore-compiling"  # the topic of the event that a worker logs
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Points of one case, model and replicate."""
-
-    case_key: str
-    points: dict[str, Point]  # by key
-
-
-@dataclass(frozen=True)
-class Terms:
-    """What holds for all batches of a run."""
+    """Points of one case."""
 
     run: str  # tells apart the runs that share a worker
-    solver_version: str
+    source_stamp: str
     point_timeout: float
+    case: str
+    group: tuple[str, int]  # of the first point
+    points: bytes  # a pickled dict of the points by key
+    data: bytes | None = None  # the pickled timeline and settings, unless the solver has them
 
 
 @dataclass
 class Reply:
+    worker: str = ""  # its address
     records: list[bytes] = field(default_factory=list)  # of the batch's first points
-    seconds: float = 0.0  # that those took, without start-up and compilation
-    crash: str = ""  # how the solver died on the next point, if it did
-    lacks_case: bool = False
+    timed_out: bool = False  # on the next point
+    lacks_data: bool = False
+
+
+class Crashed(Exception):
+    """The solver process died on the batch's first point."""
 
 
 class Unfit(Exception):
-    """This worker cannot solve points, through no fault of theirs."""
+    """A worker cannot solve points, through no fault of theirs. Arguments: cause and address."""
 
 
-def check_version(theirs: str, ours: str) -> None:
-    if theirs != ours:
-        raise Unfit(f"it has opfcore version {theirs}, and this run has {ours}")
+def other_version(theirs: str, ours: str) -> str:
+    return f"it has opfcore version {theirs}, and this run has {ours}"

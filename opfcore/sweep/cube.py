@@ -3,7 +3,7 @@
 import json
 import math
 import platform
-from collections import Counter
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
@@ -11,14 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import opfcore
-from opfcore.arrays import Ints
 from opfcore.case.case import Case
 from opfcore.models import AXES, MODELS
-from opfcore.outcome import BY_LINE, DECISIONS, FIGURES, TEXTS, Variable
+from opfcore.outcome import TEXTS, Outcome, Point, Variable, variables_of
 from opfcore.study import Study
-from opfcore.sweep.keys import solver_version
-from opfcore.sweep.plan import Plan, Tally, tally
-from opfcore.sweep.records import decode
+from opfcore.sweep.plan import Plan, Tally
+from opfcore.sweep.versions import source_stamp
 from opfcore.uncertainty.streams import Purpose, Stream
 
 if TYPE_CHECKING:
@@ -26,131 +24,144 @@ if TYPE_CHECKING:
 
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "piqp", "xarray", "zarr")
 _PACKAGES_OF_THE_RUN = ("distributed", "snakemake")
+_CHUNK_VALUES = 1 << 17  # a megabyte
 COORDINATES = {
     "case": Variable("1", "case of the study"),
     "replicate": Variable("1", "draw of the training scenarios"),
-    "generator": Variable("1", "generator by its row in the network file, or wind farm"),
-    "line": Variable("1", "branch with a limit, by its row in the network file"),
+    "generator": Variable("1", "generator of the network file, or wind farm"),
+    "generator_label": Variable("1", "the generator's other name in the network file"),
+    "line": Variable("1", "branch of the network file that has a limit"),
     "line_label": Variable("1", "buses at the ends of the branch"),
+    "outage": Variable("1", "branch or unit that is lost"),
     "wind_penetration": Variable("1", "wind forecast over mean load"),
     "evaluation_scenarios": Variable("1", "scenarios in the evaluation sample"),
 } | {name: Variable(axis.units, axis.long_name) for name, axis in AXES.items()}
 
 
-class Layout:
-    """The generators and lines of all cases together, and each case's place among them."""
+class _Equipment:
+    """The generators, lines or outages of all cases together, and each case's place among them."""
 
-    def __init__(self, study: Study) -> None:
-        cases = [study.case(name) for name in study.case_names]
-        rows = {name for case in cases for name in case.units.name[: case.units.regular]}
-        farms = [name for case in cases for name in case.units.name[case.units.regular :]]
-        lines = {name for case in cases for name in case.limits.name}
-        self.names = {
-            "generator": list(dict.fromkeys([*sorted(rows, key=_row), *farms])),
-            "line": sorted(lines, key=_row),
-        }
-        self.places = {
-            "generator": _places(self.names["generator"], [case.units.name for case in cases]),
-            "line": _places(self.names["line"], [case.limits.name for case in cases]),
-        }
-        # Cases may have networks of their own, where the same row joins other buses.
-        labels: dict[str, dict[str, None]] = {name: {} for name in self.names["line"]}
-        for case in cases:
-            for name, label in zip(case.limits.name, case.limits.label, strict=True):
-                labels[name][label] = None
-        self.line_labels = [" / ".join(label) for label in labels.values()]
+    def __init__(self, by_case: Iterable[Iterable[tuple[float, str, str]]]) -> None:
+        """Each has its rank, name and label. Cases with their own networks differ in labels."""
+        cases = [list(own) for own in by_case]
+        labels: dict[str, dict[str, None]] = {}
+        for _, name, label in sorted((item for own in cases for item in own), key=lambda x: x[0]):
+            labels.setdefault(name, {})[label] = None
+        self.names, self.labels = list(labels), [" / ".join(own) for own in labels.values()]
+        place = {name: index for index, name in enumerate(labels)}
+        self.places = [np.array([place[name] for _, name, _ in own], int) for own in cases]
 
 
-def build_cube(plan: Plan) -> tuple["xr.DataTree", Tally]:
-    """Points that the journal lacks are `pending`."""
+def _generators(case: Case) -> Iterable[tuple[float, str, str]]:
+    own, farms = case.network.generators, case.farms.name[: case.farms.dispatched]
+    return [*zip(own.row, own.name, own.label, strict=True), *((math.inf, f, f) for f in farms)]
+
+
+def _lines(case: Case) -> Iterable[tuple[float, str, str]]:
+    limits = case.limits
+    return zip(case.network.branches.row[limits.branch], limits.name, limits.label, strict=True)
+
+
+def build_cube(
+    plan: Plan, note: Callable[[str, Point, Outcome], None] = lambda *_: None
+) -> tuple["xr.DataTree", Tally]:
+    """Points that the journal lacks are `pending`. `note` sees all others, with their case."""
     import xarray as xr
 
-    study, layout = plan.study, Layout(plan.study)
-    groups, counts = {}, Counter[str]()
-    for model in study.axes:
-        dims, shape = ("case", *study.axes[model], "replicate"), _shape(study, model)
-        columns = _read_columns(plan, model, layout)
-        counts.update(columns["status"].ravel().tolist())
-        columns["status"] = columns["status"].astype(str)
-        variables = {}
-        for name, variable in (DECISIONS | BY_LINE | FIGURES | TEXTS).items():
-            along = ("generator",) if name in DECISIONS else ("line",) if name in BY_LINE else ()
-            # A case's points come replicate by replicate, but the cube has that dimension last.
-            by_replicate = (shape[0], shape[-1], *shape[1:-1], *columns[name].shape[2:])
-            values = np.moveaxis(columns[name].reshape(by_replicate), 1, len(shape) - 1)
-            variables[name] = ((*dims, *along), values, variable._asdict())
-        coordinates = _coordinates(study, model, layout)
-        groups[model] = xr.Dataset(variables, coordinates, {"title": MODELS[model].title})
-    points = tally(counts)
+    study, groups, points = plan.study, {}, Tally()
+    frames = [study.timeline(name).frame for name in study.case_names]
+    equipment = {
+        "generator": _Equipment(map(_generators, frames)),
+        "line": _Equipment(map(_lines, frames)),
+    }
+    if any(frame.outages for frame in frames):
+        outages = ([(0, name, name) for name in frame.limits.outage_name] for frame in frames)
+        equipment["outage"] = _Equipment(outages)
+    shared = _coordinates(study, equipment)
+    for model, axes in study.axes.items():
+        grid = {"time": study.times} if study.times else {}
+        ticks: dict[str, Any] = {"case": study.case_names, **grid, **axes}
+        ticks["replicate"] = range(study.replicates)
+        numeric = variables_of(
+            target="max_violation" in axes,
+            time=bool(study.times),
+            outages="outage" in equipment,
+            ac=any(frame.ac.flows for frame in frames),
+        )
+        variables, shape = {}, tuple(map(len, ticks.values()))
+        for along in (*equipment, None):
+            last = {along: len(equipment[along].names)} if along else {}
+            for name, variable in numeric[along].items():
+                values = np.full((*shape, *last.values()), np.nan)
+                variables[name] = xr.Variable((*ticks, *last), values, variable._asdict())
+        for name, variable in TEXTS.items():
+            texts = np.full(shape, "pending" * (name == "status"), object)
+            variables[name] = xr.Variable(tuple(ticks), texts, variable._asdict())
+        _fill(plan, model, ticks, variables, equipment, note, points)
+        variables["status"] = variables["status"].astype(str)
+        for values in variables.values() if study.times else ():
+            hours = _CHUNK_VALUES // max(math.prod(values.shape[2:]), 1)
+            chunks = 1, min(hours, len(study.times)), *values.shape[2:]
+            values.encoding["chunks"] = tuple(max(size, 1) for size in chunks)
+        own = {a: (a, np.array(v, float), COORDINATES[a]._asdict()) for a, v in axes.items()}
+        groups[model] = xr.Dataset(variables, shared | own, {"title": MODELS[model].title})
     root = xr.Dataset(attrs=_attributes(plan, points))
     return xr.DataTree.from_dict({"/": root, **groups}), points
 
 
-def _row(name: str) -> int:
-    return int(name[1:])
+def _fill(
+    plan: Plan,
+    model: str,
+    ticks: dict[str, Any],
+    variables: dict[str, "xr.Variable"],
+    equipment: dict[str, _Equipment],
+    note: Callable[[str, Point, Outcome], None],
+    points: Tally,
+) -> None:
+    places = {dim: {tick: place for place, tick in enumerate(own)} for dim, own in ticks.items()}
+    columns = {name: variable.values for name, variable in variables.items()}
+    for part in (part for part in plan.parts if part.model == model):
+        entries, read = plan.entries(part), []
+        for key, outcome in plan.journal.outcomes(entries):
+            point = part.points[key]
+            at = point.parameters | vars(point) | {"case": part.case}
+            index = tuple(own[at[dim]] for dim, own in places.items())
+            texts = {name: getattr(outcome, name) for name in TEXTS}
+            for name, value in (outcome.figures | texts).items():
+                if name in columns:
+                    columns[name][index] = value
+            for name in outcome.arrays.keys() & columns.keys():
+                own = equipment[str(variables[name].dims[-1])].places[index[0]]
+                columns[name][index][own] = outcome.arrays[name]
+            note(part.case, point, outcome)
+            read.append(entries[key])
+        points.add(part, read)
 
 
-def _places(names: list[str], by_case: list[tuple[str, ...]]) -> list[Ints]:
-    place = {name: index for index, name in enumerate(names)}
-    return [np.array([place[name] for name in own], np.int64) for own in by_case]
-
-
-def _shape(study: Study, model: str) -> tuple[int, ...]:
-    return (len(study.case_names), *map(len, study.axes[model].values()), study.replicates)
-
-
-def _read_columns(plan: Plan, model: str, layout: Layout) -> dict[str, Any]:
-    """Each variable as (case, point), or (case, point, generator or line)."""
-    parts = [part for part in plan.parts if part.model == model]
-    shape = (len(parts), len(parts[0].points))
-    along = dict.fromkeys(DECISIONS, "generator") | dict.fromkeys(BY_LINE, "line")
-    columns: dict[str, Any] = {name: np.full(shape, np.nan) for name in FIGURES}
-    columns |= {name: np.full(shape, "", object) for name in TEXTS}
-    columns |= {name: np.full((*shape, len(layout.names[d])), np.nan) for name, d in along.items()}
-    columns["status"][:] = "pending"
-    for case, part in enumerate(parts):
-        rows = {key: row for row, key in enumerate(part.points)}
-        for entry in plan.journal.entries(part.key):
-            if (row := rows.get(entry.key)) is None:
-                continue
-            outcome = decode(entry.record)
-            for name in TEXTS:
-                columns[name][case, row] = getattr(outcome, name)
-            for name, figure in outcome.figures.items():
-                columns[name][case, row] = figure
-            for name, values in outcome.arrays.items():
-                columns[name][case, row][layout.places[along[name]][case]] = values
-    return columns
-
-
-def _coordinates(study: Study, model: str, layout: Layout) -> dict[str, Any]:
-    cases = [study.case(name) for name in study.case_names]
+def _coordinates(study: Study, equipment: dict[str, _Equipment]) -> dict[str, Any]:
+    timelines = [study.timeline(name) for name in study.case_names]
+    stream = Stream(Purpose.EVALUATION, study.settings.evaluation, study.settings.seed)
     labelled = {
         "case": ("case", np.array(study.case_names, str)),
-        **{axis: (axis, np.array(values, float)) for axis, values in study.axes[model].items()},
         "replicate": ("replicate", np.arange(study.replicates)),
-        **{name: (name, np.array(names, str)) for name, names in layout.names.items()},
-        "line_label": ("line", np.array(layout.line_labels, str)),
-        "wind_penetration": ("case", np.array([_penetration(case) for case in cases])),
-        "evaluation_scenarios": ("case", np.array([_scenarios(study, case) for case in cases])),
+        **{dim: (dim, np.array(own.names, str)) for dim, own in equipment.items()},
+        "line_label": ("line", np.array(equipment["line"].labels, str)),
+        "wind_penetration": ("case", [own.wind_penetration for own in timelines]),
+        "evaluation_scenarios": ("case", [own.frame.uncertainty.size(stream) for own in timelines]),
     }
-    return {name: (*pair, COORDINATES[name]._asdict()) for name, pair in labelled.items()}
-
-
-def _penetration(case: Case) -> float:
-    load = float(case.network.demand_mw.sum())
-    return float(case.farms.forecast_mw.sum()) / load if load > 0 else math.nan
-
-
-def _scenarios(study: Study, case: Case) -> int:
-    settings = study.settings
-    return case.uncertainty.size(Stream(Purpose.EVALUATION, settings.evaluation, settings.seed))
+    if equipment["generator"].labels != equipment["generator"].names:
+        labelled["generator_label"] = "generator", np.array(equipment["generator"].labels, str)
+    coordinates = {name: (*pair, COORDINATES[name]._asdict()) for name, pair in labelled.items()}
+    if study.times:  # Its `units` are xarray's to choose.
+        times = np.array(study.times, "datetime64[s]")
+        coordinates["time"] = "time", times, {"long_name": "start of the time step"}
+    return coordinates
 
 
 def _attributes(plan: Plan, points: Tally) -> dict[str, str]:
     versions = {
         "opfcore": opfcore.__version__,
-        "solver": solver_version(),
+        "solver": source_stamp(),
         "python": platform.python_version(),
     }
     for package in (*_PACKAGES, *_PACKAGES_OF_THE_RUN):
@@ -163,4 +174,5 @@ def _attributes(plan: Plan, points: Tally) -> dict[str, str]:
         "input_hashes": json.dumps(plan.study.input_hashes),
         "versions": json.dumps(versions),
         "statuses": json.dumps(points.by_status),
+        "solvers": json.dumps(points.by_solver, sort_keys=True),
     }

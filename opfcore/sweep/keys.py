@@ -1,31 +1,19 @@
-"""Content hashes: what makes two points, or two versions of the solver, the same."""
+"""Content hashes of all that a point depends on, but for the solver's version.
+
+Every later release must find today's journals by these keys, so what they hash may never change.
+"""
 
 import hashlib
 import json
-from collections.abc import Iterable
 from dataclasses import fields
-from functools import cache
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-import opfcore
+from opfcore.models.settings import Settings
+from opfcore.outcome import Point
 
-if TYPE_CHECKING:
-    from opfcore.models.settings import Settings
-    from opfcore.outcome import Point
-
-_PACKAGE = Path(opfcore.__file__).parent
-# The modules that a result does not depend on. A new module counts until it is listed here.
-_BESIDE_THE_SOLVER = (
-    "api.py",
-    "bundled",
-    "cli",
-    "results",
-    "stores.py",
-    "sweep",
-    "study/cluster.py",
-)
-_WRITERS = ("results", "stores.py", "sweep/cube.py")
+# A setting that is not among these is hashed only where it differs from its default.
+_ALWAYS_HASHED = {"seed", "training", "evaluation", "solver"}
+_ALWAYS_HASHED |= {"affine", "smoothing", "start_gamma_gen", "effort", "confidence"}
 
 
 def digest(*parts: object) -> str:
@@ -33,43 +21,24 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
 
-@cache
-def solver_version() -> str:
-    """The release, and a hash of the source that results depend on."""
-    sources = _sources(_PACKAGE.rglob("*.py"), _BESIDE_THE_SOLVER, listed=False)
-    return f"{opfcore.__version__}+{digest(sources)[:16]}"
+def shelf_key(case_key: str, model: str, settings: Settings, *format1_solver: str) -> str:
+    """What a model's points on a case have in common. Format 1 hashed the solver's version too."""
+    return digest(case_key, model, _stated(settings, Settings()), *format1_solver)
 
 
-@cache
-def writer_version() -> str:
-    """A hash of the source that turns the journal into the cube and the published files."""
-    return digest(_sources(_PACKAGE.rglob("*"), _WRITERS, listed=True))
-
-
-def part_key(case_key: str, model: str, settings: "Settings") -> str:
-    """What all points of one case and model have in common."""
-    values = {field.name: getattr(settings, field.name) for field in fields(settings)}
-    values["solver"] = settings.solver.model_dump(mode="json")
-    return digest(case_key, model, values, solver_version())
-
-
-def point_text(point: "Point") -> str:
-    """What tells a point from the others of its part, to the last bit."""
+def point_key(shelf: str, point: Point, hour_key: str = "") -> str:
     # Adding zero turns -0.0 into 0.0.
     values = (f"{axis}={value + 0.0!r}" for axis, value in sorted(point.parameters.items()))
-    return f"{' '.join(values)} replicate={point.replicate}"
+    text = f"{shelf} {' '.join(values)} replicate={point.replicate}"
+    if point.time is not None:
+        text += f" {point.time} {hour_key}"
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def point_key(part: str, text: str) -> str:
-    return hashlib.sha256(f"{part} {text}".encode()).hexdigest()[:32]
+def _stated(settings: Settings, defaults: Settings) -> dict[str, Any]:
+    def stated(values: dict[str, Any], usual: object) -> dict[str, Any]:
+        return {k: v for k, v in values.items() if k in _ALWAYS_HASHED or v != getattr(usual, k)}
 
-
-def _sources(files: Iterable[Path], names: tuple[str, ...], *, listed: bool) -> dict[str, str]:
-    hashes = {}
-    for file in files:
-        path = file.relative_to(_PACKAGE)
-        is_source = file.is_file() and not any(p.startswith((".", "__pyc")) for p in path.parts)
-        if is_source and any(path.is_relative_to(name) for name in names) == listed:
-            text = file.read_bytes().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            hashes[path.as_posix()] = hashlib.sha256(text).hexdigest()
-    return hashes
+    values = {field.name: getattr(settings, field.name) for field in fields(settings)}
+    solver = stated(settings.solver.model_dump(mode="json"), defaults.solver)
+    return stated(values, defaults) | {"solver": solver}

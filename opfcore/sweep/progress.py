@@ -31,6 +31,8 @@ class Progress:
     def __init__(self, total: int, finished: int) -> None:
         self._total = total
         self._started = self._shown = monotonic()
+        self._first: tuple[float, float] | None = None
+        self._has_compiled = False
         self._bar = tqdm(
             total=total,
             initial=finished,
@@ -42,20 +44,24 @@ class Progress:
             desc="starting",
         )
 
-    @property
-    def is_due(self) -> bool:
-        return monotonic() - self._shown >= (_LINE_SECONDS if self._bar.disable else _BAR_SECONDS)
+    def tell_of_compiling(self) -> None:
+        if not self._has_compiled:
+            tell("compiling the solvers, which only the first run after an installation does")
+        self._has_compiled = True
 
-    def show(self, unfinished: int, workers: int, seconds_left: float | None) -> None:
-        self._shown = monotonic()
-        finished = self._total - unfinished
-        if not workers:
-            outlook = "waiting for workers"
-        elif seconds_left is None:
-            outlook = "warming up (a first run compiles the solvers)"
-        else:
-            outlook = f"{tqdm.format_interval(seconds_left)} left"
-        elapsed = tqdm.format_interval(self._shown - self._started)
+    def show(self, unfinished: int, share_done: float, workers: int) -> None:
+        now, finished = monotonic(), self._total - unfinished
+        # The first points also pay for starting, so the pace is taken from there on.
+        if share_done and self._first is None:
+            self._first = now, share_done
+        if now - self._shown < (_LINE_SECONDS if self._bar.disable else _BAR_SECONDS):
+            return
+        self._shown = now
+        outlook = "warming up" if workers else "waiting for workers"
+        if workers and self._first and (gained := share_done - self._first[1]):
+            seconds = (now - self._first[0]) * (1 - share_done) / gained
+            outlook = f"{tqdm.format_interval(seconds)} left"
+        elapsed = tqdm.format_interval(now - self._started)
         text = f"{finished:,}/{self._total:,} points in {elapsed}, {outlook}"
         if workers:
             text += f", {workers} worker{'s' * (workers > 1)}"

@@ -35,6 +35,9 @@ class Run:
         self._ended = threading.Event()
         self._error: BaseException = RunError(f"the run was stopped. {CARRIES_ON}")
         if self._backlog.unfinished:
+            # Dask takes a second to import, which a finished study is spared. The thread would
+            # import it beside Snakemake, and two threads can deadlock on the modules they share.
+            import_module("opfcore.sweep.dispatcher")
             threading.Thread(target=asyncio.run, args=[self._main()], daemon=True).start()
         else:
             self._ended.set()
@@ -71,7 +74,6 @@ class Run:
         total = sum(len(part.points) for part in self._plan.parts)
         missing = self._backlog.unfinished.total()
         tell(f"solving {missing:,} of {total:,} points; cluster: {self._cluster.kind}")
-        # Dask takes a second to import, which a finished study is spared.
         from opfcore.sweep.clusters.choice import open_cluster
         from opfcore.sweep.dispatcher import Dispatcher
 

@@ -10,24 +10,25 @@ import signal
 import sys
 import threading
 import traceback
-from functools import lru_cache
 from importlib import import_module
 from multiprocessing.connection import Connection
 from time import monotonic
 
 from numba.core import event
 
+from opfcore.compiled.cache import on_compile
 from opfcore.engine import Engine
+from opfcore.errors import InputError
 from opfcore.outcome import Outcome, Point
-from opfcore.sweep.batches import LONGEST_BATCH_SECONDS, Batch
-from opfcore.sweep.keys import solver_version
+from opfcore.sweep.batches import BATCH_SECONDS, Batch, Unfit, other_version
 from opfcore.sweep.records import encode
+from opfcore.sweep.versions import source_stamp
 
 _LONGEST_REASON = 500
 _DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-class _CompilationPauses(event.Listener):
+class _CompilationPauses(event.Listener):  # type: ignore[misc]
     """Stops the clock of the time limit while Numba compiles a kernel or loads it from disk."""
 
     def __init__(self, connection: Connection) -> None:
@@ -45,40 +46,52 @@ class _CompilationPauses(event.Listener):
             self._connection.send(("clock", True))
 
 
-def serve(connection: Connection) -> None:
-    # A seat leaves a case only when that has no work left, and a large case takes much memory.
-    @lru_cache(maxsize=1)
-    def engine_of(case_key: str) -> Engine:
-        connection.send(("case", case_key))
-        case, settings = pickle.loads(connection.recv_bytes())
-        if settings.solver.affine == "cvxpy":
-            import_module("cvxpy")
-        return Engine(case, settings)
+class _Solver:
+    """Solves the points of one case. An engine takes much memory, so only the last is kept."""
 
-    connection.send(("ready", solver_version()))
+    def __init__(self, data: bytes) -> None:
+        self._timeline, self._settings = pickle.loads(data)
+        self._engines: dict[str | None, Engine] = {}
+        if self._settings.solver.affine == "cvxpy":
+            import_module("cvxpy")
+
+    def solve(self, point: Point) -> Outcome:
+        try:
+            if point.time not in self._engines:
+                self._engines.clear()
+                try:
+                    case = self._timeline.at(point.time)
+                except InputError as error:
+                    return Outcome("infeasible", str(error)[:_LONGEST_REASON])
+                self._engines[point.time] = Engine(case, self._settings)
+            return self._engines[point.time].solve(point)
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno in _DISK_IS_FULL:
+                raise
+            traceback.print_exc()
+            return Outcome("failed", f"{type(error).__name__}: {error}"[:_LONGEST_REASON])
+
+
+def serve(connection: Connection) -> None:
+    on_compile.append(lambda kernel: connection.send(("compiling", kernel)))
+    stamp = source_stamp()
     while True:
         batch: Batch = connection.recv()
-        for model in {point.model for point in batch.points.values()}:
+        if batch.source_stamp != stamp:
+            raise Unfit(other_version(stamp, batch.source_stamp))
+        if batch.data is not None:
+            solver = _Solver(batch.data)
+        points: dict[str, Point] = pickle.loads(batch.points)
+        for model in {point.model for point in points.values()}:
             import_module(f"opfcore.models.{model}")
-        engine = engine_of(batch.case_key)
-        connection.send(("begun", None))
-        deadline = monotonic() + LONGEST_BATCH_SECONDS
+        connection.send(("clock", True))
+        deadline = monotonic() + BATCH_SECONDS
         with event.install_listener("numba:compiler_lock", _CompilationPauses(connection)):
-            for key, point in batch.points.items():
-                connection.send(("record", encode(key, point, _solve(engine, point))))
+            for key, point in points.items():
+                connection.send(("record", encode(key, point, solver.solve(point))))
                 if monotonic() > deadline:
                     break
         connection.send(("end", None))
-
-
-def _solve(engine: Engine, point: Point) -> Outcome:
-    try:
-        return engine.solve(point)
-    except Exception as error:
-        if isinstance(error, OSError) and error.errno in _DISK_IS_FULL:
-            raise
-        traceback.print_exc()
-        return Outcome("failed", f"{type(error).__name__}: {error}"[:_LONGEST_REASON])
 
 
 def _end_with_the_worker() -> None:
@@ -96,7 +109,8 @@ def main() -> None:
     except (EOFError, ConnectionError):
         pass
     except Exception as error:
-        connection.send(("unfit", f"{type(error).__name__}: {error}"))
+        kind = "" if isinstance(error, Unfit) else f"{type(error).__name__}: "
+        connection.send(("unfit", f"{kind}{error}"))
         raise
 
 

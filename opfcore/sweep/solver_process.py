@@ -13,42 +13,26 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
 from time import monotonic
-from typing import Any
 
-from opfcore.outcome import Outcome
-from opfcore.sweep.batches import Batch, Reply, Terms, Unfit, check_version
-from opfcore.sweep.records import encode
+from opfcore.sweep.batches import Batch, Crashed, Reply, Unfit
 
-_THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
+_THREAD_LIMITS = (
+    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")),
+    "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate
+)
 _POLL_SECONDS = 0.2
-
-
-class Abandoned(Exception):
-    """Nobody waits for this batch any more."""
-
-
-class _TimeIsUp(Exception):
-    pass
 
 
 def child_environment() -> dict[str, str]:
     """One thread a process, and the modules that this process sees."""
-    environment = os.environ | {f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}
+    environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
     # Dask sets this for its workers. It makes every large array a round trip to the kernel.
     environment.pop("MALLOC_TRIM_THRESHOLD_", None)
     return environment | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
 
 
-def cause_of_death(status: int) -> str:
-    if status >= 0:
-        return f"exit status {status}"
-    hint = ", as when memory runs out" if -status == signal.SIGKILL else ""
-    return f"signal {-status} ({signal.strsignal(-status)}{hint})"
-
-
 class SolverProcess:
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
+    def __init__(self) -> None:
         self._connection, theirs = Pipe()
         with theirs:
             self._process = subprocess.Popen(
@@ -58,10 +42,8 @@ class SolverProcess:
                 pass_fds=[theirs.fileno()],
                 env=child_environment(),
             )
-        self._is_ready = False
-        self._clock_runs = False
-        self._used = 0.0  # seconds, on the current point
-        self.last: Batch | None = None
+        self.holds = "", ""  # the run and the case whose data it has
+        self.group: tuple[str, int] | None = None
 
     @property
     def is_alive(self) -> bool:
@@ -71,62 +53,51 @@ class SolverProcess:
         with self._process, self._connection:
             self._process.kill()
 
-    def solve(self, batch: Batch, case: bytes, abandoned: Callable[[], bool]) -> Reply:
-        """Raises EOFError if the process died before it began, which is no point's fault."""
-        reply, begun = Reply(), False
-        self.last, self._clock_runs, self._used = batch, False, 0.0
+    def solve(
+        self, batch: Batch, is_abandoned: Callable[[], bool], on_compile: Callable[[], None]
+    ) -> Reply:
+        if batch.data is None and self.holds != (batch.run, batch.case):
+            return Reply(lacks_data=True)
+        self.holds, self.group = (batch.run, batch.case), batch.group
+        reply, has_begun, clock_runs, used = Reply(), False, False, 0.0
         try:
-            if not self._is_ready:
-                check_version(self._receive(abandoned)[1], self._terms.solver_version)
-                self._is_ready = True
             self._connection.send(batch)
-            while (message := self._receive(abandoned))[0] != "end":
-                kind, value = message
-                if kind == "case":
-                    self._connection.send_bytes(case)
-                elif kind == "begun":
-                    self._clock_runs = begun = True
-                elif kind == "clock":
-                    self._clock_runs = value
-                else:
-                    reply.records.append(value)
-                    reply.seconds += self._used
-                    self._used = 0.0
-                    self._clock_runs = len(reply.records) < len(batch.points)
-        except _TimeIsUp:
-            self.close()
-            key = list(batch.points)[len(reply.records)]
-            reason = f"stopped at the time limit of {self._terms.point_timeout:g} s"
-            outcome = Outcome("failed", reason, figures={"solve_seconds": self._used})
-            reply.records.append(encode(key, batch.points[key], outcome))
-            reply.seconds += self._used
+            while not (reply.timed_out or is_abandoned()):
+                started = monotonic()
+                left = batch.point_timeout - used if clock_runs else _POLL_SECONDS
+                has_message = self._connection.poll(min(max(left, 0), _POLL_SECONDS))
+                # A far longer wait than was asked for means that the machine or the job slept.
+                used += clock_runs * min(monotonic() - started, 5 * _POLL_SECONDS)
+                match self._connection.recv() if has_message else None:
+                    case "clock", clock_runs:
+                        has_begun = True
+                    case "compiling", _:
+                        on_compile()
+                    case "record", record:
+                        reply.records.append(record)
+                        used = 0.0
+                    case "unfit", cause:
+                        raise Unfit(cause)
+                    case "end", _:
+                        return reply
+                    case None:
+                        reply.timed_out = clock_runs and used >= batch.point_timeout
         except (EOFError, OSError):
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(5)
-            self.close()
-            reply.crash = cause_of_death(self._process.returncode)
-            if not begun:
-                raise EOFError(reply.crash) from None
+            if not reply.records:
+                cause = self._cause_of_death()
+                start = Unfit(f"its solver process does not start: {cause}")
+                raise (Crashed(cause) if has_begun else start) from None
         except BaseException:
             self.close()
             raise
+        self.close()
         return reply
 
-    def _receive(self, abandoned: Callable[[], bool]) -> tuple[str, Any]:
-        limit = self._terms.point_timeout
-        while True:
-            if abandoned():
-                raise Abandoned
-            started = monotonic()
-            left = max(limit - self._used, 0.0) if self._clock_runs else _POLL_SECONDS
-            has_message = self._connection.poll(min(left, _POLL_SECONDS))
-            if self._clock_runs:
-                # A far longer wait than was asked for means that the machine or the job slept.
-                self._used += min(monotonic() - started, 5 * _POLL_SECONDS)
-            if has_message:
-                kind, value = self._connection.recv()
-                if kind == "unfit":
-                    raise Unfit(value)
-                return kind, value
-            if self._clock_runs and self._used >= limit:
-                raise _TimeIsUp
+    def _cause_of_death(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(5)
+        self.close()
+        if (status := self._process.returncode) >= 0:
+            return f"exit status {status}"
+        hint = ", as when memory runs out" if -status == signal.SIGKILL else ""
+        return f"signal {-status} ({signal.strsignal(-status)}{hint})"

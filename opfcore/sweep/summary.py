@@ -1,44 +1,78 @@
-"""How a sweep's points ended, in words."""
+"""What a sweep is about to do and how its points ended, in words."""
 
+import csv
 from collections import Counter
 from collections.abc import Iterator
 
-from opfcore.files.text import quoted
-from opfcore.outcome import Point
-from opfcore.sweep.plan import Part, Plan, combined, tally
-from opfcore.sweep.records import decode
+from opfcore.files.spreadsheet import unescaped
+from opfcore.files.text import listed, quoted
+from opfcore.sweep.collection import SET_ASIDE
+from opfcore.sweep.plan import Part, Plan, Tally
 
 _EXAMPLES = 3
 
 
+def earlier_points(points: Tally) -> str:
+    releases = sorted({solver.rpartition("+")[0] for solver in points.earlier})
+    count = f"{points.earlier.total():,} of the points"
+    return f"{count} are from an earlier solver, of opfcore {listed(releases)}"
+
+
+def solving_again(plan: Plan) -> Iterator[str]:
+    counts = Counter[str]()
+    for part in plan.parts:
+        counts[part.model] += plan.tally([part]).earlier.total()
+    if counts.total():
+        models = ", ".join(f"{model}: {count:,}" for model, count in counts.items() if count)
+        why = "the code that computes them has changed, so they are solved again"
+        yield f"{earlier_points(plan.tally())} ({models}); {why}"
+        cube = f", and their cube will be kept in {plan.earlier}" * plan.cube.exists()
+        yield f"they stay in the journal{cube}; `--keep-earlier` solves only the missing points"
+
+
 def summary(plan: Plan) -> Iterator[str]:
-    tallies = plan.tallies()
-    points = combined(tallies)
+    points = plan.tally()
     yield str(points)
-    failing = [part for part, own in zip(plan.parts, tallies, strict=True) if own.failed]
+    failing = [part for part in plan.parts if points.failed and plan.tally([part]).failed]
     for part in failing[:_EXAMPLES]:
-        yield next(line for status, line in _unsolved(plan, part) if status == "failed")
+        yield next(line for line in _unsolved(plan, part) if line.startswith("failed"))
     if failing:
         yield f"{plan.logs / 'solve'} lists all failures; `opfcore run --retry-failed` tries again"
+    if points.earlier:
+        yield earlier_points(points)
+    yield from _set_aside(plan)
     yield f"results are in {plan.folder}"
 
 
 def part_log(plan: Plan, key: str) -> str:
     """A part's counts, and a line for each point that has no dispatch."""
     part = next(part for part in plan.parts if part.key == key)
-    points = tally(Counter(plan.statuses(part).values()))
-    lines = [line for _, line in _unsolved(plan, part)]
-    return "\n".join([f"{quoted(part.case)} {part.model}: {points}", *lines, ""])
+    title = f"{quoted(part.case)} {part.model}: {plan.tally([part])}"
+    return "\n".join([title, *_unsolved(plan, part), ""])
 
 
-def _unsolved(plan: Plan, part: Part) -> Iterator[tuple[str, str]]:
-    entries = {entry.key: entry for entry in plan.journal.entries(part.key)}
+def _unsolved(plan: Plan, part: Part) -> Iterator[str]:
+    entries = {key: entry for key, entry in plan.entries(part).items() if entry.status != "solved"}
+    outcomes = dict(plan.journal.outcomes(entries))
     for key, point in part.points.items():
-        if key in entries and (status := entries[key].status) != "solved":
-            reason = " ".join(decode(entries[key].record).reason.split())
-            yield status, f"{status}: {quoted(part.case)} {_name(point)}: {reason}"
+        if outcome := outcomes.get(key):
+            values = (f"{axis}={value:g}" for axis, value in point.parameters.items())
+            words = quoted(part.case), point.time, point.model, *values
+            name = f"{' '.join(filter(None, words))} replicate={point.replicate}"
+            yield f"{outcome.status}: {name}: {' '.join(outcome.reason.split())}"
 
 
-def _name(point: Point) -> str:
-    values = (f"{axis}={value:g}" for axis, value in point.parameters.items())
-    return f"{point.model} {' '.join(values)} replicate={point.replicate}"
+def _set_aside(plan: Plan) -> Iterator[str]:
+    """The worst overload of each pair, the greatest first."""
+    if not (file := plan.folder / SET_ASIDE).exists():
+        return
+    with file.open(encoding="utf-8", newline="") as text:
+        rows = sorted(csv.DictReader(text), key=lambda row: float(row["overload_mw"] or 0))
+    worst = {(row["case"], row["line"], row["outage"]): row for row in rows}
+    if worst:
+        count = f"{len(worst):,} pair{'s' * (len(worst) > 1)} of line and outage"
+        yield f"set aside, as no dispatch can secure them: {count}; {file} lists all"
+    for row in sorted(worst.values(), key=lambda row: -float(row["overload_mw"] or 0))[:10]:
+        case, line, outage = (quoted(unescaped(row[name])) for name in ("case", "line", "outage"))
+        where = " ".join(filter(None, (case, row.get("time"))))
+        yield f"  {where}: {line} after {outage} is {float(row['overload_mw'] or 0):,.1f} MW over"

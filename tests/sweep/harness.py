@@ -16,8 +16,8 @@ import xarray as xr
 
 from opfcore.study import load_study
 from opfcore.study.cluster import ClusterSettings
-from opfcore.sweep import markers
-from opfcore.sweep.plan import Plan, combined
+from opfcore.sweep import collection
+from opfcore.sweep.plan import Plan
 from opfcore.sweep.run import Run
 
 ROOT = Path(__file__).parents[2]
@@ -111,12 +111,12 @@ class Lab:
         return Plan(load_study(self.folder / "study.yaml"), self.results)
 
     def tally(self):
-        return combined(self.plan().tallies())
+        return self.plan().tally()
 
-    def begin(self, plan=None, *, cores=1, retry_failed=False, **cluster):
+    def begin(self, plan=None, *, cores=1, retry_failed=False, keep_earlier=False, **cluster):
         """Set the missing points going in this process, which spares Snakemake and the figures."""
         plan = plan or self.plan()
-        work = plan.unfinished(retry_failed=retry_failed)
+        work = plan.unfinished(retry_failed=retry_failed, keep_earlier=keep_earlier)
         return Run(plan, work, ClusterSettings(**cluster), cores, self._stop)
 
     def solve(self, **options):
@@ -124,7 +124,7 @@ class Lab:
         return self.collect()
 
     def collect(self):
-        markers.collect(self.plan(), mark=False)
+        collection.collect(self.plan(), mark=False)
         return self.cube()
 
     def cube(self, name="study"):

@@ -11,7 +11,8 @@ rule solve:
         part="[0-9a-f]+",
     localrule: True
     run:
-        SWEEP.solve(wildcards.part, log[0])
+        cores = workflow.resource_settings.cores
+        SWEEP.solve(wildcards.part, log[0], cores, is_remote=workflow.non_local_exec)
 
 
 rule collect:
@@ -26,3 +27,8 @@ rule collect:
     localrule: True
     run:
         SWEEP.collect(log[0])
+
+
+with console.reporting():
+    PATHS.settle(rules.collect.output[0])
+    SWEEP.prepare(is_module=IS_MODULE, is_job=not workflow.is_main_process)

@@ -8,6 +8,7 @@ import threading
 import traceback
 
 from opfcore.sweep.clusters.tuning import DASK_CONFIG, NO_PAGES
+from opfcore.sweep.worker import warm_up
 
 
 def _end_with_the_run() -> None:
@@ -37,6 +38,7 @@ async def _work(address: str) -> None:
 if __name__ == "__main__":
     threading.Thread(target=_end_with_the_run, daemon=True).start()
     try:
+        warm_up()
         asyncio.run(_work(sys.argv[1]))
     except Exception:
         traceback.print_exc()

@@ -1,106 +1,73 @@
 """Ties a sweep to the Snakemake workflow that is being read."""
 
 import re
-import sys
-import threading
-from collections.abc import Mapping
-from contextlib import redirect_stderr, suppress
+from contextlib import suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
-from io import StringIO
 from pathlib import Path
-from typing import Any
 
-from opfcore.errors import InputError, RunError
+from opfcore.errors import RunError
 from opfcore.study import bundled_root
-from opfcore.sweep import markers
+from opfcore.sweep import collection
 from opfcore.sweep.keys import digest
 from opfcore.sweep.plan import Plan, results_folder
 from opfcore.sweep.workflow import console
-from opfcore.sweep.workflow.config import command_line_study, module_study, retries_failed
 from opfcore.sweep.workflow.sweep import Sweep
 
 # Snakemake has no way to escape wildcards and path variables, and it warns of outer spaces.
 _MISREAD = re.compile(r"[{}<>\n]|^\s|\s$")
-_launched: ContextVar[Sweep] = ContextVar("launched")
+# The sweep that `opfcore run` has set up, for the Snakefile to find.
+launched: ContextVar[Sweep | None] = ContextVar("launched", default=None)
 
 
-@dataclass(frozen=True)
 class Paths:
     """As the rules spell them: without a module's prefix, which Snakemake adds."""
 
-    results: str
-    solved: str  # with the wildcard `part`
-    all_solved: list[str]
-    stale: str
-    cube: str
+    def __init__(self, plan: Plan) -> None:
+        self._plan, results = plan, results_folder(plan.study)
+        if _MISREAD.search(results.name):
+            results = results.with_name(f".{digest(results.name)}")
+
+        def spelt(path: Path) -> str:
+            return (results / path.relative_to(plan.folder)).as_posix()
+
+        self.results = results.as_posix()
+        self.solved = spelt(collection.part_marker(plan, "{part}"))
+        self.all_solved = list({self.solved.format(part=part.key): 0 for part in plan.parts})
+        self.stale = spelt(collection.stale_stamp(plan))
+        self.cube = spelt(collection.cube_marker(plan))
+
+    def settle(self, cube_marker: str) -> None:
+        """Put the results where Snakemake has put this path."""
+        folder, name = Path(cube_marker).parents[1], self._plan.study.name
+        if _MISREAD.search(name):
+            folder.with_name(name).mkdir(parents=True, exist_ok=True)
+            with suppress(FileExistsError):
+                folder.symlink_to(name)
+            folder = folder.with_name(name)
+        if folder != self._plan.folder:
+            self._plan.place(folder)
 
 
-def launch(sweep: Sweep, cores: int | None) -> None:
-    """Run the bundled workflow in this process, on a sweep that is already set up."""
-    from snakemake.cli import args_to_api, parse_args
+def launch(sweep: Sweep, cores: int) -> None:
+    """Run the bundled workflow in this process, with the settings of `profiles/default`."""
+    from snakemake.api import GreedySchedulerSettings, SnakemakeApi
+    from snakemake.exceptions import WorkflowError
+    from snakemake.settings import types
 
-    root = bundled_root()
-    arguments = [
-        *("--snakefile", str(root / "Snakefile")),
-        *("--workflow-profile", str(root / "profiles" / "default" / "config.yaml")),
-        *("--profile", "none"),
-        *(("--cores", str(cores)) if cores else ()),
-    ]
-    with redirect_stderr(StringIO()):
-        parser, options = parse_args(arguments)
-    token, earlier = _launched.set(sweep), set(threading.enumerate())
+    token = launched.set(sweep)
     try:
-        if not args_to_api(options, parser):
-            # Snakemake calls no hook if it fails itself, as on a full disk.
-            sweep.on_error()
-            raise RunError("the workflow stopped; the same command carries on")
+        with SnakemakeApi(types.OutputSettings(quiet={types.Quietness.HOST})) as api:
+            console.hide_chatter()
+            resources = types.ResourceSettings(cores=cores)
+            workflow = api.workflow(resources, snakefile=bundled_root() / "Snakefile")
+            workflow.dag(types.DAGSettings(force_incomplete=True)).execute_workflow(
+                execution_settings=types.ExecutionSettings(lock=False, use_threads=True),
+                scheduling_settings=types.SchedulingSettings(scheduler="greedy"),
+                scheduler_settings=GreedySchedulerSettings(),
+            )
+    except WorkflowError as error:
+        # Snakemake calls no hook if it fails itself, as on a full disk.
+        sweep.on_error()
+        raise RunError(f"the workflow stopped ({error}); the same command carries on") from error
     finally:
-        _launched.reset(token)
-        sweep.close()
-        # Snakemake leaves timers to wake its scheduler, and Python would wait for them to exit.
-        for thread in set(threading.enumerate()) - earlier:
-            if isinstance(thread, threading.Timer):
-                thread.cancel()
-
-
-def attach(workflow: Any, config: Mapping[str, Any]) -> tuple[Sweep, Paths]:
-    console.show_warnings()
-    is_module = not workflow.modifier.is_main_snakefile()
-    try:
-        sweep = _launched.get(None) or _configured(workflow, config, is_module)
-        if not is_module:
-            console.hide_chatter(workflow, is_launched=_launched.get(None) is not None)
-        sweep.prepare(workflow, is_module=is_module)
-        return sweep, _paths(sweep.plan)
-    except (InputError, RunError, OSError) as error:
-        sys.exit(console.report(error))
-
-
-def _configured(workflow: Any, config: Mapping[str, Any], is_module: bool) -> Sweep:
-    if is_module:
-        study = module_study(workflow.configfiles, config)
-    else:
-        study = command_line_study(workflow.overwrite_configfiles, workflow.config_settings.config)
-    folder = workflow.modifier.path_modifier.replace_prefix(results_folder(study).as_posix())
-    return Sweep(Plan(study, Path(folder)), study.cluster, retry_failed=retries_failed(config))
-
-
-def _paths(plan: Plan) -> Paths:
-    results = results_folder(plan.study)
-    if _MISREAD.search(results.name):
-        results = results.with_name(f".{digest(results.name)}")
-        with suppress(FileExistsError):
-            plan.folder.with_name(results.name).symlink_to(plan.folder.name)
-
-    def spelt(path: Path) -> str:
-        return (results / path.relative_to(plan.folder)).as_posix()
-
-    parts = dict.fromkeys(part.key for part in plan.parts)
-    return Paths(
-        results=results.as_posix(),
-        solved=spelt(markers.part_marker(plan, "{part}")),
-        all_solved=[spelt(markers.part_marker(plan, part)) for part in parts],
-        stale=spelt(markers.stale_stamp(plan)),
-        cube=spelt(markers.cube_marker(plan)),
-    )
+        launched.reset(token)

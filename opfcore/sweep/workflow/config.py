@@ -15,7 +15,8 @@ from opfcore.study import Study, load_study, locate_study, study_from_mapping
 
 _DEFAULT_STUDY = "paper6"
 # The keys that say what to run, and are no settings of the study.
-_OWN_KEYS = ("study", "retry_failed")
+_OPTIONS = ("retry_failed", "keep_earlier")
+_OWN_KEYS = ("study", *_OPTIONS)
 
 
 def command_line_study(files: Sequence[Path], config: Mapping[str, Any]) -> Study:
@@ -36,11 +37,12 @@ def module_study(files: Sequence[str | Path], config: Mapping[str, Any]) -> Stud
     return study_from_mapping(_settings(config), folder=Path(), name="study")
 
 
-def retries_failed(config: Mapping[str, Any]) -> bool:
-    word = str(config.get("retry_failed", False)).lower()
-    if word not in ("true", "false", "1", "0"):
-        raise InputError("config", "retry_failed", "should be true or false")
-    return word in ("true", "1")
+def which_points(config: Mapping[str, Any]) -> dict[str, bool]:
+    words = {key: str(config.get(key, False)).lower() for key in _OPTIONS}
+    for key, word in words.items():
+        if word not in ("true", "false", "1", "0"):
+            raise InputError("config", key, "should be true or false")
+    return {key: word in ("true", "1") for key, word in words.items()}
 
 
 def _settings(config: Mapping[str, Any]) -> dict[str, Any]:

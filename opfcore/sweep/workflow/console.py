@@ -1,16 +1,21 @@
-"""What a run says on standard error, and what Snakemake is kept from saying."""
+"""What a run says on standard error, what Snakemake is kept from saying, and the user's signals."""
 
 import logging
+import signal
+import sys
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
-from opfcore.errors import InputError, InputWarning
+from opfcore.errors import InputError, InputWarning, RunError
 from opfcore.sweep.progress import CARRIES_ON, tell
 
-# The second comes after a kill or a full disk, and opfcore's own markers make up for the record.
-_NOISE = ("Assuming unrestricted shared filesystem", "Ignore corrupted or currently written")
+# It comes after a kill or a full disk, and opfcore's own markers make up for the record.
+_NOISE = "Ignore corrupted or currently written"
 
 
 def report(error: BaseException, folder: Path = Path()) -> int:
@@ -22,8 +27,9 @@ def report(error: BaseException, folder: Path = Path()) -> int:
     return 2 if isinstance(error, InputError) else 1
 
 
-def show_warnings() -> None:
-    """Warnings about input get one line, above the progress bar."""
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Within a Snakefile: warnings about input get one line, and so does an error, which exits."""
     show_other = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
@@ -33,36 +39,44 @@ def show_warnings() -> None:
             show_other(message, category, *args, **kwargs)
 
     warnings.showwarning = show
+    try:
+        yield
+    except (InputError, RunError, OSError) as error:
+        sys.exit(report(error))
 
 
-def hide_chatter(workflow: Any, *, is_launched: bool) -> None:
-    """Keep Snakemake's account of a real run to its log file. `--quiet` would hide errors too."""
+def hide_chatter(*, errors_too: bool = False) -> None:
+    """Keep Snakemake's account of its jobs to its log file. Its `quiet` would hide errors too."""
 
     def is_news(record: logging.LogRecord) -> bool:
-        if getattr(record, "exception", None) in ("OSError", "PermissionError"):
-            tell(f"error: {record.getMessage().strip().splitlines()[-1]}")
-            return False
-        if record.getMessage().startswith(_NOISE):
-            return False
-        if record.levelno > logging.INFO:
-            return True
-        if is_launched:
-            return False
-        is_run = workflow.executor_plugin is not None and not workflow.dryrun
-        return not is_run or record.getMessage().startswith("Nothing to be done")
+        is_error = record.levelno > logging.INFO and not record.getMessage().startswith(_NOISE)
+        return is_error and not errors_too
 
-    if not workflow.output_settings.verbose:
-        _filter_terminal(is_news)
+    for handler in logging.getLogger("snakemake.logging").handlers:
+        if isinstance(handler, logging.StreamHandler) and handler.stream in (
+            sys.stdout,
+            sys.stderr,
+        ):
+            handler.addFilter(is_news)
     # On a full disk, each line of the log file would otherwise print a traceback.
     logging.raiseExceptions = False
 
 
-def silence_snakemake() -> None:
-    """For when the cause is known, and each waiting job would add a traceback to it."""
-    _filter_terminal(lambda _: False)
+def on_signals(stop: Callable[[int], None], *numbers: signal.Signals) -> None:
+    """Hear of them before Snakemake does, which only waits for its jobs to end."""
+    previous = {number: signal.getsignal(number) for number in numbers}
 
+    def handle(number: int, frame: FrameType | None) -> None:
+        stop(number)
+        then = previous[signal.Signals(number)]
+        if number == signal.SIGINT:
+            # A second Ctrl-C ends the process at once, which loses nothing either.
+            signal.signal(number, signal.SIG_DFL)
+            (then if callable(then) else signal.default_int_handler)(number, frame)
+        elif callable(then):
+            # Snakemake's handler takes a lock that the interrupted thread may be holding.
+            threading.Thread(target=then, args=(number, frame), daemon=True).start()
 
-def _filter_terminal(passes: Callable[[logging.LogRecord], bool]) -> None:
-    for handler in logging.getLogger("snakemake.logging").handlers:
-        if handler.name == "DefaultStreamHandler":
-            handler.addFilter(passes)
+    for number in numbers:
+        if number != signal.SIGHUP or previous[number] is signal.SIG_DFL:  # not under nohup
+            signal.signal(number, handle)

@@ -1,30 +1,28 @@
 """One sweep within one Snakemake process: its lock, its jobs and its end."""
 
 import atexit
-import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from signal import SIGHUP, SIGINT, SIGTERM, Signals
 
 from opfcore.errors import InputError, RunError
 from opfcore.study.cluster import ClusterSettings
-from opfcore.sweep import locks, markers
+from opfcore.sweep import collection, locks
 from opfcore.sweep.plan import Plan
 from opfcore.sweep.progress import CARRIES_ON, tell
 from opfcore.sweep.run import Run, prepare_main_thread
-from opfcore.sweep.summary import part_log, summary
-from opfcore.sweep.workflow import console, signals
+from opfcore.sweep.summary import part_log, solving_again, summary
+from opfcore.sweep.workflow import console
 
 
 class Sweep:
-    def __init__(self, plan: Plan, cluster: ClusterSettings, *, retry_failed: bool) -> None:
-        self.plan = plan
-        self._cluster, self._retry_failed = cluster, retry_failed
-        self._workflow: Any = None
-        self._is_module = self._has_lock = self._has_concluded = False
+    def __init__(self, plan: Plan, cluster: ClusterSettings, **which_points: bool) -> None:
+        """`which_points` are the options of `Plan.unfinished`."""
+        self.plan, self._cluster, self._which_points = plan, cluster, which_points
+        self._is_module = self._is_job = self._has_lock = self._has_concluded = False
         self._held = ExitStack()
         self._run: Run | None = None
         self._turn = threading.Lock()
@@ -33,55 +31,69 @@ class Sweep:
         self._exit_status = 0
 
     def lock(self) -> None:
-        if not self._has_lock:
-            self._held.enter_context(locks.run_lock(self.plan))
-            self._has_lock = True
+        """Take the results, and correct the markers before Snakemake decides what is up to date."""
+        self._held.enter_context(locks.run_lock(self.plan))
+        self._has_lock = True
+        collection.withdraw_false_markers(self.plan, self.plan.unfinished(**self._which_points))
 
-    def prepare(self, workflow: Any, *, is_module: bool) -> None:
-        """While the Snakefile is read, which is before Snakemake decides what is up to date."""
-        self._workflow, self._is_module = workflow, is_module
-        atexit.register(self.close)
+    def listen(self) -> None:
         prepare_main_thread(self._cluster)
-        if is_module or not workflow.is_main_process:
-            # No `onstart` is sure to follow.
-            signals.on_interrupt(self._interrupt)
-        if not workflow.is_main_process:
+        console.on_signals(self._interrupt, SIGINT)
+
+    def prepare(self, *, is_module: bool, is_job: bool) -> None:
+        """While the Snakefile is read. A job may be a process of its own, which reads it again."""
+        if self._has_lock:
             return
+        self._is_module, self._is_job = is_module, is_job
+        atexit.register(self.close)
+        self.listen()
         try:
-            self.lock()
+            if not is_job:
+                self.lock()
         except InputError:
+            # A dry run may go on. A real one is refused in `onstart`, which a module may not get.
             if is_module:
                 raise
-            return  # A dry run may go on. A real one is refused when it starts.
-        markers.withdraw_false_markers(self.plan, retry_failed=self._retry_failed)
 
-    def on_start(self) -> None:
-        try:
-            if not self._has_lock:
-                raise locks.already_running(self.plan)
-            self._check_executor()
-        except InputError as error:
-            sys.exit(console.report(error))
-        if not self._is_module:
-            signals.on_interrupt(self._interrupt)
-        signals.on_termination(self._interrupt)
+    def on_start(self, *, is_verbose: bool = True) -> None:
+        """Snakemake has just set its own handler for SIGTERM."""
+        if not self._has_lock:
+            sys.exit(console.report(locks.already_running(self.plan)))
+        console.on_signals(self._interrupt, SIGTERM, SIGHUP)
+        if not (is_verbose or self._is_module):
+            console.hide_chatter()
 
-    def solve(self, part: str, log: str) -> None:
-        """Return when the journal holds all of a part. The first call sets all parts going."""
+    def start(self, cores: int) -> Run:
+        """Set all missing points going, unless they are."""
+        with self._turn:
+            if self._run is None:
+                if self._is_job:  # The first solves all, and the others wait.
+                    self._held.enter_context(locks.job_lock(self.plan))
+                if not self._which_points.get("keep_earlier"):
+                    for line in solving_again(self.plan):
+                        tell(line)
+                work = self.plan.unfinished(**self._which_points)
+                self._run = Run(self.plan, work, self._cluster, cores, self._stop)
+            return self._run
+
+    def solve(self, part: str, log: str, cores: int | None, *, is_remote: bool) -> None:
+        """Return when the journal holds all of a part."""
         with self.job():
-            run = self._started()
-            run.wait(part if self._workflow.is_main_process else None)
+            if is_remote and self._cluster.kind == "local":
+                cause = "Dask solves the points, so they would all run on this machine"
+                advice = "set `cluster` to a scheduler's address, or to a job queue"
+                raise InputError(None, "--executor", f"{cause}; {advice}")
+            self.start(cores or 1).wait(None if self._is_job else part)
             Path(log).write_text(part_log(self.plan, part), encoding="utf-8")
 
     def collect(self, log: str) -> None:
         with self.job(), locks.cube_lock(self.plan):
+            points = collection.collect(self.plan, mark=True)
             if self._run is not None:
                 self._run.wait()
-            points = markers.collect(self.plan, mark=True)
             if points.pending:
-                raise RunError(
-                    f"{self.plan.journal.folder} lost points during the run. {CARRIES_ON}"
-                )
+                cause = f"{self.plan.journal.folder} lost points during the run"
+                raise RunError(f"{cause}. {CARRIES_ON}")
             Path(log).write_text(f"{points}\n", encoding="utf-8")
 
     @contextmanager
@@ -91,7 +103,7 @@ class Sweep:
             yield
         except Exception as error:
             # Snakemake would take what a failed job was to make from this cube as up to date.
-            markers.cube_marker(self.plan).unlink(missing_ok=True)
+            collection.cube_marker(self.plan).unlink(missing_ok=True)
             if isinstance(error, InputError | RunError | OSError):
                 with self._turn:
                     if not self._stop.is_set():
@@ -100,7 +112,7 @@ class Sweep:
             raise
 
     def on_success(self, best_table: Callable[[Path], str]) -> None:
-        if not self._has_concluded and markers.cube_marker(self.plan).exists():
+        if not self._has_concluded and collection.cube_marker(self.plan).exists():
             self._has_concluded = True
             for line in summary(self.plan):
                 tell(line)
@@ -108,37 +120,18 @@ class Sweep:
                 print(best_table(self.plan.folder), flush=True)
 
     def on_error(self) -> None:
-        self._stop_run()
+        self.close()
         if self._signal is not None:
-            tell(f"stopped by {signal.Signals(self._signal).name}. {CARRIES_ON}")
+            tell(f"stopped by {Signals(self._signal).name}. {CARRIES_ON}")
             sys.exit(128 + self._signal)
         if self._exit_status:
             sys.exit(self._exit_status)
 
     def close(self) -> None:
-        self._stop_run()
+        self._stop.set()
+        if self._run is not None:
+            self._run.join()
         self._held.close()
-
-    def _started(self) -> Run:
-        with self._turn:
-            if self._run is None:
-                self._check_executor()
-                if not self._workflow.is_main_process:
-                    # Each job is a process of its own. The first solves all, and the others wait.
-                    self._held.enter_context(locks.job_lock(self.plan))
-                work = self.plan.unfinished(retry_failed=self._retry_failed)
-                resources = self._workflow.resource_settings
-                self._run = Run(self.plan, work, self._cluster, resources.cores or 1, self._stop)
-            return self._run
-
-    def _check_executor(self) -> None:
-        workflow = self._workflow
-        if workflow.non_local_exec and not workflow.touch and self._cluster.kind == "local":
-            cause = (
-                "Dask solves the points, so they would all run on this machine; "
-                "set `cluster` to a scheduler's address, or to a job queue"
-            )
-            raise InputError(None, "--executor", cause)
 
     def _interrupt(self, number: int) -> None:
         self._signal = number
@@ -146,10 +139,6 @@ class Sweep:
 
     def _halt(self) -> None:
         self._stop.set()
-        if self._workflow.is_main_process and not self._is_module:
-            console.silence_snakemake()
-
-    def _stop_run(self) -> None:
-        self._stop.set()
-        if self._run is not None:
-            self._run.join()
+        if not (self._is_job or self._is_module):
+            # The cause is known, and each waiting job would add a traceback to it.
+            console.hide_chatter(errors_too=True)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from opfcore.errors import InputError
-from opfcore.sweep.workflow.config import command_line_study, module_study, retries_failed
+from opfcore.sweep.workflow.config import command_line_study, module_study, which_points
 from tests.sweep.harness import POINTS, ROOT, STUDY, assert_same_results, finish
 
 HOST = f"""
@@ -95,7 +95,7 @@ def test_a_module_takes_a_study_by_file_or_by_content(lab):
 
 
 def test_retry_failed_is_true_or_false():
-    assert retries_failed({"retry_failed": "true"})
-    assert not retries_failed({"retry_failed": "false"})
+    assert which_points({"retry_failed": "true"}) == {"retry_failed": True, "keep_earlier": False}
+    assert which_points({"retry_failed": "false", "keep_earlier": 1})["keep_earlier"]
     with pytest.raises(InputError, match="true or false"):
-        retries_failed({"retry_failed": "perhaps"})
+        which_points({"retry_failed": "perhaps"})
