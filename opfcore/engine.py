@@ -6,6 +6,10 @@ from functools import cache, cached_property
 
 from threadpoolctl import ThreadpoolController
 
+from opfcore.ac import evaluation as ac_evaluation
+from opfcore.ac import settling
+from opfcore.ac.base_case import NoBaseCase, base_case
+from opfcore.ac.correction import corrected
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.security import refusal, secured, set_aside_table
@@ -43,6 +47,8 @@ class Engine:
                 solution = self._solution(point)
             except NoSolution as error:
                 return self._unsolved(error, time.perf_counter() - started)
+            except NoBaseCase as error:
+                return Outcome("infeasible", error.cause)
             run = {
                 "solve_seconds": time.perf_counter() - started,
                 "model_objective": solution.model_objective,
@@ -52,19 +58,28 @@ class Engine:
         figures = judged.figures | run
         return replace(judged, reason=solution.note, method=solution.method, figures=figures)
 
-    def evaluate(self, dispatch: Dispatch, gamma_line: float = 0.0) -> Outcome:
-        """Out-of-sample figures under the true policy, on the case's common sample."""
+    def evaluate(self, dispatch: Dispatch, gamma_line: float = 0.0, ac: bool = False) -> Outcome:
+        """Out-of-sample figures under the true policy, on the case's common sample.
+
+        `ac` adds those of AC power flows, which a case with AC flows always gets.
+        """
         with _threads().limit(limits=1):
-            return self._judged(dispatch, gamma_line)
+            return self._judged(dispatch, gamma_line, ac)
 
     def _solution(self, point: Point) -> Solution:
-        if reason := refusal(self._secured):
+        if reason := refusal(self._linear):
             raise NoSolution("infeasible", reason)
-        return MODELS[point.model].solve(self._problem(point.replicate), **point.parameters)
+        model, problem = MODELS[point.model], self._problem(point.replicate)
+        if self.case.ac.flows:
+            return settling.solve(self._secured, problem, model, point.parameters)
+        return model.solve(problem, **point.parameters)
 
-    def _judged(self, dispatch: Dispatch, gamma_line: float) -> Outcome:
+    def _judged(self, dispatch: Dispatch, gamma_line: float, ac: bool = False) -> Outcome:
         stream = Stream(Purpose.EVALUATION, self._settings.evaluation, self._settings.seed)
-        figures, arrays = evaluate(Sample(self._secured, stream), dispatch, gamma_line)
+        if ac or self.case.ac.flows:
+            figures, arrays = ac_evaluation.evaluate(self._secured, stream, dispatch, gamma_line)
+        else:
+            figures, arrays = evaluate(Sample(self._secured, stream), dispatch, gamma_line)
         return self._with_security(Outcome("solved", "", "", figures, asdict(dispatch) | arrays))
 
     def _unsolved(self, error: NoSolution, seconds: float) -> Outcome:
@@ -84,12 +99,25 @@ class Engine:
         return replace(outcome, figures=figures, tables={"set_aside": pairs})
 
     @cached_property
+    def _linear(self) -> Case:
+        """What the models start from: secured, and with AC flows corrected at the base case."""
+        if not self.case.ac.flows:
+            return secured(self.case)
+        base = base_case(self.case)
+        return secured(corrected(base, base.forecast))
+
+    @cached_property
     def _secured(self) -> Case:
-        return secured(self.case)
+        """The case itself, with the same pairs set aside."""
+        if not self.case.ac.flows:
+            return self._linear
+        if self.case.outages is None:
+            return self.case
+        return replace(self.case, outages=self._linear.outages)
 
     def _problem(self, replicate: int) -> Problem:
         if replicate not in self._problems:
             if len(self._problems) >= _KEPT_PROBLEMS:
                 del self._problems[next(iter(self._problems))]
-            self._problems[replicate] = Problem(self._secured, self._settings, replicate)
+            self._problems[replicate] = Problem(self._linear, self._settings, replicate)
         return self._problems[replicate]

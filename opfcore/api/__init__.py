@@ -104,10 +104,13 @@ def evaluated(
     study = arguments.loaded_study(source)
     name, hour = arguments.case_name(study, case), arguments.hour(study, time)
     gamma_line = arguments.axis_value("gamma_line", gamma_line)
-    engine = _engine(study, name, hour, study.settings)
+    if ac:  # The key of a case with DC flows leaves its AC data out.
+        engine = Engine(study.case(name, hour), study.settings)
+    else:
+        engine = _engine(study, name, hour, study.settings)
     ac = ac or engine.case.ac.flows
     checked = read_dispatch(arguments.dispatch_table(dispatch), engine.case, losses=ac)
-    outcome = engine.evaluate(checked, gamma_line)
+    outcome = engine.evaluate(checked, gamma_line, ac)
     variables = variables_of(outages=engine.case.outages is not None, ac=ac)
     labels = {"case": name, "time": hour, "gamma_line": gamma_line}
     return answer_of(engine.case, labels, outcome.figures, variables, outcome)

@@ -1,0 +1,1 @@
+"""AC power flows: they judge a dispatch, and correct the linear flows that the models solve on."""

@@ -1,0 +1,95 @@
+"""A linear case that agrees with an AC solution: losses as demand, offsets, and limits in MW."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from opfcore.ac.injections import conditions_of
+from opfcore.ac.response import Flows, Response
+from opfcore.arrays import Floats
+from opfcore.case.ac import Correction
+from opfcore.case.case import Case
+from opfcore.case.limits import ratings_mw
+from opfcore.uncertainty.streams import Stream
+
+_LEAST_LIMIT = 0.01  # of the rating, where reactive power alone would take all of it
+_TAIL = 10  # scenarios
+# A correction may be off by this share of a line's headroom, and of the losses.
+_OF_HEADROOM, _OF_LOSSES = 0.01, 10.0
+
+
+def corrected(response: Response, flows: Flows, margin_mva: Floats | float = 0.0) -> Case:
+    """At the one scenario of `flows`, a linear flow is at its limit when the AC flow is."""
+    case, network = response.case, response.case.network
+    active = flows.active_mw
+    linear = case.grid.flows(response.circuit.at_buses(active, -active).real)
+    correction = Correction(
+        offset_mw=(active - linear)[:, 0],
+        limit_mw=_active_limit(flows, network.branches.limit_mw - margin_mva),
+        rating_mw=_active_limit(flows, ratings_mw(network, case.limits.outages)),
+    )
+    demand = network.demand_mw + losses_by_bus(response, flows)
+    return replace(case, network=replace(network, demand_mw=demand), correction=correction)
+
+
+def losses_by_bus(response: Response, flows: Flows) -> Floats:
+    """(bus,) half of each branch's loss at either end, and what shunts draw beyond nominal."""
+    circuit, half = response.circuit, flows.losses_mw / 2
+    drawn = (circuit.at_buses(half, half) + circuit.shunt_mva(flows.voltage_pu)).real[:, 0]
+    return drawn - circuit.buses.shunt_mw * circuit.live
+
+
+def _active_limit(flows: Flows, rating_mva: Floats) -> Floats:
+    """(branch,) √(S² − Q²) at the end that binds first, as a flow halfway along the branch."""
+    rating_mva, halfway = np.maximum(rating_mva, 0.0), flows.active_mw[:, 0]
+    limits = [
+        np.sqrt(np.maximum(rating_mva**2 - end.imag**2, 0.0))
+        - np.sign(halfway) * (end.real - halfway)
+        for end in (flows.from_mva[:, 0], -flows.to_mva[:, 0])
+    ]
+    return np.maximum(np.minimum(*limits), _LEAST_LIMIT * rating_mva)
+
+
+def tail_margin(response: Response, stream: Stream) -> Floats:
+    """(branch,) MVA by which the highest AC flows of a sample exceed the highest corrected ones.
+
+    A correction at the forecast misses how losses and reactive power vary. That decides the risk
+    of a line whose active flow hardly varies, such as that of a unit at its limit.
+    """
+    case, forecast = response.case, response.forecast
+    tails = np.zeros((2, case.grid.branches, 0))
+    for conditions in conditions_of(case, stream):
+        flows = response.flows(conditions, np.inf)
+        moved = response.linear_change_mw(conditions)
+        linear = np.maximum(np.abs(forecast.from_mva + moved), np.abs(forecast.to_mva - moved))
+        both = np.stack([flows.apparent_mva, linear])[..., flows.solved]
+        tails = np.sort(np.concatenate([tails, both], axis=-1))[..., -_TAIL:]
+    return (tails[0] - tails[1]).sum(axis=-1) / max(tails.shape[-1], 1)
+
+
+def distance(old: Case, new: Case, flows: Flows) -> float:
+    """How far two corrections lie apart, as a share of a line's limit, where it matters most."""
+    lines, change_mw = new.limits.branch, new.network.demand_mw - old.network.demand_mw
+    moved = np.abs(new.base_flow_mw - old.base_flow_mw - _flow_of_balance(new, change_mw))
+    moved = moved[: len(lines)] + np.abs(new.limits.limit_mw - old.limits.limit_mw)
+    headroom = np.maximum(new.limits.limit_mw - np.abs(flows.active_mw[lines, 0]), 0.0)
+    rating = np.maximum(new.network.branches.limit_mw[lines], 1.0)
+    of_lines = ((moved - _OF_HEADROOM * headroom) / rating).max(initial=0.0)
+    losses_mw = max(abs(flows.balance_mw[0]), 1.0)
+    return float(max(of_lines, abs(change_mw.sum()) / (_OF_LOSSES * losses_mw)))
+
+
+def _flow_of_balance(case: Case, change_mw: Floats) -> Floats:
+    """(monitored,) spreading the change of total demand keeps it off the reference bus's lines."""
+    return -case.shortfall_factors * change_mw.sum()
+
+
+def halfway(old: Case, new: Case) -> Case:
+    assert old.correction is not None and new.correction is not None
+    pairs = zip(vars(old.correction).values(), vars(new.correction).values(), strict=True)
+    demand = (old.network.demand_mw + new.network.demand_mw) / 2
+    return replace(
+        new,
+        network=replace(new.network, demand_mw=demand),
+        correction=Correction(*((one + other) / 2 for one, other in pairs)),
+    )

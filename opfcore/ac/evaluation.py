@@ -1,0 +1,111 @@
+"""Out-of-sample figures of a dispatch, by an AC power flow in each scenario."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from opfcore.ac.base_case import base_case, why_unsolved
+from opfcore.ac.correction import corrected
+from opfcore.ac.injections import conditions_of
+from opfcore.ac.response import TOLERANCE_MVA, Flows, Response
+from opfcore.arrays import Bools, Floats
+from opfcore.case.case import Case
+from opfcore.case.dispatch import Dispatch
+from opfcore.confidence import upper_bound
+from opfcore.errors import warn
+from opfcore.recourse import evaluation as linear
+from opfcore.recourse.sample import Sample
+from opfcore.uncertainty.streams import Stream
+
+Judged = tuple[dict[str, float], dict[str, Floats]]  # scalars and arrays, by the cube's names
+
+_MISPLACED_MW = 0.1  # in a scenario whose flows are all far from their limits
+_TOLERANCE_PU = 1e-6
+
+
+class Tally:
+    """What happened in each scenario of a stream."""
+
+    def __init__(self, response: Response, stream: Stream) -> None:
+        case, parts = response.case, []
+        self.independent_size = case.uncertainty.independent_size(stream)
+        self.overloads = np.zeros(len(case.limits.branch))  # (line,) scenarios
+        for conditions in conditions_of(case, stream):
+            flows = response.flows(conditions, _MISPLACED_MW)
+            overloaded = overloaded_lines(case, flows)
+            self.overloads += overloaded.sum(axis=1)
+            parts.append(
+                (
+                    flows.solved,
+                    overloaded.any(axis=0) | ~flows.solved,
+                    _beyond_voltage_limits(response, flows).any(axis=0),
+                    response.beyond_reactive_limits(flows).any(axis=0),
+                    flows.losses_mw.sum(axis=0),
+                )
+            )
+        joined = map(np.concatenate, zip(*parts, strict=True))
+        self.solved, self.violated, self.voltage, self.reactive, self.losses_mw = joined
+
+    def judged(self) -> Judged:
+        risk, solved = self.violated.mean(), self.solved
+        figures = {
+            "ac_violation_probability": risk,
+            "ac_violation_upper": upper_bound(risk, self.independent_size),
+            "ac_scenarios": self.independent_size,
+            "losses_mw": self.losses_mw[solved].mean() if solved.any() else np.nan,
+            "voltage_violation_probability": self.voltage.mean(),
+            "reactive_violation_probability": self.reactive.mean(),
+            "nonconvergence_probability": (~solved).mean(),
+        }
+        by_line = {"ac_violation_probability_by_line": self.overloads / len(solved)}
+        return {name: float(value) for name, value in figures.items()}, by_line
+
+
+def overloaded_lines(case: Case, flows: Flows) -> Bools:
+    """(line, scenario) in MVA, at either end."""
+    lines = case.limits.branch
+    return flows.apparent_mva[lines] > case.network.branches.limit_mw[lines, None] + TOLERANCE_MVA
+
+
+def _beyond_voltage_limits(response: Response, flows: Flows) -> Bools:
+    buses, magnitude = response.circuit.buses, np.abs(flows.voltage_pu)
+    low, high = buses.min_voltage_pu[:, None], buses.max_voltage_pu[:, None]
+    beyond = (magnitude < low - _TOLERANCE_PU) | (magnitude > high + _TOLERANCE_PU)
+    return beyond & response.circuit.live[:, None]
+
+
+def evaluate(case: Case, stream: Stream, dispatch: Dispatch, gamma_line: float) -> Judged:
+    """The linear figures on `stream`, and the AC ones on the first of its scenarios.
+
+    In a case with AC flows the linear figures are those of flows corrected for this dispatch, and
+    the risks among them give way to the AC ones.
+    """
+    response = nearest = Response(case, dispatch)
+    if not response.forecast.solved[0]:
+        nearest = base_case(case)
+        cause = f"has no AC power flow at the forecast: {why_unsolved(response)}"
+        warn(None, "the dispatch", cause)
+    judged_in_ac = replace(stream, size=case.ac.scenarios)
+    tally = Tally(response, judged_in_ac)
+    in_ac, by_line = tally.judged()
+    if not case.ac.flows:
+        figures, arrays = linear.evaluate(Sample(case, stream), dispatch, gamma_line)
+        return figures | in_ac, arrays | by_line
+
+    near = corrected(nearest, nearest.forecast)
+    figures, arrays = linear.evaluate(Sample(near, stream), dispatch, gamma_line)
+    figures["wind_share"] *= near.network.demand_mw.sum() / (case.network.demand_mw.sum() or 1.0)
+    risk = float((tally.violated | after_outages(near, judged_in_ac, dispatch)).mean())
+    figures |= in_ac | {
+        "line_violation_probability": risk,
+        "line_violation_upper": float(upper_bound(risk, tally.independent_size)),
+        "independent_scenarios": in_ac["ac_scenarios"],
+    }
+    arrays["violation_probability_by_line"] = by_line["ac_violation_probability_by_line"]
+    return figures, arrays | by_line
+
+
+def after_outages(near: Case, stream: Stream, dispatch: Dispatch) -> Bools | bool:
+    if near.outages is not None:
+        raise NotImplementedError("outages are not yet judged beside AC flows")
+    return False
