@@ -1,23 +1,29 @@
 """From a case's settings and its files to its arrays."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from opfcore.arrays import Bools, Floats
+from opfcore.arrays import Floats, Ints
+from opfcore.case.ac import AcSettings
 from opfcore.case.case import Case
 from opfcore.case.settings import ReserveRules
+from opfcore.case.timeline import mean_over_time
 from opfcore.case.units import Farms, ReserveOffers, unit_names
-from opfcore.files.labels import BusNumbers, Names
-from opfcore.grid.matpower import read_network
+from opfcore.files.labels import Names
 from opfcore.grid.network import Network
-from opfcore.study import farms as farm_table
 from opfcore.study import offers as offer_table
 from opfcore.study.case_data import CaseData, ScaledRecord
 from opfcore.study.error_sources import ErrorReader, Sources
+from opfcore.study.farms import read_plants, within
+from opfcore.study.generators import read_fleet
+from opfcore.study.hours import HoursBuilder
 from opfcore.study.inputs import CaseInputs
-from opfcore.study.islands import only_island
-from opfcore.study.schema import CaseSettings
+from opfcore.study.islands import studied_island
+from opfcore.study.loads import read_loads
+from opfcore.study.networks import bus_labels, case_network
+from opfcore.study.schema import CaseSettings, ScenarioSettings
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.streams import Uncertainty
 
@@ -26,91 +32,103 @@ from opfcore.uncertainty.streams import Uncertainty
 class CaseBuilder:
     settings: CaseSettings
     inputs: CaseInputs
-    time_blocks: int
+    scenarios: ScenarioSettings
 
     def build(self) -> CaseData:
-        settings = self.settings
-        whole, buses = self._read_network()
-        network, inside = self._studied_network(whole)
-        written, std_mw = self._read_farms(whole, buses)
-        farms, scale = self._at_penetration(farm_table.within(written, inside), network)
+        settings, inputs = self.settings, self.inputs
+        whole = case_network(settings.network, inputs)
+        buses = inputs.once(
+            ("buses", whole.bus_name, whole.bus_alias), lambda: bus_labels(whole)
+        )
+        series = self._series(whole, buses)
+        network = self._scaled(series.network)
+        farms, scale = self._at_penetration(series, network)
 
-        loaded = np.flatnonzero(inside & (whole.demand_mw != 0))
-        load_scale = settings.network.load_scale
-        load_std_mw = settings.load.std * np.abs(whole.demand_mw[loaded] * load_scale)
-        on_load = Sources("load", settings.load, buses, inside, loaded, load_std_mw, load_scale)
-        names = self.inputs.once(("names", written.name), lambda: Names(written.name))
-        kept = inside[written.bus]
-        std_mw = scale * std_mw[kept]
-        std_mw = np.where(np.isnan(std_mw), settings.wind.std * farms.forecast_mw, std_mw)
-        on_wind = Sources("wind", settings.wind, names, kept, np.flatnonzero(kept), std_mw, scale)
-        load_bus, load, wind = ErrorReader(self.inputs, self.time_blocks).read(on_load, on_wind)
+        on_load, on_wind = self._loads(series, buses), self._winds(series, farms, scale)
+        reader = ErrorReader(inputs, self.scenarios.time_blocks, whole)
+        load_bus, load, wind = reader.read(on_load, on_wind)
+        shares = np.resize(on_load.share, len(load_bus)), on_wind.share
+        hours = series.build(load_bus, farms, scale, shares, self.scenarios)
 
         uncertainty = Uncertainty(Gaussian(np.empty(0)), Gaussian(np.empty(0)))
-        if isinstance(load, ScaledRecord) or isinstance(wind, ScaledRecord):
-            uncertainty = replace(uncertainty, time_blocks=self.time_blocks)
-        rules = ReserveRules(**settings.reserves.model_dump(exclude={"table"}))
-        offers = self._offers(network, farms, written.name)
-        frame = Case(network, load_bus, farms, uncertainty, settings.costs, rules, offers)
-        return CaseData(frame, load, wind)
+        is_recorded = isinstance(load, ScaledRecord) or isinstance(wind, ScaledRecord)
+        if is_recorded or "recorded" in (settings.load.error_model, settings.wind.error_model):
+            uncertainty = replace(uncertainty, time_blocks=self.scenarios.time_blocks)
+        frame = Case(
+            network,
+            load_bus,
+            farms,
+            uncertainty,
+            settings.costs,
+            ReserveRules(**settings.reserves.model_dump(exclude={"table"})),
+            self._offers(network, farms, series.plants.farms.name),
+            ac=self._ac(),
+        )
+        return CaseData(frame, load, wind, hours)
 
-    def _read_network(self) -> tuple[Network, BusNumbers]:
-        document, written = self.inputs.document, self.settings.network.file
-        if written is None:
-            cause = f"needs the key 'file', the MATPOWER file of case {document.name!r}"
-            raise document.error(("network",), cause)
-        path = self.inputs.file("network", "file").path
+    def _series(self, whole: Network, buses: Names) -> HoursBuilder:
+        settings, inputs = self.settings, self.inputs
+        loads = read_loads(settings.load, whole, buses, inputs)
+        plants = read_plants(settings.wind, whole, buses, inputs)
+        fleet = read_fleet(settings.generators, whole, plants, inputs)
+        network, inside = studied_island(fleet.network, settings.network.island, inputs.document)
+        return HoursBuilder(settings, inputs, loads, plants, fleet, network, inside)
 
-        def read() -> tuple[Network, BusNumbers]:
-            network = read_network(written if written.startswith("pglib:") else path)
-            return network, BusNumbers(map(str, network.bus_number.tolist()))
-
-        return self.inputs.once(("network", path), read)
-
-    def _studied_network(self, network: Network) -> tuple[Network, Bools]:
-        """Scaled, and cut to one island. The mask tells which buses it keeps."""
-        settings, inside = self.settings.network, np.ones(len(network.bus_number), bool)
-        if settings.island is not None:
-            islands = network.island[network.bus_number == settings.island]
-            if not islands.size:
-                cause = f"bus {settings.island} is not in service in {network.source}"
-                raise self.inputs.document.error(("network", "island"), cause)
-            network, inside = only_island(network, islands[0]), network.island == islands[0]
-        limit_mw = network.branches.limit_mw * settings.line_limit_scale
+    def _scaled(self, network: Network) -> Network:
+        """Without its snapshots, which become the case's hours."""
+        load_scale = self.settings.network.load_scale
+        demand_mw, generators, ac = network.load_mw * load_scale, network.generators, network.ac
+        if network.held_mw is not None:
+            demand_mw += network.held_mw
+        if ac is not None:
+            ac = replace(
+                ac, shunt_mw=ac.shunt_mw * load_scale, fixed_mvar=ac.fixed_mvar * load_scale
+            )
+        if self.settings.generators.min_output == "zero":
+            generators = replace(generators, min_mw=np.minimum(generators.min_mw, 0.0))
+        ratings: dict[str, Any] = {
+            key: rating_mw * self.settings.network.line_limit_scale
+            for key in ("limit_mw", "rate_b_mw", "rate_c_mw")
+            if (rating_mw := getattr(network.branches, key)) is not None
+        }
         return replace(
             network,
-            demand_mw=network.demand_mw * settings.load_scale,
-            branches=replace(network.branches, limit_mw=limit_mw),
-        ), inside
+            demand_mw=demand_mw,
+            generators=generators,
+            branches=replace(network.branches, **ratings),
+            snapshots=None,
+            ac=ac,
+        )
 
-    def _read_farms(self, network: Network, buses: BusNumbers) -> tuple[Farms, Floats]:
-        """The farms, and the standard deviations that they state."""
-        wind, inputs = self.settings.wind, self.inputs
-        if isinstance(wind.farms, str):
-            file = inputs.file("wind", "farms")
-            table = inputs.table(file, farm_table.COLUMNS.heading)
-            written = inputs.once(("farms", file.path), lambda: farm_table.read_farms(table))
-        else:
-            written = farm_table.FarmList(
-                wind.farms,
-                lambda row, key, cause: inputs.document.error(("wind", "farms", row, key), cause),
-            )
-        if wind.model_fields_set and "farms" not in wind.model_fields_set:
-            inputs.warn(("wind",), "has no effect, since wind.farms is not given")
-        farms = written.on(buses, network.source)
-        return replace(farms, role=wind.role) if farms.name else farms, written.std_mw(farms.name)
-
-    def _at_penetration(self, farms: Farms, network: Network) -> tuple[Farms, float]:
+    def _at_penetration(self, series: HoursBuilder, network: Network) -> tuple[Farms, float]:
         """The scaled farms, and their factor."""
-        penetration, demand_mw = self.settings.wind.penetration, network.demand_mw.sum()
-        if penetration is None or not (penetration or farms.forecast_mw.any()):
+        farms, penetration = within(series.plants.farms, series.inside), self.settings.wind.penetration
+        if penetration is None:
             return farms, 1.0
-        if not farms.forecast_mw.any() or demand_mw <= 0:
+        wind_mw = mean_over_time(farms.forecast_mw, series.forecast_mw()).sum()
+        load_mw = mean_over_time(network.load_mw, series.load_mw).sum()
+        if not (penetration or wind_mw):
+            return farms, 1.0
+        if not wind_mw or load_mw <= 0:
             cause = "needs farms with a forecast above zero, and a total load above zero"
             raise self.inputs.document.error(("wind", "penetration"), cause)
-        scale = float(penetration * demand_mw / farms.forecast_mw.sum())
+        scale = float(penetration * load_mw / wind_mw)
         capacity_mw = farms.capacity_mw * scale if scale else np.zeros(len(farms.name))
         return replace(farms, forecast_mw=farms.forecast_mw * scale, capacity_mw=capacity_mw), scale
+
+    def _loads(self, series: HoursBuilder, buses: Names) -> Sources:
+        load, scale = self.settings.load, self.settings.network.load_scale
+        bus = np.flatnonzero(series.inside)[series.has_load()]
+        forecast_mw = np.abs(series.fleet.network.load_mw[bus] * scale)
+        std = _deviations(np.full(len(bus), np.nan), load.std, forecast_mw, series)
+        return Sources("load", load, buses, series.inside, bus, *std, scale, bus)
+
+    def _winds(self, series: HoursBuilder, farms: Farms, scale: float) -> Sources:
+        wind, plants = self.settings.wind, series.plants
+        kept = series.inside[plants.farms.bus]
+        std = _deviations(scale * plants.std_mw[kept], wind.std, farms.forecast_mw, series)
+        site: tuple[Ints, Any] = plants.farms.bus[kept], plants.is_solar[kept]
+        return Sources("wind", wind, plants.labels, kept, np.flatnonzero(kept), *std, scale, *site)
 
     def _offers(
         self, network: Network, farms: Farms, every_farm: tuple[str, ...]
@@ -119,8 +137,22 @@ class CaseBuilder:
             return None
         file, units = self.inputs.file("reserves", "table"), unit_names(network, farms)
         table = self.inputs.table(file, offer_table.COLUMNS.heading)
-        columns = self.inputs.once(("columns", file.path), lambda: offer_table.COLUMNS.find(table))
+        columns = self.inputs.once(("columns", file.key), lambda: offer_table.COLUMNS.find(table))
         return self.inputs.once(
-            ("offers", file.path, network.source, units, every_farm),
+            ("offers", file.key, network.source, units, every_farm),
             lambda: offer_table.read_offers(table, columns, network, units, every_farm),
         )
+
+    def _ac(self) -> AcSettings:
+        network = self.settings.network
+        return AcSettings(network.flows == "ac", network.reactive_limits, self.scenarios.ac)
+
+
+def _deviations(
+    stated_mw: Floats, std: float, forecast_mw: Floats, series: HoursBuilder
+) -> tuple[Floats, Floats]:
+    """The part of each standard deviation that is fixed, and the share of an hour's forecast."""
+    share = np.where(np.isnan(stated_mw), std, 0.0)
+    if series.axis is None:
+        return np.where(np.isnan(stated_mw), std * forecast_mw, stated_mw), 0 * share
+    return np.nan_to_num(stated_mw), share

@@ -1,60 +1,91 @@
-"""Wind farms, from a table or from the study file's list."""
+"""Wind and solar farms: from a table, from the study file's list, or from the network."""
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from opfcore.arrays import Bools, Floats
+from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.units import Farms
 from opfcore.errors import InputError, warn
-from opfcore.files.labels import BusNumbers, Columns
+from opfcore.files.labels import Columns, Names
+from opfcore.files.numbers import is_number
+from opfcore.files.series import Series
 from opfcore.files.table import Table
+from opfcore.files.text import listed, quoted
+from opfcore.grid.network import Generators, Network, every_generator, take
 from opfcore.study import limits
-from opfcore.study.schema import Farm
+from opfcore.study.inputs import CaseInputs
+from opfcore.study.names import Aliased, plants_of_kind
+from opfcore.study.schema import Farm, WindSettings
+from opfcore.study.series import series_of, snapshot_series, within_capacity
 from opfcore.study.validation import cause_of
 
 COLUMNS = Columns(
-    required={
-        "name": ("farm", "farm name", "wind farm"),
-        "bus": ("bus number", "bus id"),
-        "forecast_mw": ("forecast",),
-    },
-    optional={"capacity_mw": ("capacity",), "std_mw": ()},
+    required={"name": ("farm", "farm name", "wind farm"), "bus": ("bus number", "bus id")},
+    optional={"forecast_mw": ("forecast",), "capacity_mw": ("capacity",), "std_mw": ()},
 )
+_SOLAR = re.compile(r"solar|pv\b", re.IGNORECASE)
+
+_Error = Callable[[int, str, str], InputError]  # from a farm's position, its key and the cause
 
 
 @dataclass(frozen=True)
-class FarmList:
-    farms: Sequence[Farm]
-    error: Callable[[int, str, str], InputError]  # from a farm's position, its key and the cause
+class Plants:
+    """The farms on the whole network. They are sorted by name, so the rows' order is no matter."""
 
-    def on(self, buses: BusNumbers, network_file: str) -> Farms:
-        """Sorted by name, so that no result depends on the order of the rows."""
-        names: set[str] = set()
-        for position, farm in enumerate(self.farms):
-            if farm.name in names:
-                raise self.error(position, "name", f"there are two farms called {farm.name!r}")
-            if buses.index(str(farm.bus)) is None:
-                cause = f"bus {farm.bus} is not in service in {network_file}"
-                raise self.error(position, "bus", cause)
-            names.add(farm.name)
-        farms = sorted(self.farms, key=lambda farm: _natural_order(farm.name))
-        capacities = [np.inf if farm.capacity_mw is None else farm.capacity_mw for farm in farms]
-        return Farms(
-            name=tuple(farm.name for farm in farms),
-            bus=np.array([buses.index(str(farm.bus)) for farm in farms], np.int64),
-            forecast_mw=np.array([farm.forecast_mw for farm in farms], float),
-            capacity_mw=np.array(capacities, float),
-        )
+    farms: Farms  # the forecast is 0 where a series gives it
+    labels: Names
+    std_mw: Floats  # (farm,) NaN where none is stated
+    is_solar: Bools  # (farm,) as far as the network tells
+    replaced: Ints  # index into `every_generator` of the generators that became farms
+    forecasts: tuple[Series, ...] = ()  # each is laid over those before it
+    actual: Series | None = None
 
-    def std_mw(self, names: Sequence[str]) -> Floats:
-        """(name,) NaN where a farm states none."""
-        stated = {farm.name: farm.std_mw for farm in self.farms}
-        return np.array([stated[name] for name in names], float)
+
+def read_plants(wind: WindSettings, network: Network, buses: Names, inputs: CaseInputs) -> Plants:
+    written, error = _written(wind, buses, inputs)
+    every, replaced = every_generator(network), _of_kinds(wind, network, inputs)
+    _check_written(written, error, network, buses, replaced)
+    # A row of the table takes the place of the network's plant of the same name.
+    stated = {farm.name for farm in written}
+    unit = replaced[[not stated & {every.name[i], every.label[i]} for i in replaced]]
+    own = take(every, unit)
+    names = [*(farm.name for farm in written), *own.name]
+    order = np.array(sorted(range(len(names)), key=lambda i: _natural_order(names[i])), np.int64)
+    place = np.argsort(order)
+
+    def both(key: str, default: float, of_network: Any) -> Floats:
+        values = (getattr(farm, key) for farm in written)
+        return np.append([default if v is None else v for v in values], of_network)[order]
+
+    farms = Farms(
+        name=tuple(names[index] for index in order),
+        bus=np.append([buses.index(str(farm.bus)) for farm in written], own.bus)[order].astype(int),
+        forecast_mw=both("forecast_mw", np.nan, np.maximum(own.max_mw, 0)),
+        capacity_mw=both("capacity_mw", np.inf, _capacity_mw(own, unit, network)),
+        role=wind.role if names else "reserves",
+    )
+    aliases = tuple(zip(own.label, place[len(written) :].tolist(), strict=True))
+    plants = Plants(
+        farms,
+        inputs.once(("names", farms.name, aliases), lambda: Aliased(farms.name, aliases)),
+        both("std_mw", np.nan, np.full(len(unit), np.nan)),
+        np.append([0] * len(written), [any(map(_SOLAR.search, k)) for k in own.kinds])[order] > 0,
+        replaced,
+        _own_forecast(network, unit, place[len(written) :]),
+    )
+    plants = _with_series(plants, wind, inputs)
+    for farm in np.flatnonzero(~np.isfinite(plants.farms.forecast_mw))[:1].tolist():
+        cause = f"the farm {quoted(farms.name[farm])} needs a column in wind.forecast"
+        if order[farm] >= len(written):
+            raise inputs.document.error(("wind", "from_network"), f"{cause}, or a finite limit")
+        raise error(int(order[farm]), "forecast_mw", f"{cause}, or a 'forecast_mw'")
+    return plants
 
 
 def _natural_order(name: str) -> tuple[str, str]:
@@ -74,14 +105,32 @@ def within(farms: Farms, inside: Bools) -> Farms:
     )
 
 
-def read_farms(table: Table) -> FarmList:
+def _written(wind: WindSettings, buses: Names, inputs: CaseInputs) -> tuple[Sequence[Farm], _Error]:
+    if isinstance(wind.farms, list):
+        if wind.model_fields_set and not wind.model_fields_set & {"farms", "from_network"}:
+            cause = "has no effect, since wind.farms is not given, nor wind.from_network"
+            if wind.forecast is not None:
+                raise inputs.document.error(("wind", "forecast"), cause)
+            inputs.warn(("wind",), cause)
+        error = inputs.document.error
+        return wind.farms, lambda row, key, cause: error(("wind", "farms", row, key), cause)
+    file = inputs.file("wind", "farms")
+    table = inputs.table(file, COLUMNS.heading)
+    return inputs.once(("farms", file.key, buses), lambda: _read_table(table, buses))
+
+
+def _read_table(table: Table, buses: Names) -> tuple[Sequence[Farm], _Error]:
     if len(table) > limits.FARMS:
         raise table.error(None, None, f"has more than the limit of {limits.FARMS:,} farms")
     columns = COLUMNS.find(table)
-    keys = [key for key in columns if key != "name"]
-    optional = [columns[key] for key in keys if key in ("capacity_mw", "std_mw")]
+    labels = table.texts(columns["bus"])
+    # A number that names no bus as it stands may have a decimal mark or a thousands separator.
+    by_number = all(map(is_number, labels)) and None in map(buses.index, labels)
+    keys = [key for key in columns if key != "name" and (by_number or key != "bus")]
+    optional = [columns[key] for key in keys if key != "bus"]
     unlimited = [columns[key] for key in keys if key == "capacity_mw"]
-    numbers = table.numbers([columns[key] for key in keys], optional, unlimited).tolist()
+    wanted = [columns[key] for key in keys]
+    numbers = table.numbers(wanted, optional, unlimited).tolist() if keys else [[]] * len(table)
     farms = []
     for row, name in enumerate(table.texts(columns["name"])):
         given = {
@@ -90,9 +139,84 @@ def read_farms(table: Table) -> FarmList:
         if name.startswith("#"):
             warn(table.source, table.place(row), f"{name!r} is read as a farm, not as a comment")
         try:
-            farms.append(Farm.model_validate({"name": name, **given}))
+            farms.append(Farm.model_validate({"name": name, "bus": labels[row], **given}))
         except ValidationError as failure:
             detail = failure.errors()[0]
             column = columns[str(detail["loc"][0])] if detail["loc"] else None
             raise table.error(row, column, cause_of(detail)) from None
-    return FarmList(farms, lambda row, key, cause: table.error(row, columns[key], cause))
+    return farms, lambda row, key, cause: table.error(row, columns.get(key), cause)
+
+
+def _check_written(
+    written: Sequence[Farm], error: _Error, network: Network, buses: Names, replaced: Ints
+) -> None:
+    names: set[str] = set()
+    taken = set(network.generators.name) - {every_generator(network).name[i] for i in replaced}
+    for position, farm in enumerate(written):
+        if farm.name in names:
+            raise error(position, "name", f"there are two farms called {farm.name!r}")
+        if farm.name in taken:
+            cause = f"{farm.name!r} is a generator of the network; make it a farm by from_network"
+            raise error(position, "name", cause)
+        if buses.index(str(farm.bus)) is None:
+            raise error(position, "bus", f"bus {farm.bus} is not in service in {network.source}")
+        names.add(farm.name)
+
+
+def _of_kinds(wind: WindSettings, network: Network, inputs: CaseInputs) -> Ints:
+    keys = "wind", "from_network"
+    try:
+        unit = plants_of_kind(network, wind.from_network)
+    except InputError as error:
+        raise inputs.document.error(keys, error.cause) from None
+    if len(unit) > limits.FARMS:
+        raise inputs.document.error(keys, f"finds more than the limit of {limits.FARMS:,} farms")
+    own = take(every_generator(network), unit)
+    if (priced := (np.abs(own.cost.slope) > 1).any(axis=1)).any():
+        which = listed(map(quoted, compress(own.label, priced)))
+        inputs.warn(keys, f"a farm's energy is free, so the prices of {which} do not count")
+    return unit
+
+
+def _capacity_mw(own: Generators, unit: Ints, network: Network) -> Floats:
+    """The nameplate, or the most that the file ever allows if that is more."""
+    capacity_mw = np.maximum(own.max_mw, 0.0 if own.nameplate_mw is None else own.nameplate_mw)
+    for series in _own_forecast(network, unit, np.arange(len(unit))):
+        at = series.positions
+        capacity_mw[at] = np.maximum(capacity_mw[at], series.values.max(axis=0))
+    return capacity_mw
+
+
+def _own_forecast(network: Network, unit: Ints, farm: Ints) -> tuple[Series, ...]:
+    """The limits by snapshot of the generators `unit`, which are the farms `farm`."""
+    has_series = np.flatnonzero(unit < len(network.generators.name))
+    if network.snapshots is None or network.snapshots.max_mw is None or not len(has_series):
+        return ()
+    rising = has_series[np.argsort(farm[has_series])]
+    forecast_mw = np.maximum(network.snapshots.max_mw[:, unit[rising]], 0.0)
+    return (snapshot_series(network, forecast_mw, farm[rising]),)
+
+
+def _with_series(plants: Plants, wind: WindSettings, inputs: CaseInputs) -> Plants:
+    farms = plants.farms
+
+    def read(key: str) -> Series | None:
+        source = getattr(wind, key) if farms.name else None
+        series = series_of(source, ("wind", key), plants.labels, inputs)
+        return series and inputs.once(
+            ("within", id(series), farms.capacity_mw.tobytes()),
+            lambda: within_capacity(
+                series, farms.capacity_mw, farms.name, is_actual=key == "actual"
+            ),
+        )
+
+    forecast, forecast_mw = read("forecast"), farms.forecast_mw.copy()
+    forecasts = (*plants.forecasts, forecast) if forecast else plants.forecasts
+    constant = np.ones(len(farms.name), bool)
+    for series in forecasts:
+        forecast_mw[series.positions], constant[series.positions] = 0.0, False
+    if forecast and (constant := constant & np.isfinite(forecast_mw)).any():
+        which = listed(map(quoted, compress(farms.name, constant)))
+        inputs.warn(("wind", "forecast"), f"has no column for {which}: one forecast serves all hours")
+    farms = replace(farms, forecast_mw=forecast_mw)
+    return replace(plants, farms=farms, forecasts=forecasts, actual=read("actual"))
