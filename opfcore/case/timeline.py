@@ -1,12 +1,14 @@
 """A case through time. An hour is built when it is asked for, from its own row of each series."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from opfcore.arrays import Floats, Ints
 from opfcore.case.case import Actual, Case
+from opfcore.case.units import Farms
 from opfcore.errors import InputError
 from opfcore.grid.network import CostCurves, Generators, Network
 from opfcore.uncertainty.hourly import ErrorModel
@@ -21,15 +23,11 @@ class Profile:
     column: Ints  # (entry,)
     share: Floats  # (entry,)
 
-    @classmethod
-    def of(cls, entry: Ints, values: Floats) -> "Profile":
-        return cls(entry, values, np.arange(len(entry)), np.ones(len(entry)))
-
 
 Profiles = tuple[Profile, ...]  # each is laid over those before it
 
 
-def overlaid(base: Floats, profiles: Profiles, row: int) -> Floats:
+def _overlaid(base: Floats, profiles: Profiles, row: int) -> Floats:
     array = base.copy()
     for profile in profiles:
         values = profile.values[row, profile.column] * profile.share
@@ -42,6 +40,7 @@ class Hours:
     """All that changes from hour to hour."""
 
     seconds: Ints  # (time,) since 1970, rising
+    step: int  # seconds
     load_errors: ErrorModel
     wind_errors: ErrorModel
     load_mw: Profiles = ()  # by bus
@@ -79,33 +78,31 @@ class Timeline:
         row = 0 if time is None else self.hours.row(time)
         if row is None:
             raise InputError(self.base.network.source, None, f"the series have no values at {time}")
-        base, hours, second = self.base, self.hours, int(self.hours.seconds[row])
-        network = _network(base.network, hours, row)
-        forecast_mw = overlaid(base.farms.forecast_mw, hours.forecast_mw, row)
-        stated = base.uncertainty
-        uncertainty = replace(
-            stated,
-            load=hours.load_errors.at(stated.load, second, network.load_mw[base.load_bus]),
-            wind=hours.wind_errors.at(stated.wind, second, forecast_mw),
-            second=second,
-        )
-        farms = replace(base.farms, forecast_mw=forecast_mw)
-        actual = _actual(hours, row, len(network.demand_mw), forecast_mw)
-        return replace(base, network=network, farms=farms, uncertainty=uncertainty, actual=actual)
+        case = _case(self.base, self.hours, row)
+        case.units  # noqa: B018 (refuses an hour in which no unit can give reserves)
+        return case
 
     @cached_property
     def frame(self) -> Case:
         """For the names and shapes that all hours share: the first, with every unit at its most."""
         if self.hours is None:
             return self.base
-        case, generators = self.at(), self.base.network.generators
-        most_mw = generators.max_mw.copy()
-        for profile in self.hours.max_mw:
-            most_mw[profile.entry] = np.fmax.reduce(profile.values)
-        generators = replace(
-            generators, min_mw=np.minimum(generators.min_mw, most_mw), max_mw=most_mw
+        network, farms = self.at_most()
+        return replace(_case(self.base, self.hours, 0), network=network, farms=farms, actual=None)
+
+    def at_most(self) -> tuple[Network, Farms]:
+        """With each bus's mean load, and the greatest limit or forecast that each unit ever has."""
+        network, farms, hours = self.base.network, self.base.farms, self.hours
+        if hours is None:
+            return network, farms
+        generators, most = network.generators, partial(_over_time, np.max)
+        max_mw = most(generators.max_mw, hours.max_mw)
+        generators = replace(generators, min_mw=np.fmin(generators.min_mw, max_mw), max_mw=max_mw)
+        added_mw = mean_over_time(network.load_mw, hours.load_mw) - network.load_mw
+        return (
+            replace(network, generators=generators, demand_mw=network.demand_mw + added_mw),
+            replace(farms, forecast_mw=most(farms.forecast_mw, hours.forecast_mw)),
         )
-        return replace(case, network=replace(case.network, generators=generators), actual=None)
 
     @property
     def wind_penetration(self) -> float:
@@ -117,18 +114,35 @@ class Timeline:
         return float(wind_mw.sum() / load_mw.sum()) if load_mw.sum() > 0 else np.nan
 
 
-def mean_over_time(base: Floats, profiles: Profiles) -> Floats:
-    """Of profiles without gaps."""
-    means = (replace(item, values=item.values.mean(axis=0, keepdims=True)) for item in profiles)
-    return overlaid(base, tuple(means), 0)
+def _over_time(summary: Callable[..., Floats], base: Floats, profiles: Profiles) -> Floats:
+    rows = (replace(item, values=summary(item.values, axis=0)[None]) for item in profiles)
+    return _overlaid(base, tuple(rows), 0)
+
+
+mean_over_time = partial(_over_time, np.mean)
+
+
+def _case(base: Case, hours: Hours, row: int) -> Case:
+    network, second = _network(base.network, hours, row), int(hours.seconds[row])
+    forecast_mw = _overlaid(base.farms.forecast_mw, hours.forecast_mw, row)
+    stated = base.uncertainty
+    uncertainty = replace(
+        stated,
+        load=hours.load_errors.at(stated.load, second, network.load_mw[base.load_bus]),
+        wind=hours.wind_errors.at(stated.wind, second, forecast_mw),
+        second=second,
+    )
+    farms = replace(base.farms, forecast_mw=forecast_mw)
+    actual = _actual(hours, row, len(network.demand_mw), forecast_mw)
+    return replace(base, network=network, farms=farms, uncertainty=uncertainty, actual=actual)
 
 
 def _network(base: Network, hours: Hours, row: int) -> Network:
-    demand_mw, held_mw = overlaid(base.load_mw, hours.load_mw, row), base.held_mw
+    demand_mw, held_mw = _overlaid(base.load_mw, hours.load_mw, row), base.held_mw
     if held_mw is not None:
-        held_mw = overlaid(held_mw, hours.held_mw, row)
+        held_mw = _overlaid(held_mw, hours.held_mw, row)
         demand_mw += held_mw
-    limit_mw = overlaid(base.branches.limit_mw, hours.limit_mw, row)
+    limit_mw = _overlaid(base.branches.limit_mw, hours.limit_mw, row)
     return replace(
         base,
         demand_mw=demand_mw,
@@ -139,11 +153,12 @@ def _network(base: Network, hours: Hours, row: int) -> Network:
 
 
 def _generators(base: Generators, hours: Hours, row: int) -> Generators:
-    is_on = overlaid(np.ones(len(base.bus)), hours.committed, row) > 0
-    max_mw = overlaid(base.max_mw, hours.max_mw, row)
-    min_mw = np.minimum(overlaid(base.min_mw, hours.min_mw, row), max_mw)
-    price = overlaid(np.full(len(base.bus), np.nan), hours.marginal_cost, row)[:, None]
-    slope = np.where(np.isnan(price), base.cost.slope, price)
+    is_on = _overlaid(np.ones(len(base.bus)), hours.committed, row) > 0
+    max_mw = _overlaid(base.max_mw, hours.max_mw, row)
+    min_mw = np.minimum(_overlaid(base.min_mw, hours.min_mw, row), max_mw)
+    slope = base.cost.slope
+    if hours.marginal_cost:
+        slope = _overlaid(slope[:, 0], hours.marginal_cost, row)[:, None] + (slope - slope[:, :1])
     cost = CostCurves(
         is_on * base.cost.quadratic, is_on[:, None] * slope, is_on[:, None] * base.cost.intercept
     )
@@ -166,6 +181,6 @@ def _actual(hours: Hours, row: int, buses: int, forecast_mw: Floats) -> Actual |
     if all(np.isnan(profile.values[row]).all() for profile in profiles):
         return None
     return Actual(
-        load_error_mw=overlaid(np.zeros(buses), hours.actual_load_error_mw, row),
-        wind_mw=overlaid(forecast_mw, hours.actual_wind_mw, row),
+        load_error_mw=_overlaid(np.zeros(buses), hours.actual_load_error_mw, row),
+        wind_mw=_overlaid(forecast_mw, hours.actual_wind_mw, row),
     )

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from opfcore.arrays import Floats, Ints
+from opfcore.arrays import Floats
 from opfcore.case.ac import AcSettings
 from opfcore.case.case import Case
 from opfcore.case.settings import ReserveRules
-from opfcore.case.timeline import mean_over_time
+from opfcore.case.timeline import Timeline, mean_over_time
 from opfcore.case.units import Farms, ReserveOffers, unit_names
 from opfcore.files.labels import Names
 from opfcore.grid.network import Network
@@ -23,6 +23,7 @@ from opfcore.study.inputs import CaseInputs
 from opfcore.study.islands import studied_island
 from opfcore.study.loads import read_loads
 from opfcore.study.networks import bus_labels, case_network
+from opfcore.study.outages import read_outages
 from opfcore.study.schema import CaseSettings, ScenarioSettings
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.streams import Uncertainty
@@ -37,9 +38,7 @@ class CaseBuilder:
     def build(self) -> CaseData:
         settings, inputs = self.settings, self.inputs
         whole = case_network(settings.network, inputs)
-        buses = inputs.once(
-            ("buses", whole.bus_name, whole.bus_alias), lambda: bus_labels(whole)
-        )
+        buses = inputs.once(("buses", whole.bus_name, whole.bus_alias), lambda: bus_labels(whole))
         series = self._series(whole, buses)
         network = self._scaled(series.network)
         farms, scale = self._at_penetration(series, network)
@@ -64,7 +63,8 @@ class CaseBuilder:
             self._offers(network, farms, series.plants.farms.name),
             ac=self._ac(),
         )
-        return CaseData(frame, load, wind, hours)
+        outages = read_outages(settings.outages, inputs, *Timeline(frame, hours).at_most())
+        return CaseData(replace(frame, outages=outages), load, wind, hours)
 
     def _series(self, whole: Network, buses: Names) -> HoursBuilder:
         settings, inputs = self.settings, self.inputs
@@ -102,7 +102,10 @@ class CaseBuilder:
 
     def _at_penetration(self, series: HoursBuilder, network: Network) -> tuple[Farms, float]:
         """The scaled farms, and their factor."""
-        farms, penetration = within(series.plants.farms, series.inside), self.settings.wind.penetration
+        farms, penetration = (
+            within(series.plants.farms, series.inside),
+            self.settings.wind.penetration,
+        )
         if penetration is None:
             return farms, 1.0
         wind_mw = mean_over_time(farms.forecast_mw, series.forecast_mw()).sum()
@@ -121,13 +124,13 @@ class CaseBuilder:
         bus = np.flatnonzero(series.inside)[series.has_load()]
         forecast_mw = np.abs(series.fleet.network.load_mw[bus] * scale)
         std = _deviations(np.full(len(bus), np.nan), load.std, forecast_mw, series)
-        return Sources("load", load, buses, series.inside, bus, *std, scale, bus)
+        return Sources("load", load, buses, series.inside, bus, *std, scale, bus, 0 * bus)
 
     def _winds(self, series: HoursBuilder, farms: Farms, scale: float) -> Sources:
         wind, plants = self.settings.wind, series.plants
         kept = series.inside[plants.farms.bus]
         std = _deviations(scale * plants.std_mw[kept], wind.std, farms.forecast_mw, series)
-        site: tuple[Ints, Any] = plants.farms.bus[kept], plants.is_solar[kept]
+        site = plants.farms.bus[kept], plants.is_solar[kept].astype(np.int64)
         return Sources("wind", wind, plants.labels, kept, np.flatnonzero(kept), *std, scale, *site)
 
     def _offers(

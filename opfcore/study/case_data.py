@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Ints
 from opfcore.case.case import Case
 from opfcore.case.timeline import Hours, Timeline
-from opfcore.uncertainty.gaussian import Gaussian
+from opfcore.uncertainty.gaussian import Gaussian, Grouped
 from opfcore.uncertainty.recorded import Recorded
 from opfcore.uncertainty.streams import Errors
 
@@ -44,10 +44,31 @@ class Correlation:
         return repaired / np.outer(scale, scale)
 
 
+@dataclass(frozen=True, eq=False)
+class Nearby:
+    """Sources of one kind that lie d apart correlate by exp(−d)."""
+
+    position: Floats  # (source, axis)
+    kind: Ints  # (source,) negative for one that is independent
+
+    @cached_property
+    def groups(self) -> tuple[tuple[Ints, Floats], ...]:
+        members = [np.flatnonzero(self.kind == kind) for kind in np.unique(self.kind) if kind >= 0]
+        return tuple((group, self._cholesky(self.position[group])) for group in members)
+
+    @staticmethod
+    def _cholesky(position: Floats) -> Floats:
+        distance = np.sqrt(sum(np.subtract.outer(axis, axis) ** 2 for axis in position.T))
+        # Sources at one place would make the matrix singular.
+        matrix = (1 - 1e-9) * np.exp(-distance) + 1e-9 * np.eye(len(position))
+        with threadpool_limits(1):
+            return np.linalg.cholesky(matrix)
+
+
 @dataclass(frozen=True)
 class Correlated:
     std_mw: Floats  # (source,)
-    correlation: Correlation
+    correlation: Correlation | Nearby
 
 
 @dataclass(frozen=True)
@@ -76,6 +97,10 @@ class CaseData:
 def _errors(data: ErrorData, *, correlated: bool) -> Errors:
     if isinstance(data, ScaledRecord):
         return Recorded(data.errors_mw if data.scale == 1 else data.errors_mw * data.scale)
-    if isinstance(data, Correlated):
-        return Gaussian(data.std_mw, root=data.correlation.root if correlated else None)
-    return data
+    if not isinstance(data, Correlated):
+        return data
+    if not correlated:
+        return Gaussian(data.std_mw)
+    if isinstance(data.correlation, Nearby):
+        return Grouped(data.std_mw, groups=data.correlation.groups)
+    return Gaussian(data.std_mw, root=data.correlation.root)

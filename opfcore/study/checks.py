@@ -3,32 +3,34 @@
 import numpy as np
 
 from opfcore.case.case import Case
+from opfcore.case.timeline import Timeline
 from opfcore.errors import InputError
 from opfcore.files.text import listed, quoted
 from opfcore.study.inputs import CaseInputs
 from opfcore.study.islands import describe, live_islands
 from opfcore.study.layers import CaseDocument
 from opfcore.uncertainty.gaussian import Gaussian
+from opfcore.uncertainty.recorded import Recorded
 
 
-def check_case(case: Case, inputs: CaseInputs) -> None:
-    document = inputs.document
+def check_case(timeline: Timeline, inputs: CaseInputs) -> None:
+    case, hours, document = timeline.frame, timeline.hours, inputs.document
     _check_islands(case, document)
     try:
         units = case.units
     except InputError as error:
         keys = tuple((error.place or "reserves").split("."))
         raise document.error(keys, f"in case {document.name!r}, {error.cause}") from None
-    if not units.min_mw.sum() - 1e-6 <= case.demand_mw <= units.max_mw.sum() + 1e-6:
+    can_balance = units.min_mw.sum() - 1e-6 <= case.demand_mw <= units.max_mw.sum() + 1e-6
+    if hours is None and not can_balance:
         cause = (
             f"a net demand of {case.demand_mw:g} MW is outside what the units can give, "
             f"{units.min_mw.sum():g} to {units.max_mw.sum():g} MW: its points will be infeasible"
         )
         inputs.warn(("network",), cause)
-    parts = (case.uncertainty.load, case.uncertainty.wind)
-    if all(isinstance(part, Gaussian) and not part.std_mw.any() for part in parts):
+    if _is_certain(timeline):
         inputs.warn(("load",), "nothing is uncertain: give load.std, load.errors or wind farms")
-    if beyond := _errors_beyond_capacity(case):
+    if beyond := _errors_beyond_capacity(timeline.base):
         cause = (
             f"the errors of {listed(map(quoted, beyond))} exceed the farm's capacity; "
             "they should be in MW, with no code such as -9999 for a missing value"
@@ -42,9 +44,17 @@ def check_case(case: Case, inputs: CaseInputs) -> None:
         inputs.once("loophole", lambda: inputs.warn(("costs",), cause))
 
 
+def _is_certain(timeline: Timeline) -> bool:
+    stated, hours = timeline.base.uncertainty, timeline.hours
+    models = (hours.load_errors, hours.wind_errors) if hours else ()
+    return not any(model.learnt or model.share.any() for model in models) and all(
+        isinstance(part, Gaussian) and not part.std_mw.any() for part in (stated.load, stated.wind)
+    )
+
+
 def _errors_beyond_capacity(case: Case) -> list[str]:
     wind, farms = case.uncertainty.wind, case.farms
-    if isinstance(wind, Gaussian):
+    if not isinstance(wind, Recorded):
         return []
     # Meters and forecasts may stray a little past the rating.
     beyond = np.abs(wind.errors_mw).max(axis=0) > 1.1 * farms.capacity_mw
@@ -56,7 +66,7 @@ def _check_islands(case: Case, document: CaseDocument) -> None:
     islands = live_islands(network, np.append(case.load_bus, case.farms.bus))
     if len(islands) > 1:
         named = "; ".join(describe(network, island) for island in islands[:10])
-        bus = network.bus_number[network.reference_bus[islands[0]]]
+        bus = network.bus_name[network.reference_bus[islands[0]]]
         cause = (
             f"{network.source} has power in {len(islands)} islands, which cannot balance each "
             f"other: {named}. Study one at a time, with a bus of it as in network.island: {bus}"

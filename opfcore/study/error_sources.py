@@ -9,8 +9,10 @@ from opfcore.arrays import Bools, Floats, Ints
 from opfcore.files.labels import Names
 from opfcore.files.table_formats import Heading
 from opfcore.files.times import is_time_name
+from opfcore.grid.network import Network
 from opfcore.study.case_data import Correlated, ErrorData, ScaledRecord
 from opfcore.study.correlation import read_correlation
+from opfcore.study.distances import nearby
 from opfcore.study.inputs import CaseInputs, InputFile
 from opfcore.study.records import Record, check_paired, read_record
 from opfcore.study.schema import LoadSettings, WindSettings
@@ -27,7 +29,14 @@ class Sources:
     studied: Bools  # (name,) false outside the island that is studied
     wanted: Ints  # (source,) index into the names: those that are studied and have a forecast
     std_mw: Floats  # (source,) where the errors are Gaussian
+    share: Floats  # (source,) of an hour's forecast, which adds to that
     scale: float  # of the forecasts, against those in the files
+    bus: Ints  # (source,) of the whole network
+    kind: Ints  # (source,) sources of different kinds do not correlate by distance
+
+    @property
+    def may_correlate(self) -> bool:
+        return len(self.wanted) > 1 and bool(self.std_mw.any() or self.share.any())
 
     @property
     def heading(self) -> Heading:
@@ -43,6 +52,7 @@ class Sources:
 class ErrorReader:
     inputs: CaseInputs
     time_blocks: int
+    network: Network  # the whole
 
     def read(self, load: Sources, wind: Sources) -> tuple[Ints, ErrorData, ErrorData]:
         """The bus of each source of load error, the load errors and the wind errors."""
@@ -63,9 +73,10 @@ class ErrorReader:
         if file is None:
             return None
         table = self.inputs.table(file, sources.heading)
-        shared = others.names if self._record_file(others) is file else None
+        theirs = self._record_file(others)
+        shared = others.names if theirs and theirs.path == file.path else None
         record = self.inputs.once(
-            ("record", file.path, sources.key, shared),
+            ("record", file.key, sources.key, shared),
             lambda: read_record(table, sources.names, sources.studied, sources.wanted, shared),
         )
         if len(table) < 2 * self.time_blocks:
@@ -81,19 +92,21 @@ class ErrorReader:
             return ScaledRecord(record.errors_mw, sources.scale)
         correlation, count = sources.settings.correlation, len(sources.wanted)
         std_mw = sources.std_mw
-        if isinstance(correlation, str):
+        if (range_km := sources.settings.correlation_km) is not None and sources.may_correlate:
+            sites = self.network, sources.bus, sources.kind
+            return Correlated(std_mw, nearby(*sites, range_km, sources.section, self.inputs))
+        if not isinstance(correlation, float):
             return self._correlated(sources, std_mw) if count else Gaussian(std_mw)
         if 1 + (count - 1) * correlation < -1e-12:
             cause = f"should be at least {-1 / (count - 1):.6g} if all pairs among {count} share it"
             raise self.inputs.document.error((sources.section, "correlation"), cause)
-        return Gaussian(std_mw, correlation if count > 1 and std_mw.any() else 0.0)
+        return Gaussian(std_mw, correlation if sources.may_correlate else 0.0)
 
     def _correlated(self, sources: Sources, std_mw: Floats) -> ErrorData:
         file = self.inputs.file(sources.section, "correlation")
         table = self.inputs.table(file, sources.heading)
         correlation = self.inputs.once(
-            ("correlation", file.path, sources.key),
+            ("correlation", file.key, sources.key),
             lambda: read_correlation(table, sources.names, sources.wanted.tolist()),
         )
-        matters = len(std_mw) > 1 and std_mw.any()
-        return Correlated(std_mw, correlation) if matters else Gaussian(std_mw)
+        return Correlated(std_mw, correlation) if sources.may_correlate else Gaussian(std_mw)

@@ -43,8 +43,14 @@ class Plants:
     std_mw: Floats  # (farm,) NaN where none is stated
     is_solar: Bools  # (farm,) as far as the network tells
     replaced: Ints  # index into `every_generator` of the generators that became farms
-    forecasts: tuple[Series, ...] = ()  # each is laid over those before it
+    own_forecast: Series | None  # from the network's snapshots
+    forecast: Series | None = None
     actual: Series | None = None
+
+    @property
+    def forecasts(self) -> list[Series]:
+        """Each is laid over those before it."""
+        return [series for series in (self.own_forecast, self.forecast) if series is not None]
 
 
 def read_plants(wind: WindSettings, network: Network, buses: Names, inputs: CaseInputs) -> Plants:
@@ -53,7 +59,7 @@ def read_plants(wind: WindSettings, network: Network, buses: Names, inputs: Case
     _check_written(written, error, network, buses, replaced)
     # A row of the table takes the place of the network's plant of the same name.
     stated = {farm.name for farm in written}
-    unit = replaced[[not stated & {every.name[i], every.label[i]} for i in replaced]]
+    unit = np.array([i for i in replaced if not stated & {every.name[i], every.label[i]}], np.int64)
     own = take(every, unit)
     names = [*(farm.name for farm in written), *own.name]
     order = np.array(sorted(range(len(names)), key=lambda i: _natural_order(names[i])), np.int64)
@@ -151,7 +157,7 @@ def _check_written(
     written: Sequence[Farm], error: _Error, network: Network, buses: Names, replaced: Ints
 ) -> None:
     names: set[str] = set()
-    taken = set(network.generators.name) - {every_generator(network).name[i] for i in replaced}
+    taken = {name for unit, name in enumerate(network.generators.name) if unit not in replaced}
     for position, farm in enumerate(written):
         if farm.name in names:
             raise error(position, "name", f"there are two farms called {farm.name!r}")
@@ -181,20 +187,20 @@ def _of_kinds(wind: WindSettings, network: Network, inputs: CaseInputs) -> Ints:
 def _capacity_mw(own: Generators, unit: Ints, network: Network) -> Floats:
     """The nameplate, or the most that the file ever allows if that is more."""
     capacity_mw = np.maximum(own.max_mw, 0.0 if own.nameplate_mw is None else own.nameplate_mw)
-    for series in _own_forecast(network, unit, np.arange(len(unit))):
+    if series := _own_forecast(network, unit, np.arange(len(unit))):
         at = series.positions
         capacity_mw[at] = np.maximum(capacity_mw[at], series.values.max(axis=0))
     return capacity_mw
 
 
-def _own_forecast(network: Network, unit: Ints, farm: Ints) -> tuple[Series, ...]:
+def _own_forecast(network: Network, unit: Ints, farm: Ints) -> Series | None:
     """The limits by snapshot of the generators `unit`, which are the farms `farm`."""
     has_series = np.flatnonzero(unit < len(network.generators.name))
     if network.snapshots is None or network.snapshots.max_mw is None or not len(has_series):
-        return ()
+        return None
     rising = has_series[np.argsort(farm[has_series])]
     forecast_mw = np.maximum(network.snapshots.max_mw[:, unit[rising]], 0.0)
-    return (snapshot_series(network, forecast_mw, farm[rising]),)
+    return snapshot_series(network, forecast_mw, farm[rising])
 
 
 def _with_series(plants: Plants, wind: WindSettings, inputs: CaseInputs) -> Plants:
@@ -210,13 +216,13 @@ def _with_series(plants: Plants, wind: WindSettings, inputs: CaseInputs) -> Plan
             ),
         )
 
-    forecast, forecast_mw = read("forecast"), farms.forecast_mw.copy()
-    forecasts = (*plants.forecasts, forecast) if forecast else plants.forecasts
-    constant = np.ones(len(farms.name), bool)
-    for series in forecasts:
+    plants = replace(plants, forecast=read("forecast"), actual=read("actual"))
+    forecast_mw, constant = farms.forecast_mw.copy(), np.ones(len(farms.name), bool)
+    for series in plants.forecasts:
         forecast_mw[series.positions], constant[series.positions] = 0.0, False
-    if forecast and (constant := constant & np.isfinite(forecast_mw)).any():
+    if plants.forecast and (constant := constant & np.isfinite(forecast_mw)).any():
         which = listed(map(quoted, compress(farms.name, constant)))
-        inputs.warn(("wind", "forecast"), f"has no column for {which}: one forecast serves all hours")
-    farms = replace(farms, forecast_mw=forecast_mw)
-    return replace(plants, farms=farms, forecasts=forecasts, actual=read("actual"))
+        inputs.warn(
+            ("wind", "forecast"), f"has no column for {which}: one forecast serves all hours"
+        )
+    return replace(plants, farms=replace(farms, forecast_mw=forecast_mw))

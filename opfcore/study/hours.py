@@ -35,8 +35,8 @@ class HoursBuilder:
     @cached_property
     def axis(self) -> TimeAxis | None:
         """None for a case without series."""
-        tables = [one for one in self.plants.forecasts if one.source != self.network.source]
-        required = [self.loads.forecast, *tables, self.fleet.max_mw, self.fleet.committed]
+        fleet = self.fleet
+        required = [self.loads.forecast, self.plants.forecast, fleet.max_mw, fleet.committed]
         actuals = [self.loads.actual, self.plants.actual]
         return TimeAxis.shared_by(self.network, required, actuals, self.inputs)
 
@@ -56,7 +56,9 @@ class HoursBuilder:
         """(bus,) of the island: at any time."""
         loaded = self.network.load_mw != 0
         for profile in self.load_mw:
-            loaded[profile.entry] = profile.values.any(axis=0)[profile.column] & (profile.share != 0)
+            loaded[profile.entry] = profile.values.any(axis=0)[profile.column] & (
+                profile.share != 0
+            )
         return loaded
 
     def build(
@@ -76,6 +78,7 @@ class HoursBuilder:
         models = map(ErrorModel, shares, learn(load, wind, self.axis, scenarios, self.inputs))
         hours = Hours(
             self.axis.seconds,
+            self.axis.step,
             next(models),
             next(models),
             load_mw=self.load_mw,
@@ -143,7 +146,15 @@ class HoursBuilder:
         unbounded = np.outer([-np.inf, np.inf], np.ones(len(sources)))
         scale = self.settings.network.load_scale
         return Observed(
-            "load", settings, loads.names, forecasts, loads.actual, sources, scale, unbounded, spread
+            "load",
+            settings,
+            loads.names,
+            forecasts,
+            loads.actual,
+            sources,
+            scale,
+            unbounded,
+            spread,
         )
 
     def _observed_wind(self, farms: Farms, scale: float) -> Observed:

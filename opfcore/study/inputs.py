@@ -4,12 +4,13 @@ import hashlib
 import os.path
 import unicodedata
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from opfcore.errors import InputError, warn
 from opfcore.files.document import Keys
+from opfcore.files.layout import TableFile
 from opfcore.files.table import Table
 from opfcore.files.table_formats import MAX_BYTES, Heading, parse_table
 from opfcore.files.text import quoted, read_bytes, suggestion
@@ -25,6 +26,12 @@ class InputFile:
     path: Path
     label: str  # as the study names it, but never an absolute path
     content: bytes
+    layout: TableFile | None = None  # where the study says how to read it
+
+    @property
+    def key(self) -> Hashable:
+        """Equal where the same table is read in the same way."""
+        return self.path, self.layout and self.layout.model_dump_json(exclude={"file"})
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,7 @@ class CaseInputs:
 
     def file(self, *keys: str | int) -> InputFile:
         """The file that is named at these keys, or by the key `file` of a section there."""
+        section = self._value(keys)
         keys, written = self._written(keys)
 
         def find() -> InputFile:
@@ -60,7 +68,10 @@ class CaseInputs:
 
         file = self.once(("path", self.document.folder(keys), written), find)
         self.labels[keys] = file.label
-        return file
+        if not isinstance(section, dict):
+            return file
+        layout = {key: section[key] for key in TableFile.model_fields if key in section}
+        return replace(file, layout=TableFile.model_validate(layout))
 
     def path(self, *keys: str | int) -> Path:
         """Of a file or a folder that is read elsewhere, and then noted by `record`."""
@@ -69,18 +80,24 @@ class CaseInputs:
 
     def record(self, section: str, key: str, identity: Hashable, digest: Callable[[], str]) -> None:
         keys, written = self._written((section, key))
-        self.labels[keys] = self.once(("record", identity), lambda: self._label(written, digest()))
+        self.labels[keys] = self.once(
+            ("recorded file", identity), lambda: self._label(written, digest())
+        )
 
     def table(self, file: InputFile, heading: Heading) -> Table:
         """Parsed for the first case that asks: the header is the same row for all."""
         return self.once(
-            ("table", file.path), lambda: parse_table(file.content, file.path, heading)
+            ("table", file.key), lambda: parse_table(file.content, file.path, heading, file.layout)
         )
 
-    def _written(self, keys: Keys) -> tuple[Keys, str]:
+    def _value(self, keys: Keys) -> Any:
         value: Any = self.document.data
         for key in keys:
             value = value[key]
+        return value
+
+    def _written(self, keys: Keys) -> tuple[Keys, str]:
+        value = self._value(keys)
         return ((*keys, "file"), value["file"]) if isinstance(value, dict) else (keys, value)
 
     def _read(self, path: Path, written: str) -> InputFile:

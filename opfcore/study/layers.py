@@ -12,7 +12,8 @@ from opfcore.study.locate import locate_study
 VERSION = 1
 CASE_SECTIONS = ("network", "load", "wind", "generators", "outages", "costs", "reserves")
 
-_GAUSSIAN = {"std", "correlation", "correlation_km"}
+_CORRELATIONS = {"correlation", "correlation_km"}
+_GAUSSIAN = {"std", *_CORRELATIONS}
 
 
 def with_ancestors(document: Document, seen: tuple[Path, ...] = ()) -> Document:
@@ -62,9 +63,9 @@ def _displaced(base: dict[str, Any], over: dict[str, Any], section: str) -> set[
     if section in ("load", "wind"):
         if "errors" in given:
             return _GAUSSIAN | {"error_model"}
-        if "error_model" in given:
-            return _GAUSSIAN | {"errors"}
-        return {"errors"} if given & _GAUSSIAN else set()
+        other = _CORRELATIONS - given if given & _CORRELATIONS else set()
+        is_drawn = given & _GAUSSIAN or over.get("error_model") in ("fitted", "gaussian")
+        return other | {"errors"} if is_drawn else set()
     if section == "cluster" and "kind" in given and over["kind"] != base.get("kind"):
         return set(base)
     return set()

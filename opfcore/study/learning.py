@@ -102,8 +102,9 @@ def learn(
         assert method is not None and part.actual is not None
         unobserved = ~np.isin(part.sources, part.actual.positions)
         days = scenarios.withheld_days
+        names = tuple(part.names[source] for source in part.sources)
         models[index] = learnt = Learnt(
-            method, history, days, part.bounds_mw, unobserved, part.spread
+            method, names, history, days, part.bounds_mw, unobserved, part.spread
         )
         least = 2 * scenarios.time_blocks if method == "recorded" else _LEAST_HISTORY
         _check_length(learnt, part, axis, least, inputs)
@@ -147,7 +148,7 @@ def _check_length(
     if seen.min() < least:
         source, day = np.unravel_index(seen.argmin(), seen.shape)
         cause = (
-            f"is too short to learn errors from: {quoted(observed.names[observed.sources[source]])}"
+            f"is too short to learn errors from: {quoted(learnt.names[source])}"
             f" has {seen.min()} steps with a forecast and an actual more than "
             f"{learnt.withheld_days} days from {np.datetime64(int(days[day]), 'D')}, and {least} "
             f"are needed. Give more days, lower scenarios.withheld_days, or state "

@@ -1,25 +1,31 @@
 """From what a user wrote to a `Study`. All that can be refused is refused here."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from operator import getitem
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from opfcore.case.case import Case
 from opfcore.files.document import Document, document_from_mapping, read_document
+from opfcore.files.text import listed
 from opfcore.models.settings import Settings
 from opfcore.study import limits
 from opfcore.study.axes import axis_values, size_bound
 from opfcore.study.builder import CaseBuilder
+from opfcore.study.case_data import CaseData
 from opfcore.study.checks import check_case
 from opfcore.study.fingerprint import Fingerprints
 from opfcore.study.inputs import CaseInputs, StudyInputs, portable
 from opfcore.study.layers import CaseDocument, with_ancestors, without_nulls
 from opfcore.study.locate import locate_study
+from opfcore.study.networks import with_named_networks
 from opfcore.study.schema import CaseSettings, StudyFile
 from opfcore.study.study import Study
+from opfcore.study.times import extent, texts
 from opfcore.study.validation import validate
 
 
@@ -31,31 +37,36 @@ def load_study(source: str | Path) -> Study:
 
 def study_from_mapping(mapping: Mapping[str, Any], *, folder: Path, name: str) -> Study:
     """The same from a study file's content. Its paths are relative to `folder`."""
-    return _study(document_from_mapping(mapping, Path(folder).absolute(), name), name)
+    named = with_named_networks(mapping)
+    return _study(document_from_mapping(named, Path(folder).absolute(), name), name)
 
 
 def _study(own: Document, name: str) -> Study:
     document = with_ancestors(own)
     written = validate(StudyFile, without_nulls(document.data), document)
     grids = {model: dict(axes) for model, axes in written.models if axes is not None}
-    points = _count_points(written, grids, document)
+    _count_points(written, grids, 1, document)
     scenarios, shared, fingerprints = written.scenarios, StudyInputs(), Fingerprints()
     resolved = written.model_dump(mode="json", by_alias=True, exclude={"cluster", "extends"})
     resolved |= _resolved(written)
     resolved["models"] = written.models.model_dump(mode="json", exclude_none=True)
-    cases, keys = {}, {}
+    cases, keys, frames = {}, {}, []
     for case_name in written.cases:
         merged = CaseDocument.of(document, case_name)
         settings = validate(CaseSettings, merged.data, merged)
         inputs = CaseInputs(merged, shared)
-        cases[case_name] = data = CaseBuilder(settings, inputs, scenarios.time_blocks).build()
-        case = data.timeline(correlated=False).frame
-        check_case(case, inputs)
-        _check_sizes(case, points, scenarios.training, document)
+        cases[case_name] = data = CaseBuilder(settings, inputs, scenarios).build()
+        timeline = data.timeline(correlated=False)
+        check_case(timeline, inputs)
+        frames.append(timeline.frame)
         keys[case_name] = fingerprints.of(data)
         resolved["cases"][case_name] = shown = _resolved(settings)
         for (*around, key), label in inputs.labels.items():
             reduce(getitem, around, shown)[key] = label
+    times = _times(written, cases.values(), document)
+    points = _count_points(written, grids, len(times) or 1, document)
+    for frame in frames:
+        _check_sizes(frame, points, scenarios.training, document)
     return Study(
         name=name,
         settings=Settings(written.seed, scenarios.training, scenarios.evaluation, written.solver),
@@ -67,21 +78,42 @@ def _study(own: Document, name: str) -> Study:
         },
         resolved=resolved,
         input_hashes=shared.hashes,
-        times=(),
+        times=times,
         _data=cases,
         _keys=keys,
     )
 
 
-def _count_points(written: StudyFile, grids: dict[str, dict[str, Any]], document: Document) -> int:
+def _times(written: StudyFile, cases: Iterable[CaseData], document: Document) -> tuple[str, ...]:
+    """Those that the `time` section picks from all that the cases share."""
+    hours = [data.hours for data in cases if data.hours]
+    if not hours:
+        if written.time.model_fields_set:
+            cause = "needs series, such as load.forecast, or a network with snapshots"
+            raise document.error(("time",), cause)
+        return ()
+    shared = reduce(np.intersect1d, (own.seconds for own in hours))
+    if len(steps := {own.step for own in hours}) > 1:
+        minutes = listed(f"{step / 60:g}" for step in sorted(steps))
+        raise document.error(("cases",), f"need one length of step, but have {minutes} minutes")
+    if not len(shared):
+        spans = listed(dict.fromkeys(extent(own.seconds) for own in hours))
+        raise document.error(("cases",), f"share no time: their series cover {spans}")
+    return texts(written.time.select(shared, steps.pop(), document))
+
+
+def _count_points(
+    written: StudyFile, grids: dict[str, dict[str, Any]], hours: int, document: Document
+) -> int:
     if not grids:
         raise document.error(("models",), "should name at least one model")
     grid = sum(math.prod(map(size_bound, axes.values())) for axes in grids.values())
-    points = grid * len(written.cases) * written.replicates
+    points = grid * len(written.cases) * written.replicates * hours
     if points > limits.POINTS:
         cause = (
             f"the sweep has {points:,} points ({grid:,} × {len(written.cases):,} cases × "
-            f"{written.replicates:,} replicates), more than the limit of {limits.POINTS:,}"
+            f"{written.replicates:,} replicates{f' × {hours:,} hours' * (hours > 1)}), "
+            f"more than the limit of {limits.POINTS:,}"
         )
         raise document.error(("models",), cause)
     return points

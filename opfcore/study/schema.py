@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 
 from opfcore.case.ac import AcSettings
 from opfcore.case.settings import Costs, ReserveRules, WindRole
-from opfcore.files.layout import SeriesSource
+from opfcore.files.layout import RecordSource, SeriesSource, TableFile, TableSource
 from opfcore.files.numbers import is_number
 from opfcore.files.text import quoted, tidy
 from opfcore.models.settings import Settings, SolverSettings
@@ -18,6 +18,8 @@ from opfcore.study import limits
 from opfcore.study.axes import ModelGrids
 from opfcore.study.cluster import ClusterSettings
 from opfcore.study.layers import VERSION
+from opfcore.study.networks import NetworkSettings
+from opfcore.study.outages import OutageSettings
 from opfcore.study.times import TimeSettings
 from opfcore.uncertainty.hourly import Method
 from opfcore.uncertainty.streams import Uncertainty
@@ -50,7 +52,15 @@ def _farm_name(name: str) -> str:
 
 
 def _number_or_file(value: Any) -> str:
+    if isinstance(value, dict | TableFile):
+        return "<keys>"
     return "<file>" if isinstance(value, str) and not is_number(value) else "<number>"
+
+
+def _list_or_file(value: Any) -> str:
+    if isinstance(value, TableFile) or (isinstance(value, dict) and "name" not in value):
+        return "<keys>"
+    return "<file>" if isinstance(value, str) else "<list>"
 
 
 _WHOLE = BeforeValidator(_whole)
@@ -60,22 +70,11 @@ _Name = Annotated[
 _File = Annotated[str, Field(min_length=1, max_length=4096)]
 _Distance = Annotated[float, Field(gt=0, le=1e6)]
 _Correlation = Annotated[
-    Annotated[float, Field(ge=-1, le=1), Tag("<number>")] | Annotated[_File, Tag("<file>")],
+    Annotated[float, Field(ge=-1, le=1), Tag("<number>")]
+    | Annotated[_File, Tag("<file>")]
+    | Annotated[TableFile, Tag("<keys>")],
     Discriminator(_number_or_file),
 ]
-
-
-class NetworkSettings(Section):
-    """The grid."""
-
-    file: _File | None = None
-    """A MATPOWER `.m` or `.mat` file, or `pglib:<name>`. Every case needs one."""
-    load_scale: float = Field(1.0, gt=0, le=1000)
-    """Multiplies every load, and recorded load errors with it."""
-    line_limit_scale: float = Field(1.0, gt=0, le=1e6)
-    """Multiplies every line limit."""
-    island: int | None = None
-    """The number of a bus. Only its island is studied, with the farms and the errors in it."""
 
 
 class _ErrorSettings(Section):
@@ -107,7 +106,7 @@ class LoadSettings(_ErrorSettings):
     """One number for every pair of loads, or a table labelled by bus."""
     correlation_km: _Distance | None = None
     """In place of `correlation`: loads that are d km apart correlate by exp(−d / this)."""
-    errors: _File | None = None
+    errors: RecordSource | None = None
     """A table of recorded errors in MW, a column a bus, in place of `std` and `correlation`."""
 
 
@@ -116,7 +115,7 @@ class Farm(Section):
 
     name: Annotated[_Name, AfterValidator(_farm_name)]
     """Any text but g1, g2 ..."""
-    bus: int | _Name
+    bus: int | str
     """The bus's number or name in the network file."""
     forecast_mw: float | None = Field(None, ge=0, le=limits.POWER_MW)
     """Forecast output. Needed unless `wind.forecast` has a column for the farm."""
@@ -137,8 +136,9 @@ class Farm(Section):
 
 _Farms = Annotated[
     Annotated[_File, Tag("<file>")]
+    | Annotated[TableFile, Tag("<keys>")]
     | Annotated[list[Farm], Field(max_length=limits.FARMS), Tag("<list>")],
-    Discriminator(lambda value: "<file>" if isinstance(value, str) else "<list>"),
+    Discriminator(_list_or_file),
 ]
 
 
@@ -178,7 +178,7 @@ class WindSettings(_ErrorSettings):
     correlation_km: _Distance | None = None
     """In place of `correlation`: farms that are d km apart correlate by exp(−d / this). Solar
     plants from the network correlate only with each other."""
-    errors: _File | None = None
+    errors: RecordSource | None = None
     """A table of recorded errors in MW, a column a farm, in place of `std` and `correlation`."""
 
 
@@ -196,7 +196,7 @@ class GeneratorSettings(Section):
 class ReserveSettings(ReserveRules):
     """Who takes part in balancing, at what price, and how far wind may be scheduled."""
 
-    table: _File | None = None
+    table: TableSource | None = None
     """A table of the units whose reserves differ from the default: who gives them, their prices
     and their limits."""
 
@@ -208,6 +208,7 @@ class CaseSettings(Section):
     load: LoadSettings = LoadSettings()
     wind: WindSettings = WindSettings()
     generators: GeneratorSettings = GeneratorSettings()
+    outages: OutageSettings = OutageSettings()
     costs: Costs = Costs()
     reserves: ReserveSettings = ReserveSettings()
 

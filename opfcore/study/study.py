@@ -16,6 +16,7 @@ from opfcore.outcome import Point
 from opfcore.study import times
 from opfcore.study.case_data import CaseData
 from opfcore.study.cluster import ClusterSettings
+from opfcore.study.error_fit import error_fit
 from opfcore.study.fingerprint import hour_keys
 
 
@@ -78,7 +79,14 @@ class Study:
 
     def error_fit(self, name: str) -> list[dict[str, Any]]:
         """How often errors passed the fitted model's quantiles, on days that it did not see."""
-        return []
+        hours = self._data[self._known(name)].hours
+        models = {"load": hours.load_errors, "wind": hours.wind_errors} if hours else {}
+        return [
+            row
+            for section, model in models.items()
+            if model.learnt and model.learnt.method == "fitted"
+            for row in error_fit(model.learnt, section)
+        ]
 
     def points(self, model: str) -> Iterator[Point]:
         """The points of one case, hour by hour, and within an hour replicate by replicate."""

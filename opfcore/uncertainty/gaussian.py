@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -48,3 +49,24 @@ class Gaussian:
         apart = np.sqrt(1 - self.correlation)
         together = np.sqrt(max(1 + (sources - 1) * self.correlation, 0.0))
         return apart * rows + (together - apart) * rows.mean(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Grouped(Gaussian):
+    """Independent groups with triangular roots. Two halves take a quarter of a full root's work."""
+
+    groups: tuple[tuple[Ints, Floats], ...] = ()  # the members, and their Cholesky factor
+
+    @property
+    def total_std_mw(self) -> float:
+        loadings = self.std_mw.copy()
+        for members, lower in self.groups:
+            loadings[members] = self.std_mw[members] @ lower
+        return float(np.linalg.norm(loadings))
+
+    def _correlate(self, rows: Floats) -> Floats:
+        for members, lower in self.groups:
+            if self.std_mw[members].any():
+                own = rows.take(members, axis=1).T
+                rows[:, members] = dtrmm(1.0, lower.T, own, trans_a=True, overwrite_b=True).T
+        return rows

@@ -20,7 +20,7 @@ class History:
         first, last = np.searchsorted(self.seconds, [(day - days) * DAY, (day + days + 1) * DAY])
         return slice(int(first), int(last))
 
-    def without(self, times: slice) -> "History":
+    def without(self, times: slice | Ints) -> "History":
         arrays = (self.seconds, self.forecast_mw, self.error_mw)
         return History(*(np.delete(array, times, axis=-1) for array in arrays))
 

@@ -25,6 +25,7 @@ class Learnt:
     """Errors that are learnt from a history, less the days around the hour in question."""
 
     method: Method
+    names: tuple[str, ...]  # (source,)
     history: History
     withheld_days: int  # before the hour's own day, and after it
     bounds_mw: Floats  # (2, source) the least and the most that an actual value can be
@@ -38,11 +39,11 @@ class Learnt:
 
     def at(self, second: int, forecast_mw: Floats, std_mw: Floats) -> Errors:
         """Both arrays are by site. `std_mw` serves the sources that have no actuals."""
-        seen, root = self._seen(second // DAY)
         if self.spread is not None:
             forecast_mw, std_mw = ((mw * (self.spread != 0)).sum(1) for mw in (forecast_mw, std_mw))
         if self.method == "fitted":
-            return Fitted(self._quantiles(seen, second, forecast_mw, std_mw), root, self.spread)
+            return replace(self.fitted(second, forecast_mw, std_mw), spread=self.spread)
+        seen, root = self._seen(second // DAY)
         lit = ~seen.is_dark(second, forecast_mw)
         if self.method == "recorded":
             errors_mw = seen.error_mw.T * lit
@@ -65,14 +66,16 @@ class Learnt:
             self._today[key] = found = seen, root
         return found
 
-    def _quantiles(self, seen: History, second: int, forecast_mw: Floats, std_mw: Floats) -> Floats:
+    def fitted(self, second: int, forecast_mw: Floats, std_mw: Floats) -> Fitted:
+        """Both arrays are by source, and so are the errors."""
+        seen, root = self._seen(second // DAY)
         table = std_mw[:, None] * _NORMAL
         for source in np.flatnonzero(~self.unobserved).tolist():
             seconds, past_mw, error_mw = seen.of(source)
             near = marginals.nearest(seconds, past_mw, second, forecast_mw[source])
             table[source] = marginals.quantiles(error_mw[near])
         least, most = (self.bounds_mw - forecast_mw)[:, :, None]
-        return np.clip(table, least, most)
+        return Fitted(np.clip(table, least, most), root)
 
 
 def _root_mean_square(history: History) -> Floats:

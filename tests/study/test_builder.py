@@ -131,7 +131,7 @@ def test_islands_are_studied_one_a_case_from_shared_tables():
     )
     assert study.case("north").units.name == ("g1", "n")
     south = study.case("south")
-    assert (south.units.name, south.lines.name, south.demand_mw) == (("g2", "s"), ("l2",), 50)
+    assert (south.units.name, south.limits.name, south.demand_mw) == (("g2", "s"), ("l2",), 50)
     assert south.units.down_price.tolist() == [2, 4]
     assert south.network.bus_number[[*south.load_bus, *south.farms.bus]].tolist() == [12, 12]
     errors = south.uncertainty.load.errors_mw, south.uncertainty.wind.errors_mw
