@@ -147,8 +147,9 @@ class CaseBuilder:
         )
 
     def _ac(self) -> AcSettings:
-        network = self.settings.network
-        return AcSettings(network.flows == "ac", network.reactive_limits, self.scenarios.ac)
+        network, sizes = self.settings.network, self.scenarios
+        flows = network.flows == "ac"
+        return AcSettings(flows, network.reactive_limits, sizes.ac, sizes.ac_calibration)
 
 
 def _deviations(

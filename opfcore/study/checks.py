@@ -21,6 +21,10 @@ def check_case(timeline: Timeline, inputs: CaseInputs) -> None:
     except InputError as error:
         keys = tuple((error.place or "reserves").split("."))
         raise document.error(keys, f"in case {document.name!r}, {error.cause}") from None
+    if case.ac.flows:
+        from opfcore.ac.base_case import check
+
+        check(case, solving=hours is None)
     can_balance = units.min_mw.sum() - 1e-6 <= case.demand_mw <= units.max_mw.sum() + 1e-6
     if hours is None and not can_balance:
         cause = (

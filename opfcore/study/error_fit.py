@@ -10,7 +10,7 @@ from opfcore.uncertainty.history import DAY
 from opfcore.uncertainty.hourly import Learnt
 
 QUANTILES = (0.005, 0.05, 0.25, 0.75, 0.95, 0.995)
-_WORK = 16_000  # hours × sources: a longer history is thinned to whole days, evenly spread
+_WORK = 12_000  # hours × sources: a longer history is thinned to whole days, evenly spread
 _LEAST_DAYS = 5
 _DRAWS = 2_000  # for the quantiles of an hour's total
 _ROUNDING_MW = 1e-6

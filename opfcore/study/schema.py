@@ -228,6 +228,11 @@ class ScenarioSettings(Section):
     """An hour learns nothing from the actuals of its own day, or of this many before and after."""
     ac: Annotated[int, Field(ge=2, le=limits.EVALUATION_SCENARIOS), _WHOLE] = AcSettings.scenarios
     """Scenarios that a dispatch is judged on by AC power flows."""
+    ac_calibration: Annotated[int, Field(ge=2, le=limits.EVALUATION_SCENARIOS), _WHOLE] | None = (
+        None
+    )
+    """The most AC power flows that confirm the risk of a dispatch. Default: as many scenarios as
+    with DC flows."""
 
 
 class StudyFile(CaseSettings):
