@@ -62,7 +62,7 @@ def read_rows(text: str, separator: str, source: Source, skip: int) -> Iterator[
 
 
 def plain_columns(text: str, separator: str, header: Header) -> list[list[str]] | None:
-    """The quick, usual case: each line is a full row, begins with a digit, and needs no trimming."""
+    """The quick, usual case: each line is full, begins with a digit, and needs no trimming."""
     lines = text.rstrip("\n").split("\n")[header.line :]
     width, flat = len(header.cells), separator.join(lines)
     awkward = {'"', "\t", "\v", "\f", "\x1c", "\x1d", "\x1e", "\x1f"} - {separator}

@@ -52,18 +52,22 @@ class TimedFile(TableFile):
     """Whether 01/02/2024 is in February. Default: as the other dates show."""
     stamps: Literal["start", "end"] | None = None
     """Which end of its step a time marks. Default: the start, unless the table shows otherwise."""
+    step_minutes: float | None = Field(None, ge=1, le=1440)
+    """The length of a step. Default: as the times show."""
     issue: Literal["latest", "earliest", "day_ahead"] = "latest"
     """Which of several forecasts of one time counts. `day_ahead` is the last of an earlier day."""
     lead_hours: float | None = Field(None, ge=0, le=10_000)
     """Leave out forecasts that were issued fewer hours than this before their time."""
     gaps: Literal["drop", "interpolate", "previous", "zero", "refuse"] = "drop"
     """What becomes of a time that lacks a value."""
+    missing: list[float] = Field(default=[])
+    """Numbers that stand for a gap, such as -9999."""
 
 
 class SeriesFile(TimedFile):
     """A time series."""
 
-    unit: Literal["MW", "kW", "GW", "MWh", "kWh", "GWh"] | None = None
+    unit: Literal["MW", "kW", "GW", "MWh", "kWh", "GWh", "share_of_capacity"] | None = None
     """Of the values; an energy is that of one step. Default: as the headings say, or else MW."""
 
 

@@ -47,7 +47,7 @@ def as_laid_out(table: Table, layout: TableFile) -> Table:
 
 def _no_column(table: Table, key: str, advice: str = "") -> str:
     has = f"; it has {listed(map(quoted, table.header), 12)}"
-    return f"has no column {quoted(key)}{advice or suggestion(key, table.header) or has}"
+    return f"has no column {quoted(key)}{suggestion(key, table.header) or advice or has}"
 
 
 def _where(table: Table, column: int, value: str) -> Table:

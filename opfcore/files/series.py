@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from opfcore.arrays import Floats, Ints
 from opfcore.errors import InputError, Source, warn
 
-Stamps = NDArray[np.datetime64]
-# "utc": the table is in UTC. "converted": it was in another zone. "unstated": as it is written.
-Clock = Literal["utc", "converted", "unstated"]
+Starts = NDArray[np.datetime64]
+# In UTC; turned into UTC; local, by the table's own word; or as written, with no word on it.
+Clock = Literal["utc", "converted", "local", "unstated"]
 
 HOUR, DAY = 3600, 86_400
 
@@ -21,32 +21,33 @@ HOUR, DAY = 3600, 86_400
 @dataclass(frozen=True)
 class Series:
     source: Source
-    times: Stamps  # (time,) datetime64[s], rising: the start of each step. Steps may be absent
+    times: Starts  # (time,) datetime64[s], rising: the start of each step. Steps may be absent
     step: int  # seconds
     positions: Ints  # (column,) rising index into the names that the columns may have
     values: Floats  # (time, column) NaN in a gap
     clock: Clock = "utc"
 
-    def at(self, times: Stamps, step: int) -> Floats:
+    def at(self, times: Starts, step: int) -> Floats:
         """(time, column) over steps that start at the rising `times`; NaN where not all is known.
 
         A finer series is averaged, and a coarser one is held through each of its steps.
         """
         own, starts = _seconds(self.times), _seconds(times)
-        first = np.searchsorted(own, starts - self.step, "right")
+        ends = np.minimum(own + self.step, np.r_[own[1:], own[-1:] + self.step])
+        first = np.searchsorted(ends, starts, "right")
         count = np.searchsorted(own, starts + step, "left") - first
         total = np.zeros((len(starts), self.values.shape[1]))
         covered = np.zeros(len(starts), np.int64)
         for offset in range(count.max(initial=0)):
             inside = np.flatnonzero(count > offset)
             rows, start = first[inside] + offset, starts[inside]
-            overlap = np.minimum(own[rows] + self.step, start + step) - np.maximum(own[rows], start)
+            overlap = np.minimum(ends[rows], start + step) - np.maximum(own[rows], start)
             total[inside] += self.values[rows] * (overlap / min(step, self.step))[:, None]
             covered[inside] += overlap
         total[covered < step] = np.nan
         return total / max(step / self.step, 1)
 
-    def starts(self, step: int) -> Stamps:
+    def starts(self, step: int) -> Starts:
         """The steps of this length that the series touches, counted from midnight."""
         own = _seconds(self.times)
         if step > self.step:
@@ -56,7 +57,7 @@ class Series:
         return own.astype("datetime64[s]")
 
 
-def _seconds(times: Stamps) -> Ints:
+def _seconds(times: Starts) -> Ints:
     return np.asarray(times, "datetime64[s]").astype(np.int64)
 
 
@@ -66,9 +67,10 @@ def common_step(series: Sequence[Series]) -> int:
     return max((step for step in steps if step < DAY), default=min(steps))
 
 
-def shared_times(series: Sequence[Series], step: int) -> Stamps:
+def shared_times(series: Sequence[Series], step: int) -> Starts:
     """The steps for which every column of every series has a value."""
-    times = reduce(np.intersect1d, (one.starts(step) for one in series if one.step <= step))
+    leading = [one for one in series if one.step == step] or series
+    times = reduce(np.intersect1d, (one.starts(step) for one in leading))
     for one in series:
         times = times[~np.isnan(one.at(times, step)).any(axis=1)]
     return times
@@ -76,14 +78,13 @@ def shared_times(series: Sequence[Series], step: int) -> Stamps:
 
 def check_clocks(series: Sequence[Series]) -> None:
     """Series that are used together must be on one clock."""
-    by_clock = {one.clock: one.source for one in reversed(series)}
-    if "unstated" not in by_clock:
-        return
-    advice = "give this series a timezone, such as {file: ..., timezone: UTC}"
-    if "converted" in by_clock:
-        cause = f"its times state no zone, but those of {by_clock['converted']} do; {advice}"
-        raise InputError(by_clock["unstated"], None, cause)
-    if "utc" in by_clock:
+    by_clock: dict[str, Source] = {one.clock: one.source for one in reversed(series)}
+    advice = "give this series its zone, as {file: ..., timezone: Europe/Berlin} or UTC"
+    for one, other in (("local", "utc"), ("local", "converted"), ("unstated", "converted")):
+        if one in by_clock and other in by_clock:
+            cause = f"its times have no offset from UTC, but those of {by_clock[other]} do"
+            raise InputError(by_clock[one], None, f"{cause}; {advice}")
+    if "unstated" in by_clock and "utc" in by_clock:
         cause = f"its times are taken as UTC, like those of {by_clock['utc']}; if not, {advice}"
         warn(by_clock["unstated"], None, cause)
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from opfcore.arrays import Bools, Floats
 from opfcore.files.numbers import is_number
+from opfcore.files.series import DAY, HOUR
 from opfcore.files.table import Table
 from opfcore.files.text import quoted
-
-HOUR, DAY = 3600, 86_400
 
 _WINTER = {"wet": 0, "cet": 1, "mez": 1, "eet": 2, "aest": 10, "nzst": 12}
 _WINTER |= {"ast": -4, "est": -5, "cst": -6, "mst": -7, "pst": -8}
@@ -30,7 +29,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:"
     r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d{1,2}|[a-z]{3,9})(?:,? |[-/.] ?)(\d{1,4})"
-    r"|((?:19|20)\d\d)()(\d\d)(\d\d)(?=[ t_]\d\d?:)"
+    r"|((?:19|20)\d\d)()(\d\d)(\d\d)(?=[ t_]\d\d?:|t\d{4})"
     r")(?:$|[t_]|,? +)"
 )
 _CLOCK = re.compile(

@@ -90,7 +90,7 @@ class Table:
         return next((cell for cell in cells if cell.lower() not in GAPS), "")
 
     def measurements(self, columns: Sequence[int], words: Mapping[str, str]) -> Floats:
-        """(row, column) numbers, with NaN in the gaps. `words` stand for numbers, or "" for gaps."""
+        """(row, column) numbers, with NaN in the gaps. `words` stand for numbers."""
         meanings = dict.fromkeys(GAPS, "") | dict(words)
         spelt = list(self.columns)
         gaps = np.zeros((len(self), len(columns)), bool)
@@ -101,7 +101,9 @@ class Table:
                     gaps[:, index] = np.isnan(cells)
                     spelt[column] = np.where(gaps[:, index], 0.0, cells)
                 continue
-            found = {cell: meanings[cell.lower()] for cell in set(cells) if cell.lower() in meanings}
+            found = {
+                cell: meanings[cell.lower()] for cell in set(cells) if cell.lower() in meanings
+            }
             if found:
                 gaps[:, index] = [found.get(cell) == "" for cell in cells]
                 spelt[column] = [found.get(cell, cell) or "0" for cell in cells]

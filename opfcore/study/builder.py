@@ -124,14 +124,16 @@ class CaseBuilder:
         bus = np.flatnonzero(series.inside)[series.has_load()]
         forecast_mw = np.abs(series.fleet.network.load_mw[bus] * scale)
         std = _deviations(np.full(len(bus), np.nan), load.std, forecast_mw, series)
-        return Sources("load", load, buses, series.inside, bus, *std, scale, bus, 0 * bus)
+        sizes = series.fleet.network.load_mw, np.full(len(buses.names), np.inf)
+        return Sources("load", load, buses, series.inside, bus, *std, scale, bus, 0 * bus, *sizes)
 
     def _winds(self, series: HoursBuilder, farms: Farms, scale: float) -> Sources:
         wind, plants = self.settings.wind, series.plants
         kept = series.inside[plants.farms.bus]
         std = _deviations(scale * plants.std_mw[kept], wind.std, farms.forecast_mw, series)
         site = plants.farms.bus[kept], plants.is_solar[kept].astype(np.int64)
-        return Sources("wind", wind, plants.labels, kept, np.flatnonzero(kept), *std, scale, *site)
+        wanted, sizes = np.flatnonzero(kept), (plants.farms.forecast_mw, plants.farms.capacity_mw)
+        return Sources("wind", wind, plants.labels, kept, wanted, *std, scale, *site, *sizes)
 
     def _offers(
         self, network: Network, farms: Farms, every_farm: tuple[str, ...]

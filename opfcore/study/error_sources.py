@@ -8,13 +8,13 @@ import numpy as np
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.files.labels import Names
 from opfcore.files.table_formats import Heading
-from opfcore.files.times import is_time_name
+from opfcore.files.timed_table import timed_heading
 from opfcore.grid.network import Network
 from opfcore.study.case_data import Correlated, ErrorData, ScaledRecord
 from opfcore.study.correlation import read_correlation
 from opfcore.study.distances import nearby
 from opfcore.study.inputs import CaseInputs, InputFile
-from opfcore.study.records import Record, check_paired, read_record
+from opfcore.study.records import Record, paired, read_record
 from opfcore.study.schema import LoadSettings, WindSettings
 from opfcore.uncertainty.gaussian import Gaussian
 
@@ -33,6 +33,8 @@ class Sources:
     scale: float  # of the forecasts, against those in the files
     bus: Ints  # (source,) of the whole network
     kind: Ints  # (source,) sources of different kinds do not correlate by distance
+    forecast_mw: Floats  # (name,) as the files have it
+    capacity_mw: Floats  # (name,) likewise; infinite where there is none
 
     @property
     def may_correlate(self) -> bool:
@@ -40,7 +42,7 @@ class Sources:
 
     @property
     def heading(self) -> Heading:
-        return Heading(lambda cell: is_time_name(cell) or self.names.fits(cell), self.names.plural)
+        return timed_heading(self.names)
 
     @cached_property
     def key(self) -> tuple[object, ...]:
@@ -58,8 +60,8 @@ class ErrorReader:
         """The bus of each source of load error, the load errors and the wind errors."""
         on_load, on_wind = self._record(load, wind), self._record(wind, load)
         if on_load and on_wind:
-            pair = ("paired", str(on_load.table.source), str(on_wind.table.source))
-            self.inputs.once(pair, lambda: check_paired(on_load, on_wind))
+            pair = on_load, on_wind
+            on_load, on_wind = self.inputs.once(("paired", *map(id, pair)), lambda: paired(*pair))
         load_bus = (np.cumsum(load.studied) - 1)[on_load.sources if on_load else load.wanted]
         return load_bus, self._errors(load, on_load), self._errors(wind, on_wind)
 
@@ -74,21 +76,25 @@ class ErrorReader:
             return None
         table = self.inputs.table(file, sources.heading)
         theirs = self._record_file(others)
-        shared = others.names if theirs and theirs.path == file.path else None
-        record = self.inputs.once(
-            ("record", file.key, sources.key, shared),
-            lambda: read_record(table, sources.names, sources.studied, sources.wanted, shared),
+        shared = others.names if theirs and theirs.key == file.key else None
+        written, sizes = sources.settings.errors, (sources.forecast_mw, sources.capacity_mw)
+        layout = None if isinstance(written, str) else written
+        key = sources.key, shared, repr(layout), *(mw.tobytes() for mw in sizes)
+        return self.inputs.once(
+            ("record", file.key, *key),
+            lambda: read_record(
+                table, sources.names, sources.studied, sources.wanted, shared, layout, *sizes
+            ),
         )
-        if len(table) < 2 * self.time_blocks:
-            cause = (
-                f"has too few rows: {len(table)}, where training and evaluation need at least "
-                f"{2 * self.time_blocks}, two for each of scenarios.time_blocks"
-            )
-            raise table.error(None, None, cause)
-        return record
 
     def _errors(self, sources: Sources, record: Record | None) -> ErrorData:
         if record is not None:
+            if (rows := len(record.errors_mw)) < 2 * self.time_blocks:
+                cause = (
+                    f"has too few rows: {rows}, where training and evaluation need at least "
+                    f"{2 * self.time_blocks}, two for each of scenarios.time_blocks"
+                )
+                raise record.table.error(None, None, cause)
             return ScaledRecord(record.errors_mw, sources.scale)
         correlation, count = sources.settings.correlation, len(sources.wanted)
         std_mw = sources.std_mw

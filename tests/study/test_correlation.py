@@ -84,7 +84,7 @@ def test_any_rounded_matrix_in_any_order_is_accepted(farms, rank, decimals, seed
         ("bus,3,4\n3,1\n4,0,1", "no column for the load at bus '5'"),
         ("bus,3,4,5\n3,1\n4,0,1", "no row for the load at bus '5'"),
         ("bus,3,4,5\n3,1\n4,0,1\n4,0,0,1", "line 4: '4' is there twice"),
-        ("1,0.5,0\n0.5,1,0\n0,0,1", "label the rows and the columns by bus numbers"),
+        ("1,0.5,0\n0.5,1,0\n0,0,1", "found no header with bus numbers"),
     ],
 )
 def test_wrong_matrices_are_refused_on_loading(table, message):

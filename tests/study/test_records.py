@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 TIME = pd.date_range("2024-03-30", periods=48, freq="h", name="time")
 # Every value tells its hour and its column.
-BOTH = pd.DataFrame(np.arange(48)[:, None] + np.arange(6) / 8, TIME, list("abc345"))
+BOTH = pd.DataFrame(np.arange(-20, 28)[:, None] + np.arange(6) / 8, TIME, list("abc345"))
 WIND, LOAD = BOTH[list("abc")], BOTH[list("345")]
 ON_WIND = NETWORK + "wind: {farms: farms.csv, errors: w}\n"
 ON_BOTH = ON_WIND + "load: {errors: l}\n"
@@ -81,11 +81,11 @@ def test_a_code_for_missing_values_gets_a_warning():
     ("wind", "loads", "message"),
     [
         (WIND.drop(columns="b"), LOAD, "w: has no column for the farm 'b'"),
-        (WIND.replace(2.0, np.nan), LOAD, "w: line 4, column 'a': is empty"),
+        (WIND.replace(-18.0, "low"), LOAD, "w: line 4, column 'a': 'low' is not a finite number"),
         (WIND, LOAD.rename(columns={"5": "7"}), "l: column '7': is not a bus"),
         (WIND, LOAD.shift(freq="h"), "l: line 49: the time '2024-04-01 00:00:00' is not in"),
         (WIND, LOAD.iloc[1:], "w: line 2: the time .* is not in"),
-        (WIND.iloc[:20], LOAD.iloc[:20], "too few rows: 20"),
+        (WIND.iloc[10:30], LOAD.iloc[10:30], "too few rows: 20"),
         (WIND.iloc[[*range(48), 3]], LOAD, "w: line 50: the time .* twice, first on line 5"),
     ],
 )
