@@ -1,7 +1,8 @@
 """Write a commented study file for a network.
 
-The study runs as it is, with 3% load errors and a small sweep. Its comments show how to add wind
-farms, cases and prices.
+The study runs as it is, with 3% load errors, the file's wind and solar plants as farms, and a small
+sweep. Its comments show how to add farms, hours, outages and AC flows. For a file without costs,
+a table is written beside it, whose prices you fill in.
 """
 
 import argparse
@@ -11,14 +12,17 @@ import shlex
 import sys
 import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from opfcore.errors import InputError, InputWarning
+from opfcore.grid.formats import FORMATS
+
+if TYPE_CHECKING:
+    from opfcore.grid.network import Network
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "network", metavar="NETWORK", help="a MATPOWER .m or .mat file, or pglib:<name>"
-    )
+    parser.add_argument("network", metavar="NETWORK", help=FORMATS)
     parser.add_argument(
         "-o",
         "--output",
@@ -32,27 +36,48 @@ def run(arguments: argparse.Namespace) -> int:
     import yaml
 
     from opfcore.files.atomic import write_atomically
-    from opfcore.grid.matpower import read_network
     from opfcore.study import study_from_mapping
-    from opfcore.study.template import study_text
+    from opfcore.study.template import costs_table, study_text
 
     to_stdout = arguments.output == "-"
-    path = Path(arguments.output or _default_name(arguments.network))
+    path = Path((None if to_stdout else arguments.output) or _default_name(arguments.network))
     if not to_stdout:
         _check_free(path, arguments.network, force=arguments.force)
     with warnings.catch_warnings():
         # Checking the study reads the network again, and warns then.
         warnings.simplefilter("ignore", InputWarning)
-        network = read_network(arguments.network)
-    text = study_text(network, _as_named_from(path.parent, arguments.network))
-    study_from_mapping(yaml.safe_load(text), folder=path.parent, name=arguments.network)
+        network, is_priced = _read(arguments.network)
+    costs = None if is_priced else path.with_name(f"{path.stem}_costs.csv")
+    text = study_text(
+        network, _as_named_from(path.parent, arguments.network), costs and f"./{costs.name}"
+    )
+    if costs is None:
+        study_from_mapping(yaml.safe_load(text), folder=path.parent, name=arguments.network)
     if to_stdout:
         sys.stdout.buffer.write(text.encode())
         return 0
     write_atomically(path, text.encode())
+    # Prices that a user has filled in are never replaced, not even with --force.
+    if costs is not None and not os.path.lexists(costs):
+        write_atomically(costs, costs_table(network).encode())
     argument = shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
-    print(f"Wrote {path}. Run it with: opfcore run {argument}", file=sys.stderr)
+    step = (
+        "Run it"
+        if costs is None
+        else f"The network lacks costs: put prices into {costs} (network.costs), and run it"
+    )
+    print(f"Wrote {path}. {step} with: opfcore run {argument}", file=sys.stderr)
     return 0
+
+
+def _read(source: str) -> "tuple[Network, bool]":
+    """And whether its costs will do."""
+    from opfcore.grid.readers import read_network
+
+    try:
+        return read_network(source), True
+    except InputError:
+        return read_network(source, need_costs=False), False
 
 
 def _is_pglib(network: str) -> bool:
@@ -61,7 +86,7 @@ def _is_pglib(network: str) -> bool:
 
 def _default_name(network: str) -> str:
     """Plain, since it also names the folder of results."""
-    stem = Path(network.partition(":")[2] if _is_pglib(network) else network).stem
+    stem = Path(network.partition(":")[2] if _is_pglib(network) else os.path.abspath(network)).stem  # noqa: PTH100
     plain = re.sub(r"[^\w.-]+", "_", stem)[:50].strip("._-")
     return f"{plain or 'study'}.yaml"
 

@@ -14,9 +14,10 @@ from opfcore.files.labels import Columns
 from opfcore.files.table import Table
 from opfcore.files.table_formats import MAX_BYTES, parse_table, table_from_frame
 from opfcore.files.text import listed, quoted, read_bytes
+from opfcore.grid.network import Network, every_generator
 from opfcore.outcome import DECISIONS
 from opfcore.study import limits
-from opfcore.study.names import UNIT_COLUMN, unit_rows
+from opfcore.study.names import UNIT_COLUMN, generator_labels, unit_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -35,12 +36,7 @@ def read_dispatch(
 
     With `losses`, the schedule may exceed the demand by what the grid loses.
     """
-    if isinstance(source, str | Path):
-        table = parse_table(read_bytes(Path(source), MAX_BYTES), source, _COLUMNS.heading)
-    else:
-        if not any(source.index.names) and source.index.dtype.kind not in "iu":
-            source = source.rename_axis("generator")
-        table = table_from_frame(source, "the dispatch")
+    table = _table(source)
     columns = _COLUMNS.find(table)
     rows, values = _by_unit(table, columns, case)
     decisions = dict(zip(DECISIONS, values.T, strict=True))
@@ -66,6 +62,52 @@ def read_dispatch(
         )
         warn(table.source, None, cause)
     return dispatch
+
+
+def generator_decisions(source: "str | Path | DataFrame", network: Network) -> Floats:
+    """(generator, decision) along `every_generator`, as written. NaN for an idle one without a row.
+
+    A generator in service that has no row is a farm that was not dispatched, and gives its all.
+    """
+    table, every = _table(source), every_generator(network)
+    columns, known = _COLUMNS.find(table), generator_labels(network)
+    numeric = [columns[name] for name in DECISIONS]
+    values, labels = table.numbers(numeric, optional=numeric), table.texts(columns["generator"])
+    strangers = [label for label in labels if known.index(label) is None]
+    row_of, left_out = unit_rows(table, columns["generator"], network, every.name, strangers)
+    for row in left_out:
+        if np.nan_to_num(values[row, 0]):
+            cause = (
+                f"{quoted(labels[row])} is no generator of {network.source}; add one of that name"
+            )
+            raise table.error(row, None, cause + known.hint(labels[row]))
+    decisions = np.full((len(every.row), len(DECISIONS)), np.nan)
+    decisions[list(row_of)] = values[list(row_of.values())]
+    if np.isnan(decisions[:, 0]).all():
+        raise table.error(None, None, "has no schedule for any generator")
+    # The other islands were no part of the case, and stay as they are.
+    island = network.island[every.bus]
+    studied = np.isin(island, island[~np.isnan(decisions[:, 0])])
+    missing = np.flatnonzero((studied & np.isnan(decisions[:, 0]))[: len(network.generators.row)])
+    if len(missing):
+        lacks = f"has no row for {listed(quoted(every.name[unit]) for unit in missing)}"
+        if not np.isfinite(every.max_mw[missing]).all():
+            raise table.error(None, None, lacks)
+        warn(
+            table.source,
+            None,
+            f"{lacks}: set to all that is available, as a farm that is not dispatched",
+        )
+        decisions[missing, 0] = every.max_mw[missing]
+    return decisions
+
+
+def _table(source: "str | Path | DataFrame") -> Table:
+    if isinstance(source, str | Path):
+        return parse_table(read_bytes(Path(source), MAX_BYTES), source, _COLUMNS.heading)
+    if not any(source.index.names) and source.index.dtype.kind not in "iu":
+        source = source.rename_axis("generator")
+    return table_from_frame(source, "the dispatch")
 
 
 def _check_ranges(

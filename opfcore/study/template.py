@@ -1,14 +1,24 @@
 """A first study for a network: small enough to run at once, with the next steps as comments."""
 
+import csv
+import io
+import math
+import re
+
 import numpy as np
 import yaml
 
-from opfcore.grid.network import Network
-from opfcore.study.islands import describe, live_islands
+from opfcore.files.spreadsheet import escaped
+from opfcore.grid.network import Network, every_generator
+from opfcore.study.islands import describe, live_islands, only_island
+from opfcore.study.names import plants_of_kind
 from opfcore.study.schema import VERSION
 
-# From this many buses on, the first sweep is one point a model, on smaller samples.
+# From this many buses on, the first sweep has fewer points, on smaller samples.
 _LARGE = 500
+_MOST_HOURS, _MOST_HOURS_IF_LARGE = 12, 3
+# WP is pandapower's wind park, and WT, WS and W1 to W4 are MATPOWER's types of turbine.
+_WEATHER = re.compile(r"wind|solar|photovolt|(\b|_|rt)pv|^w[pts1-4]$", re.IGNORECASE)
 
 _TEXT = """\
 # A study for opfcore: `opfcore run` with this file's name solves it. Paths are relative to this
@@ -17,10 +27,11 @@ version: {version}
 
 network:
   file: {file}
-{island}  # Factors on every load, and on every line limit.
+{costs}{island}  # Factors on every load, and on every line limit.
   load_scale: 1.0
   line_limit_scale: 1.0
-
+{flows}
+{time}
 load:
   # Gaussian forecast errors. These are guesses: put in your own. The standard deviation is a share
   # of each load; the correlation is one number for every pair, or a table labelled by bus.
@@ -28,14 +39,11 @@ load:
   correlation: 0.0
   # For recorded errors in MW, a column a bus, write `errors: load_errors.csv` in place of both.
 
-# The network file has no wind farms. List yours, or name a table with the same columns.
-# The role is reserves, spill_only or negative_load. Errors are given as for the load.
-#wind:
-#  farms:
-#    - {{name: farm1, bus: {bus}, forecast_mw: {forecast:g}, capacity_mw: {capacity:g}}}
-#  role: reserves
-#  std: 0.10
-#  correlation: 0.0
+{wind}
+# N-1 security: after any one outage, flows must stay within `rating` times their limits.
+#outages:
+#  branches: all
+#  rating: 1.2
 
 # The paper's prices. If reserves cost less than energy, charge the energy that is `delivered`.
 #costs:
@@ -51,13 +59,15 @@ load:
 # A larger gamma_line lowers the risk of overloading a line, and raises the cost.
 models:
   # Generators stop at their limits.
-  sa: {{gamma_line: {gamma_line}}}
+  {sa}sa: {{gamma_line: {gamma_line}}}
   # Generators follow the affine policy, with a penalty for passing a limit.
-  gp: {{gamma_line: {gamma_line}, gamma_gen: 20}}
+  {affine}gp: {{gamma_line: {gamma_line}, gamma_gen: 20}}
   # The same policy, with a bound on the probability of passing a limit.
-  cap: {{gamma_line: {gamma_line}, eps_gen: 0.01}}
+  {affine}cap: {{gamma_line: {gamma_line}, eps_gen: 0.01}}
   # The cheapest dispatch that overloads a line with at most this probability.
-  #risk: {{max_violation: 0.005}}
+  {risk}risk: {{max_violation: 0.005}}
+  # Today's practice, to compare with: a DC-OPF with every line limit cut by a margin.
+  det: {{line_margin: [0, 0.1, 0.2, 0.3]}}
 
 # Small, for a quick first run. The paper has 5 replicates, and 500 and 100000 scenarios.
 replicates: 1
@@ -67,32 +77,133 @@ seed: 0
 # Where the points are solved: local, the address of a Dask scheduler, slurm, pbs ...
 cluster: {{kind: local}}
 """
+_COSTS = """\
+  # The file has no prices. This table gives them in $/MWh; quadratic_cost may stay empty.
+  costs: {table}
+"""
+_FLOWS = """\
+  # Flows are DC. With `ac` they are corrected from AC power flows, and the risk is judged in AC.
+  #flows: ac
+"""
+_NO_TIME = """\
+# This is one hour. For many, name series under load and wind, as `forecast: day_ahead.csv` and
+# `actual: real_time.csv`, and pick the hours as in `time: {from: 2024-07-01, to: 2024-07-14}`.
+"""
+_TIME = """\
+# The network has {count:,} snapshots, and each one that is picked is solved on its own.
+time:
+  #from: {first}
+  #to: {last}
+  every: {every}
+"""
+_NO_FARMS = """\
+# The network file names no wind or solar farms. List yours, or name a table with the same columns.
+# The role is reserves, spill_only or negative_load. Errors are given as for the load.
+#wind:
+#  farms:
+#    - {{name: farm1, bus: {bus}, forecast_mw: {forecast:g}, capacity_mw: {capacity:g}}}
+#  role: reserves
+#  std: 0.10
+#  correlation: 0.0
+"""
+_FARMS = """\
+wind:
+  # Generators of these kinds become farms: {count:,} of them. Their forecast is what the file makes
+  # available, unless `forecast:` names a series.
+{idle}  from_network: [{kinds}]
+  # The role is reserves, spill_only or negative_load. Errors are given as for the load.
+  role: reserves
+  std: 0.10
+"""
+_BY_DISTANCE = """\
+  # Errors are independent. With this, those of farms d km apart correlate by exp(-d / 200).
+  #correlation_km: 200
+"""
 
 
-def study_text(network: Network, file: str) -> str:
-    """`file` is the network as the study is to name it."""
-    islands = live_islands(network)
-    inside = network.island == (islands[0] if islands.size else 0)
-    largest_load = np.flatnonzero(inside)[np.argmax(network.demand_mw[inside])]
-    bus = network.bus_number[largest_load]
+def study_text(whole: Network, file: str, costs: str | None = None) -> str:
+    """`file` and `costs` are the network and its table of costs, as the study is to name them."""
+    islands = live_islands(whole)
+    network = only_island(whole, islands[0] if islands.size else 0)
+    largest_load = np.argmax(network.load_mw)
+    name = network.bus_name[largest_load]
+    bus = name if re.fullmatch("0|[1-9][0-9]*", name) else _quoted(name)
     island = ""
     if len(islands) > 1:
-        named = "".join(f"  #   {describe(network, index)}\n" for index in islands[:10])
+        named = "".join(f"  #   {_comment(describe(whole, index))}\n" for index in islands[:10])
         island = f"  # A case is one island, named by a bus. The largest are:\n{named}"
         island += f"  island: {bus}\n"
-    forecast = float(f"{abs(network.demand_mw[largest_load]) / 2:.2g}")
-    is_large = inside.sum() >= _LARGE
+    forecast = float(f"{abs(network.load_mw[largest_load]) / 2:.2g}")
+    is_large = len(network.bus_name) >= _LARGE
+    has_hours = network.snapshots is not None and len(network.snapshots.time) > 1
     return _TEXT.format(
         version=VERSION,
         file=_quoted(file),
+        costs="" if costs is None else _COSTS.format(table=_quoted(costs)),
         island=island,
-        bus=bus,
-        forecast=forecast,
-        capacity=2 * forecast,
+        flows="" if network.ac is None or network.branches.ac is None else _FLOWS,
+        time=_time(network, _MOST_HOURS_IF_LARGE if is_large else _MOST_HOURS),
+        wind=_farms(network) or _NO_FARMS.format(bus=bus, forecast=forecast, capacity=2 * forecast),
+        # Over hours, one promise for all says more than a trade-off for each.
+        sa="#" if has_hours else "",
+        affine="#" if has_hours else "",
+        risk="" if has_hours else "#",
         gamma_line=100 if is_large else [10, 100, 1000],
         training=100 if is_large else 500,
         evaluation=10_000 if is_large else 100_000,
     )
+
+
+def costs_table(network: Network) -> str:
+    """To be filled in, with a row for each generator in service that has no cost."""
+    units, text = network.generators, io.StringIO()
+    rows = [
+        [escaped(units.name[unit]), "", ""]
+        for unit in np.flatnonzero(np.isnan(units.cost.slope[:, 0]))
+    ]
+    csv.writer(text, lineterminator="\n").writerows(
+        [["generator", "marginal_cost", "quadratic_cost"], *rows]
+    )
+    return text.getvalue()
+
+
+def _time(network: Network, most: int) -> str:
+    if network.snapshots is None:
+        return _NO_TIME
+    times = network.snapshots.time
+    first, last = (str(time).replace("T", " ").removesuffix(":00") for time in times[[0, -1]])
+    every = math.ceil(len(times) / most)
+    # A step of whole days would show one time of day only.
+    every += every % 24 == 0
+    return _TIME.format(count=len(times), first=first, last=last, every=every)
+
+
+def _farms(network: Network) -> str:
+    """Empty where the file names none."""
+    every, running = every_generator(network), len(network.generators.name)
+    firsts = {next(filter(_WEATHER.search, own), "") for own in every.kinds} - {""}
+    kinds = [
+        kind
+        for kind in sorted(firsts)
+        if np.isfinite(every.max_mw[plants_of_kind(network, [kind])]).all()
+    ]
+    plants = plants_of_kind(network, kinds)
+    if not kinds or np.count_nonzero(plants < running) == running:
+        return ""
+    idle = (
+        "  # Those that the file has out of service come in at their full capacity.\n"
+        if plants.max() >= running
+        else ""
+    )
+    text = _FARMS.format(count=len(plants), idle=idle, kinds=", ".join(map(_quoted, kinds)))
+    has_places = (
+        network.is_geographic and not np.isnan(np.asarray(network.bus_xy)[every.bus[plants]]).any()
+    )
+    return text + (_BY_DISTANCE if has_places else "  correlation: 0.0\n")
+
+
+def _comment(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _quoted(text: str) -> str:

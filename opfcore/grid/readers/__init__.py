@@ -7,9 +7,6 @@ from opfcore.errors import InputError
 from opfcore.grid import matpower
 from opfcore.grid.network import Network, require_costs
 
-FORMATS = (
-    "MATPOWER .m or .mat, pglib:<name>, PyPSA .nc or CSV folder, pandapower .json, or PSS/E .raw"
-)
 _TOOLS = {".nc": "PyPSA", ".nc4": "PyPSA", ".json": "pandapower", ".raw": "PSS/E"}
 _SAVE_AS = {
     ".h5": "export it from PyPSA with export_to_netcdf",
