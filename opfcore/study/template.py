@@ -1,14 +1,12 @@
 """A first study for a network: small enough to run at once, with the next steps as comments."""
 
-import csv
-import io
 import math
 import re
 
 import numpy as np
 import yaml
 
-from opfcore.files.spreadsheet import escaped
+from opfcore.files.spreadsheet import csv_text
 from opfcore.grid.network import Network, every_generator
 from opfcore.study.islands import describe, live_islands, only_island
 from opfcore.study.names import plants_of_kind
@@ -156,15 +154,11 @@ def study_text(whole: Network, file: str, costs: str | None = None) -> str:
 
 def costs_table(network: Network) -> str:
     """To be filled in, with a row for each generator in service that has no cost."""
-    units, text = network.generators, io.StringIO()
-    rows = [
-        [escaped(units.name[unit]), "", ""]
-        for unit in np.flatnonzero(np.isnan(units.cost.slope[:, 0]))
-    ]
-    csv.writer(text, lineterminator="\n").writerows(
-        [["generator", "marginal_cost", "quadratic_cost"], *rows]
+    units = network.generators
+    rows = (
+        [units.name[unit], None, None] for unit in np.flatnonzero(np.isnan(units.cost.slope[:, 0]))
     )
-    return text.getvalue()
+    return csv_text(["generator", "marginal_cost", "quadratic_cost"], rows)
 
 
 def _time(network: Network, most: int) -> str:
