@@ -105,6 +105,13 @@ def unit_rows(
             unit = known.index(f"g{number[1]}")
         if unit is None and (generator := generators.index(label)) is not None:
             unit = known.positions[every.name[generator]]
+        if unit is None and every.label.count(label) > 1:
+            meant = listed(
+                name for name, own in zip(every.name, every.label, strict=True) if own == label
+            )
+            raise table.error(
+                row, column, f"{quoted(label)} is the label of several generators: {meant}"
+            )
         if unit is None:
             which = f"(g1 to g{every.file_rows})" if numbered else f"of {network.source}"
             hint = suggestion(label, farms) or (

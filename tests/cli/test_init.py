@@ -8,6 +8,7 @@ from scipy.io import savemat
 
 from opfcore.cli import main
 from opfcore.engine import Engine
+from opfcore.errors import InputError
 from opfcore.study import load_study
 from tests.study.studies import SIX_BUS, TWO_ISLANDS
 
@@ -18,13 +19,14 @@ def folder(tmp_path, monkeypatch):
     Path("grid.m").write_text(SIX_BUS)
 
 
+@pytest.mark.slow
 def test_every_model_of_the_study_solves(capsys):
     assert main(["init", "grid.m"]) == 0
     assert capsys.readouterr() == ("", "Wrote grid.yaml. Run it with: opfcore run grid.yaml\n")
     study = load_study("grid.yaml")
     engine = Engine(study.case("base"), study.settings)
     statuses = {model: engine.solve(next(study.points(model))).status for model in study.axes}
-    assert statuses == dict.fromkeys(["sa", "gp", "cap"], "solved")
+    assert statuses == dict.fromkeys(["sa", "gp", "cap", "det"], "solved")
 
 
 @pytest.mark.filterwarnings("error")
@@ -35,6 +37,34 @@ def test_the_settings_in_comments_can_be_switched_on():
     study = load_study("grid.yaml")
     assert "risk" in study.axes
     assert study.case("low_load").farms.name == ("farm1",)
+    assert study.case("normal").outages is not None
+    assert study.case("normal").ac.flows
+
+
+def test_the_files_wind_and_solar_plants_become_farms():
+    more = (
+        "mpc.gen = [mpc.gen; mpc.gen]; mpc.gencost = [mpc.gencost; mpc.gencost];\n"
+        "mpc.gen(4:6, [PMIN PMAX]) = [0 10; 0 20; 0 30]; mpc.gen(5, GEN_STATUS) = 0;\n"
+        "mpc.gencost(4:6, COST:end) = 0;\n"
+        "mpc.genfuel = {'coal'; 'ng'; 'hydro'; 'wind'; 'wind'; 'unknown'};\n"
+        "mpc.gentype = {'ST'; 'CT'; 'HY'; 'W2'; 'W2'; 'PV'};\n"
+    )
+    Path("grid.m").write_text(SIX_BUS + more)
+    assert main(["init", "grid.m"]) == 0
+    assert 'from_network: ["PV", "wind"]' in Path("grid.yaml").read_text()
+    assert load_study("grid.yaml").case("base").farms.name == ("g4", "g6")
+
+
+def test_a_file_without_costs_gets_a_table_to_fill_in(capsys):
+    Path("grid.m").write_text(SIX_BUS + "mpc.gencost = [];")
+    assert main(["init", "grid.m"]) == 0
+    assert "put prices into grid_costs.csv" in capsys.readouterr().err
+    with pytest.raises(InputError, match=r"grid_costs\.csv: line 2.*needs a number"):
+        load_study("grid.yaml")
+    table = Path("grid_costs.csv")
+    table.write_text(table.read_text().replace(",,", ",25,"))
+    assert main(["init", "grid.m", "--force"]) == 0
+    assert load_study("grid.yaml").case("base").units.incremental_cost.tolist() == [25] * 3
 
 
 def test_a_file_is_replaced_only_when_asked(capsys):
@@ -121,4 +151,4 @@ def test_a_large_pglib_case_gets_a_smaller_sweep():
     assert main(["init", "pglib:case1354_pegase"]) == 0
     study = load_study("case1354_pegase.yaml")
     assert list(study.input_hashes) == ["pglib:case1354_pegase"]
-    assert [len(list(study.points(model))) for model in study.axes] == [1, 1, 1]
+    assert [len(list(study.points(model))) for model in study.axes] == [1, 1, 1, 4]

@@ -42,6 +42,7 @@ def optimised(n, **options):
 
 
 def stored_flows(n):
-    """(snapshot, branch) of the lines, then the transformers."""
-    tables = ((n.lines_t.p0, n.lines), (n.transformers_t.p0, n.transformers))
-    return np.hstack([p.reindex(n.snapshots, columns=own.index).fillna(0) for p, own in tables])
+    """(snapshot, branch) of the lines, then the transformers, midway between their ends."""
+    tables = ((n.lines_t, n.lines), (n.transformers_t, n.transformers))
+    flows = [(own.p0 - own.p1).reindex(n.snapshots, columns=kind.index) for own, kind in tables]
+    return np.nan_to_num(np.hstack(flows)) / 2
