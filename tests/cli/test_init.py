@@ -43,7 +43,7 @@ def test_the_settings_in_comments_can_be_switched_on():
 
 def test_the_files_wind_and_solar_plants_become_farms():
     more = (
-        "mpc.gen = [mpc.gen; mpc.gen]; mpc.gencost = [mpc.gencost; mpc.gencost];\n"
+        "mpc.gen = mpc.gen([1 2 1 2 1 2], :); mpc.gencost = mpc.gencost([1 2 1 2 1 2], :);\n"
         "mpc.gen(4:6, [PMIN PMAX]) = [0 10; 0 20; 0 30]; mpc.gen(5, GEN_STATUS) = 0;\n"
         "mpc.gencost(4:6, COST:end) = 0;\n"
         "mpc.genfuel = {'coal'; 'ng'; 'hydro'; 'wind'; 'wind'; 'unknown'};\n"
@@ -64,7 +64,7 @@ def test_a_file_without_costs_gets_a_table_to_fill_in(capsys):
     table = Path("grid_costs.csv")
     table.write_text(table.read_text().replace(",,", ",25,"))
     assert main(["init", "grid.m", "--force"]) == 0
-    assert load_study("grid.yaml").case("base").units.incremental_cost.tolist() == [25] * 3
+    assert load_study("grid.yaml").case("base").units.incremental_cost.tolist() == [25, 25]
 
 
 def test_a_file_is_replaced_only_when_asked(capsys):

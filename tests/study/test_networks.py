@@ -11,7 +11,8 @@ from opfcore.study.islands import only_island
 from tests.grid.tables import random_tables
 from tests.study.studies import SIX_BUS, TWO_ISLANDS, base_case
 
-NAMED = SIX_BUS + "mpc.gen_name = {'Old Coal'; 'Gas'; 'Gas'};\n"
+NAMED = SIX_BUS + "mpc.gen(3, :) = mpc.gen(2, :); mpc.gencost(3, :) = mpc.gencost(2, :);\n"
+NAMED += "mpc.gen_name = {'Old Coal'; 'Gas'; 'Gas'};\n"
 UNPRICED = NAMED + "mpc.gencost = [];"
 
 

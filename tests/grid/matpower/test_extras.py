@@ -7,15 +7,15 @@ from opfcore.errors import InputError, InputWarning
 from opfcore.grid.dcopf import solve_dcopf
 from opfcore.grid.readers import read_network
 
-AWKWARD = Path(__file__).parents[2] / "data" / "awkward"
+CONVERTED = Path(__file__).parents[2] / "data" / "converted"
 pytestmark = pytest.mark.filterwarnings("error")
 
-THREE = (AWKWARD / "version_text_a.m").read_text()
+THREE = (CONVERTED / "version_text_a.m").read_text()
 
 
 @pytest.mark.parametrize("name", ["version_text_a.m", "pandapower_widths_a.mat"])
 def test_a_converters_file_is_read_without_a_word(name):
-    assert solve_dcopf(read_network(AWKWARD / name)).cost == pytest.approx(2300)
+    assert solve_dcopf(read_network(CONVERTED / name)).cost == pytest.approx(2300)
 
 
 @pytest.mark.parametrize("version", ["2", "'2.0'", "' 2 '", "'v2'", "'\"2\"'"])
@@ -25,7 +25,7 @@ def test_ways_to_write_the_version(read, version):
 
 def test_other_equipment_is_named(read):
     with pytest.warns(InputWarning, match="busdc, convdc, branchdc are ignored"):
-        assert solve_dcopf(read_network(AWKWARD / "unread_equipment_a.m")).cost == pytest.approx(
+        assert solve_dcopf(read_network(CONVERTED / "unread_equipment_a.m")).cost == pytest.approx(
             2300
         )
     for name in ("storage", "switch", "dcconv", "branch_dc", "svc"):
