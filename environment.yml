@@ -14,6 +14,7 @@ dependencies:
   - distributed>=2025.1
   - h5netcdf>=1.3
   - h5py>=3.11
+  - highspy>=1.7.2
   - jinja2>=3.1
   - llvmlite>=0.43
   - matplotlib-base>=3.9

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from opfcore.grid.matpower.limits import Budget, Refusal
-from opfcore.grid.matpower.values import Matrix, Value, numbers, one_number, scalar, size_text
+from opfcore.grid.matpower.values import (
+    Matrix,
+    Opaque,
+    Value,
+    numbers,
+    one_number,
+    scalar,
+    size_text,
+)
 
 _Function = Callable[..., Any]
 
@@ -90,11 +98,11 @@ def span(first: Value, step: Value, last: Value, budget: Budget) -> Matrix:
 
 def call(name: str, arguments: list[Value], budget: Budget) -> Value:
     """One of FUNCTIONS."""
+    if name == "struct":
+        return _struct(arguments)
     arrays = [numbers(argument) for argument in arguments]
     budget.allocate(0 if name in _OF_SHAPE else sum(array.size for array in arrays))
     match arrays:
-        case [] if name == "struct":
-            return {}
         case [] if name in _CONSTANTS:
             return np.array(_CONSTANTS[name], ndmin=2)
         case [] | [_] | [_, _] if name in _FILLS:
@@ -113,6 +121,14 @@ def call(name: str, arguments: list[Value], budget: Budget) -> Value:
             found = np.flatnonzero(array.T) + 1.0
             return found[None, :] if len(array) == 1 else found[:, None]
     raise Refusal(f"{name} cannot be evaluated with these arguments")
+
+
+def _struct(arguments: list[Value]) -> Value:
+    """Of a cell array, MATLAB would make a struct for each entry."""
+    names, values = [name for name in arguments[::2] if isinstance(name, str)], arguments[1::2]
+    if 2 * len(names) != len(arguments) or any(isinstance(value, Opaque) for value in values):
+        raise Refusal("struct cannot be evaluated with these arguments")
+    return dict(zip(names, values, strict=True))
 
 
 def _by_element(function: _Function, a: Matrix, b: Matrix, budget: Budget) -> Matrix:

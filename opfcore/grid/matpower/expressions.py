@@ -7,23 +7,23 @@ import numpy as np
 
 from opfcore.grid.matpower import arithmetic
 from opfcore.grid.matpower.columns import CONSTANTS
-from opfcore.grid.matpower.indexing import Subscripts, select
+from opfcore.grid.matpower.indexing import Subscripts, elements, select
 from opfcore.grid.matpower.limits import MAX_NESTING, Budget, Refusal
-from opfcore.grid.matpower.scanner import NAME, Scanner
+from opfcore.grid.matpower.scanner import NAME, STRING, Scanner
 from opfcore.grid.matpower.values import (
+    Cells,
     Opaque,
     Struct,
     Value,
     cells,
     joined,
-    matrix,
+    known,
     scalar,
     transposed,
 )
 
 # The dot of "1./x" or "1..." is not the number's.
 _NUMBER = re.compile(r"(?:\d++(?:\.(?![*/^']|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
-_STRING = re.compile(r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\"""")
 _FIELD = re.compile(rf"\.{NAME.pattern}")
 _BARE_COLON = re.compile(r":(?=[ \t]*+[,)}])")
 _SIGN = re.compile(r"[-+]|[~!](?!=)")
@@ -88,18 +88,20 @@ class Expressions:
         return found
 
     def _subscript(self, target: Value, position: int, closer: str) -> Value:
-        rows, columns = target.shape if isinstance(target, np.ndarray) else (1, 1)
+        rows, columns = elements(target).shape
         start = self._scanner.position
         self._ends.append(columns if position else rows)
-        value = self.value()
-        self._scanner.skip_gap()
-        if position == 0 and self._scanner.peek() == closer and columns != 1:
-            # It turns out to be the only subscript, where `end` counts all the elements.
-            self._budget.step(self._scanner.position - start)
-            self._scanner.position, self._ends[-1] = start, rows * columns
+        try:
             value = self.value()
-        self._ends.pop()
-        return value
+            self._scanner.skip_gap()
+            if position == 0 and self._scanner.peek() == closer and columns != 1:
+                # It turns out to be the only subscript, where `end` counts all the elements.
+                self._budget.step(self._scanner.position - start)
+                self._scanner.position, self._ends[-1] = start, rows * columns
+                value = self.value()
+            return value
+        finally:
+            self._ends.pop()
 
     def _operator(self, listed: bool, least: int) -> str:
         scanner, start = self._scanner, self._scanner.position
@@ -115,18 +117,17 @@ class Expressions:
         """-2^2 is -4, 2^-1 is a half, and 2^3^2 is 64."""
         scanner = self._scanner
         self._budget.step(2)
-        self._depth += 1
-        if self._depth > MAX_NESTING:
+        if self._depth >= MAX_NESTING:
             raise Refusal(f"the expression is nested more than {MAX_NESTING} deep")
         scanner.skip_gap()
-        value: Value
-        if sign := scanner.match(_SIGN).replace("!", "~"):
-            value = arithmetic.unary(sign, self._operand(listed, exponent), self._budget)
-        else:
+        self._depth += 1
+        try:
+            if sign := scanner.match(_SIGN).replace("!", "~"):
+                return arithmetic.unary(sign, self._operand(listed, exponent), self._budget)
             value = self._primary(listed)
-            value = value if exponent else self._raised(value, listed)
-        self._depth -= 1
-        return value
+            return value if exponent else self._raised(value, listed)
+        finally:
+            self._depth -= 1
 
     def _raised(self, value: Value, listed: bool) -> Value:
         scanner = self._scanner
@@ -148,7 +149,7 @@ class Expressions:
             return scalar(float(number.lower().replace("d", "e")))
         if name := scanner.match(NAME):
             return self._named(name, listed)
-        if text := scanner.match(_STRING):
+        if text := scanner.match(STRING):
             return text[1:-1].replace(2 * text[0], text[0])
         if scanner.take("["):
             return self._matrix()
@@ -178,18 +179,19 @@ class Expressions:
         raise Refusal(f"{name[:64]} is neither a variable nor a function that can be evaluated")
 
     def _part_of(self, name: str, listed: bool) -> Value:
-        value: Value = self._variables[name]
+        value = known(self._variables[name])
         while field := self._scanner.match(_FIELD)[1:]:
             if not isinstance(value, dict) or field not in value:
                 raise Refusal(f"{name} has no field {field[:64]}")
-            name, value = field, value[field]
-        if isinstance(value, Opaque):
-            for opener, closer in ("()", "{}"):
-                if self._opens(opener, listed):
-                    self.subscripts(value, closer)
-                    value = Opaque()
-        elif self._opens("(", listed):
-            return select(matrix(value), self.subscripts(value), self._budget)
+            name, value = field, known(value[field])
+        if self._opens("(", listed):
+            part = select(elements(value), self.subscripts(value), self._budget)
+            return Cells(part) if isinstance(value, Cells) else part
+        if isinstance(value, Cells) and self._opens("{", listed):
+            part = select(value.entries, self.subscripts(value, "}"), self._budget)
+            if part.size != 1 or not isinstance(part.item(), str):
+                raise Refusal("only one text can be taken from a cell array")
+            return part.item()
         return value
 
     def _next_row(self, closer: str) -> bool:
@@ -204,13 +206,13 @@ class Expressions:
         return not scanner.take(closer)
 
     def _elements(self, closer: str) -> list[Value]:
-        scanner, elements = self._scanner, []
+        scanner, found = self._scanner, []
         while True:
-            elements.append(self.value(listed=True))
+            found.append(self.value(listed=True))
             apart = scanner.skip_gap() | scanner.take(",")
             scanner.skip_gap()
             if scanner.peek() in ("", ";", "\n", closer):
-                return elements
+                return found
             if not apart:
                 raise scanner.unexpected("an operator, a blank or a comma")
 

@@ -4,9 +4,27 @@ import numpy as np
 
 from opfcore.arrays import Ints
 from opfcore.grid.matpower.limits import MAX_ARRAY_NUMBERS, Budget, Refusal
-from opfcore.grid.matpower.values import Matrix, Value, matrix, size_text
+from opfcore.grid.matpower.values import Cells, Matrix, Value, is_empty, matrix, size_text
 
 Subscripts = list[Value | None]  # None is a bare colon
+
+
+def elements(value: Value) -> Matrix:
+    return value.entries if isinstance(value, Cells) else matrix(value)
+
+
+def with_part(old: Value, subscripts: Subscripts, part: Value, budget: Budget) -> Value:
+    """old(subscripts) = part, for numbers or for cell arrays."""
+    if isinstance(part, Cells) and (isinstance(old, Cells) or is_empty(old)):
+        budget.allocate(*elements(old).shape)
+        return Cells(_assign(elements(old).astype(object), subscripts, part.entries, budget))
+    return _assign(matrix(old), subscripts, matrix(part), budget)
+
+
+def without(old: Value, subscripts: Subscripts, budget: Budget) -> Value:
+    """old(subscripts) = []"""
+    rest = _delete(elements(old), subscripts, budget)
+    return Cells(rest) if isinstance(old, Cells) else rest
 
 
 def select(array: Matrix, subscripts: Subscripts, budget: Budget) -> Matrix:
@@ -26,8 +44,8 @@ def select(array: Matrix, subscripts: Subscripts, budget: Budget) -> Matrix:
     return picked.reshape(subscript.shape, order="F")
 
 
-def assign(array: Matrix, subscripts: Subscripts, value: Matrix, budget: Budget) -> Matrix:
-    """array(subscripts) = value, in place where it fits. Past the end, the array grows by zeros."""
+def _assign(array: Matrix, subscripts: Subscripts, value: Matrix, budget: Budget) -> Matrix:
+    """In place where it fits. Past the end, the array grows by zeros."""
     indices = _indices(array, subscripts, budget, within=False)
     if array.dtype != value.dtype:
         array = array.astype(float, copy=False)
@@ -46,8 +64,7 @@ def assign(array: Matrix, subscripts: Subscripts, value: Matrix, budget: Budget)
     return array
 
 
-def delete(array: Matrix, subscripts: Subscripts, budget: Budget) -> Matrix:
-    """array(subscripts) = []"""
+def _delete(array: Matrix, subscripts: Subscripts, budget: Budget) -> Matrix:
     indices = _indices(array, subscripts, budget, within=True)
     budget.allocate(*array.shape)
     if len(indices) == 1 and 1 in array.shape and subscripts[0] is not None:

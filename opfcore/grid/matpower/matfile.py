@@ -32,10 +32,12 @@ _Element = tuple[int, memoryview]  # type and content
 
 
 def read_variables(source: str, data: bytes) -> Struct:
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError(source, None, f"format 7.3 (HDF5) cannot be read; {_SAVE_AGAIN}")
     order = _ORDERS.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES])
     try:
+        if data.startswith(b"MATLAB 7.3"):
+            from opfcore.grid.matpower.matfile_hdf5 import hdf5_variables
+
+            return hdf5_variables(data)
         if order is not None:
             return _Reader(order).variables(memoryview(data)[_HEADER_BYTES:])
         if 0 in data[:4]:

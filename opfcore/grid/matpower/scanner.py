@@ -7,6 +7,7 @@ from opfcore.errors import InputError
 from opfcore.grid.matpower.limits import Refusal
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*+")
+STRING = re.compile(r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\"""")
 # Blanks, continued lines and a comment: all that may come before a token or a line's end.
 _GAP = re.compile(r"(?:[ \t\f]++|\.\.\.[^\n]*+\n?)*+(?:[%#][^\n]*+)?")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
@@ -29,13 +30,20 @@ def decode(data: bytes) -> str:
     return re.sub(r"\r{1,2}\n|\r", "\n", text)
 
 
+class Unexpected(Refusal):
+    """A token that cannot stand where it does."""
+
+
 class Scanner:
     def __init__(self, source: str, text: str) -> None:
         self.text, self.position = _without_block_comments(source, text), 0
 
     @property
     def place(self) -> str:
-        return _line(self.text, self.position)
+        return self.place_of(self.position)
+
+    def place_of(self, position: int) -> str:
+        return _line(self.text, position)
 
     def skip_gap(self) -> bool:
         """Move to the next token or line end, and tell whether anything lay between."""
@@ -45,6 +53,13 @@ class Scanner:
 
     def peek(self) -> str:
         return self.text[self.position : self.position + 1]
+
+    def sees(self, pattern: re.Pattern[str]) -> bool:
+        return pattern.match(self.text, self.position) is not None
+
+    def next_character(self) -> str:
+        self.position += 1
+        return self.text[self.position - 1]
 
     def match(self, pattern: re.Pattern[str]) -> str:
         """Take what the pattern matches just here; empty if it does not."""
@@ -80,7 +95,7 @@ class Scanner:
             found = repr(rest.expandtabs(1))
         else:
             found = f"the character {rest[0]!r} (U+{ord(rest[0]):04X})"
-        return Refusal(f"expected {wanted}, but found {found}")
+        return Unexpected(f"expected {wanted}, but found {found}")
 
 
 def _line(text: str, position: int) -> str:

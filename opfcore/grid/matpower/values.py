@@ -27,9 +27,33 @@ class Cells(Opaque):
         return [[item if isinstance(item, str) else None for item in row] for row in self.entries]
 
 
+@dataclass(frozen=True)
+class Unknown(Opaque):
+    """What a statement that cannot be evaluated may have set."""
+
+    position: int  # in the text
+    cause: str
+
+
+class UsesUnknown(Refusal):
+    def __init__(self, value: Unknown) -> None:
+        super().__init__(value.cause)
+        self.value = value
+
+
 Matrix = NDArray[Any]  # always 2-D; of floats, or of booleans where MATLAB's is logical
 Struct = dict[str, Any]
 Value = Matrix | str | Struct | Opaque
+
+
+def known(value: Value) -> Value:
+    if isinstance(value, Unknown):
+        raise UsesUnknown(value)
+    return value
+
+
+def is_empty(value: Value) -> bool:
+    return isinstance(value, np.ndarray) and not value.size
 
 
 def scalar(number: float) -> Matrix:
@@ -93,7 +117,7 @@ def transposed(value: Value) -> Value:
 
 def joined(parts: list[Value], axis: int, budget: Budget) -> Value:
     """[a; b] along axis 0, [a, b] along axis 1. Empty parts drop out."""
-    parts = [part for part in parts if not isinstance(part, np.ndarray) or part.size]
+    parts = [part for part in parts if not is_empty(part)]
     if not any(isinstance(part, str | Opaque) for part in parts):
         return _concatenated(list(map(matrix, parts)), axis, budget)
     if len(parts) == 1:

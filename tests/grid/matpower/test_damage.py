@@ -21,6 +21,7 @@ many = settings(max_examples=300)
 FILES = [file.read_bytes() for file in sorted((DATA / "files").glob("*.m"))]
 NUMBERS = ["0", "-1", "1", "2", "4", "0.5", "1e-300", "1e-11", "1e9", "1e15", "1e308", "Inf", "NaN"]
 TOKENS = [*NUMBERS, *"[](){};,:'\"%=+-*/^~.\n\0é", "...", "\n%{\n", "end", "mpc", "function", ""]
+TOKENS += ["if ", "else ", "return", "clear ", "@", "++"]
 LEAVES = [*NUMBERS, "[]", "'a'", "{}", "end", "mpc", "mpc.bus", "mpc.gen", "1:0", "true"]
 OPERATORS = [*"+-*/^:<&| ;,", ".*", "./", ".^", "=="]
 

@@ -70,6 +70,7 @@ def test_expressions(expression, expected):
         ("x = a; x(x(:, 1) > 9, 2) = 7;", [[1, 2, 3], [4, 5, 6]]),
         ("x = a; x(1, :) = []; x(:, 2) = [];", [[4, 6]]),
         ("x = a > 4; x(1) = 0.5;", [[0.5, 0, 0], [0, 1, 1]]),
+        ("s = struct('p', 1, 'q', a); x = s.q(2, :);", [[4, 5, 6]]),
         ("x(2, :) = [1 2];", [[0, 0], [1, 2]]),
         ("[~, A, B, ...\n C, D] = idx_brch; x = [A D];", [[2, 5]]),
         ("PD = 1; x = PD; define_constants; x(2) = PD;", [[1, 3]]),
@@ -81,50 +82,58 @@ def test_statements(statements, expected):
 
 
 @pytest.mark.parametrize(
+    ("statements", "rows"),
+    [
+        ("x = {'it''s', 1; \"b\", 'c'};", [["it's", None], ["b", "c"]]),
+        ("x = ['ab'; 'c '];", [["ab"], ["c"]]),
+        ("x = [{'a', ['b' 'c']}'; {'d'}];", [["a"], ["bc"], ["d"]]),
+        ("x = {'a'; 'b'}; y = x; y{1} = 'c'; x{end + 1} = y{1};", [["a"], ["b"], ["c"]]),
+        ("x = {'a'; 'b'; 'c'}; x(1, :) = []; x = x([2 1]);", [["c"], ["b"]]),
+        ("x{2, 1} = 'b'; x(3) = {'c'};", [[None], ["b"], ["c"]]),
+    ],
+)
+def test_the_text_of_cell_arrays_is_kept(statements, rows):
+    assert evaluate_script("case.m", statements)["x"].rows == rows
+
+
+@pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("if 0, mpc.baseMVA = 1; end", "`if` cannot be used"),
-        ("for k = 1:3", "`for` cannot be used"),
         ("mpc = scale_load(2, mpc);", "scale_load is neither a variable nor a function"),
-        ("disp(mpc)", "no plain assignment"),
-        ("load other.mat", "no plain assignment"),
-        ("!ls", "expected a statement"),
         ("mpc.bus(:, PD) *= 2;", "no plain assignment"),
-        ("mpc.baseMVA == 10;", "no plain assignment"),
-        ("[a, b] = size(mpc.bus);", "can set several names"),
-        ("return; mpc.baseMVA = 1;", "after the case's function has ended"),
-        ("x = mpc.buses;", "mpc has no field buses"),
-        ("x = mpc.bus(5, 1);", "subscript 5 lies outside the 4×13 array"),
+        ("[a, mpc] = size(mpc.bus);", "can set several names"),
+        ("mpc.gen = mpc.buses;", "mpc has no field buses"),
+        ("mpc.gen = mpc.bus(5, 1);", "subscript 5 lies outside the 4×13 array"),
         ("mpc.bus(0, 1) = 1;", "subscript 0 is not"),
         ("mpc.bus(1.5, 1) = 1;", "subscript 1.5 is not"),
         ("mpc.bus(:, PD) = [1 2 3];", "do not fit"),
         ("mpc.bus(1, PD) = [];", "only whole rows or columns"),
         ("mpc.bus(1, PD) = '5';", "where numbers are needed"),
-        ("x = [1 2] * [3 4];", "do not go together"),
-        ("x = 1 / [3 4];", "by element it is ./"),
-        ("x = sqrt(-1);", "not a real number"),
-        ("x = [1 2i];", "expected an operator"),
-        ("x = [1.000.5];", "expected an operator"),
-        ("x = [1,,2];", "expected a number"),
-        ("x = [1 −2];", r"U\+2212"),
-        ("x = [1 2; 3];", "this row has 1 entries, but those above it have 2"),
-        ("x = 1 2;", "expected the end of the statement"),
-        ("x = 'open", "expected a number"),
+        ("mpc.gen = [1 2] * [3 4];", "do not go together"),
+        ("mpc.gen = 1 / [3 4];", "by element it is ./"),
+        ("mpc.gen = sqrt(-1);", "not a real number"),
+        ("mpc.gen = [1 2i];", "expected an operator"),
+        ("mpc.gen = [1.000.5];", "expected an operator"),
+        ("mpc.gen = [1,,2];", "expected a number"),
+        ("mpc.gen = [1 −2];", r"U\+2212"),
+        ("mpc.gen = [1 2; 3];", "this row has 1 entries, but those above it have 2"),
+        ("mpc.gen = 1 2;", "expected the end of the statement"),
+        ("mpc.gen = 'open", "expected a number"),
         ("%{", "never closed"),
-        ("x = zeros(1e5);", "past the limit"),
-        ("x = 1:Inf;", "past the limit"),
+        ("mpc.gen = zeros(1e5);", "past the limit"),
+        ("mpc.gen = 1:Inf;", "past the limit"),
         ("mpc.bus(1e7, 1) = 1;", "past the limit"),
-        ("x = " + "(" * 99, "nested more than 40 deep"),
+        ("mpc.gen = " + "(" * 99 + ")" * 99, "nested more than 40 deep"),
     ],
 )
-def test_anything_else_is_refused_by_its_line(edited, statement, cause):
+def test_a_table_that_cannot_be_evaluated_is_refused_by_its_line(edited, statement, cause):
     with pytest.raises(InputError, match=rf"case\.m: line {PLAIN_LINES + 1}: .*{cause}"):
         edited(statement)
 
 
 def test_line_numbers_count_comments_and_continuations():
     with pytest.raises(InputError, match="line 6: "):
-        evaluate_script("case.m", "%{\nx\n%}\nx = [1 ...\n 2];\nplot(x)\n")
+        evaluate_script("case.m", "%{\nx\n%}\nx = [1 ...\n 2];\nplot(x\n")
 
 
 def test_a_file_that_is_cut_short_is_refused(read):
@@ -158,6 +167,7 @@ def test_a_copy_that_is_not_returned_is_not_the_case(read):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16", "utf-16-be"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(read, encoding, line_end):
-    text = f"{PLAIN}mpc.bus_name = {{'Å'; 'é'}}; % Køgé\nmpc.bus(1, PD) = 5;"
+    text = f"{PLAIN}mpc.bus_name = {{'Å'; 'é'; 'c'; 'd'}}; % Køgé\nmpc.bus(1, PD) = 5;"
     network = read(text.replace("\n", line_end).encode(encoding))
+    assert network.bus_alias[:2] == (("Å", 0), ("é", 1))
     assert network.demand_mw.tolist() == [5, 30, 140, 70]

@@ -1,0 +1,85 @@
+"""A case file's variables, of which some are unknown: set by what cannot be evaluated here."""
+
+from opfcore.grid.matpower.columns import CONSTANTS
+from opfcore.grid.matpower.limits import MAX_NESTING, Refusal
+from opfcore.grid.matpower.outline import Outline, Path
+from opfcore.grid.matpower.values import Struct, Unknown, Value, is_empty, known
+
+# A function cannot change its caller's variables, but for these and for what they run.
+_RUN_TEXT = {"eval", "evalc", "evalin", "assignin"}
+_BRING_VARIABLES = {"load", "run", "source", "keyboard", "uiopen", "uiload", "feval", "builtin"}
+# Any other name that stands alone may be a script, which shares the variables.
+_STAND_ALONE = {
+    *("beep", "break", "clc", "clf", "clock", "close", "continue", "date", "drawnow", "figure"),
+    *("format", "grid", "hold", "more", "mpver", "pause", "pwd", "tic", "toc", "who", "whos"),
+    *("ans", "eps", "false", "inf", "Inf", "nan", "NaN", "pi", "true", *CONSTANTS),
+}
+
+
+class Workspace:
+    def __init__(self) -> None:
+        self.variables: Struct = {}
+
+    def get(self, path: Path) -> Value | None:
+        """None if it is not set yet. The value itself may be unknown, but no struct around it."""
+        if len(path) > MAX_NESTING:
+            raise Refusal(f"structs are nested more than {MAX_NESTING} deep")
+        value: Value | None = self.variables
+        for depth, name in enumerate(path):
+            if value is None or is_empty(value):
+                return None
+            if not isinstance(owner := known(value), dict):
+                raise Refusal(f"{path[depth - 1]} is not a struct")
+            value = owner.get(name)
+        return value
+
+    def set(self, path: Path, value: Value) -> None:
+        """Where the path runs into something that is no struct, that takes the value."""
+        owner = self.variables
+        for name in path[: min(len(path), MAX_NESTING) - 1]:
+            if name not in owner or is_empty(owner[name]):
+                owner[name] = {}
+            if not isinstance(owner[name], dict):
+                owner[name] = owner[name] if isinstance(owner[name], Unknown) else value
+                return
+            owner = owner[name]
+        owner[path[:MAX_NESTING][-1]] = value
+
+    def pass_over(self, statement: Outline, unknown: Unknown, *, surely_runs: bool) -> None:
+        """Make unknown whatever the statement could change."""
+        refuse_text_as_code(statement)
+        for path in statement.targets:
+            self.set(path, unknown)
+        name = "".join(statement.tokens[:1])
+        if statement.targets or not name[:1].isalpha() or name.partition(".")[0] in self.variables:
+            return
+        if name in ("global", "persistent"):
+            self.variables |= dict.fromkeys(statement.words[1:], unknown)
+        elif name in ("clear", "clearvars", "define_constants"):
+            names, is_exact = self._cleared(statement)
+            for cleared in names & self.variables.keys():
+                self.variables[cleared] = unknown
+                if surely_runs and is_exact:
+                    del self.variables[cleared]
+        elif name in _BRING_VARIABLES:
+            raise Refusal(f"{name} could set any variable")
+        elif statement.tokens[1:] in ([], ["(", ")"]) and name not in _STAND_ALONE:
+            raise Refusal(f"{name[:64]} may be a script, which could set any variable")
+
+    def _cleared(self, statement: Outline) -> tuple[frozenset[str], bool]:
+        """The variables that it may remove, and whether it surely removes them all."""
+        (command, *words), every = statement.words, frozenset(self.variables)
+        if command == "define_constants":
+            return frozenset(CONSTANTS), True
+        if "(" in statement.tokens and any(token[0].isalpha() for token in statement.tokens[1:]):
+            return every, False
+        if words in ([], ["all"], ["-all"], ["variables"]):
+            return every, True
+        if words[0] in ("-except", "-x") and all(map(str.isidentifier, words[1:])):
+            return every - set(words), True
+        return (frozenset(words), True) if all(map(str.isidentifier, words)) else (every, False)
+
+
+def refuse_text_as_code(statement: Outline) -> None:
+    if found := _RUN_TEXT.intersection(statement.words):
+        raise Refusal(f"{min(found)} could set any variable")
