@@ -77,7 +77,10 @@ class ErrorReader:
         table = self.inputs.table(file, sources.heading)
         theirs = self._record_file(others)
         shared = others.names if theirs and theirs.key == file.key else None
-        written, sizes = sources.settings.errors, (sources.forecast_mw, sources.capacity_mw)
+        written, forecast_mw = sources.settings.errors, sources.forecast_mw
+        if sources.settings.forecast is not None:
+            forecast_mw = np.full(len(forecast_mw), np.nan)
+        sizes = forecast_mw, sources.capacity_mw
         layout = None if isinstance(written, str) else written
         key = sources.key, shared, repr(layout), *(mw.tobytes() for mw in sizes)
         return self.inputs.once(

@@ -60,14 +60,14 @@ def read_record(
     found = _find(table, names, shared_with)
     sources = [name for name in found.positions if studied[name]]
     missing = [names.names[name] for name in np.setdiff1d(wanted, found.positions).tolist()]
-    if isinstance(names, BusNumbers):
+    if names.kind == BusNumbers.kind:
         _check_buses(table, found, missing, any_found=bool(sources))
     elif missing:
         has = listed(map(quoted, found.unknown_sites or table.header))
         cause = f"has no column for the farm {listed(map(quoted, missing))}; it has {has}"
         raise table.error(None, None, cause + _advice(table))
     timed = read_values(found, layout, "error", sources)
-    if shared_with is None or not isinstance(names, BusNumbers):
+    if shared_with is None or names.kind != BusNumbers.kind:
         warn_unused(table, found.unused)
         warn_unknown_sites(found)
 
@@ -130,7 +130,8 @@ def _mw_per_unit(
     if layout.unit in ("share_of_forecast", "share_of_capacity"):
         whole = forecast if layout.unit == "share_of_forecast" else capacity
         if not np.isfinite(whole).all():
-            cause = f"holds a {layout.unit.replace('_', ' ')}, so each column needs one"
+            what = layout.unit.removeprefix("share_of_")
+            cause = f"holds shares of a {what}, so each column needs a {what} that is one number"
             raise timed.table.error(None, None, cause)
         return whole / (100 if timed.unit == "%" else 1)
     unit = "mw" if layout.unit else timed.unit or "mw"
@@ -147,7 +148,7 @@ def _warn_if_not_errors(
     """Errors lie on both sides of zero, and are a few hundredths of their forecast or more."""
     size, mean = np.nan_to_num(np.abs(forecast)), errors.mean(axis=0)
     sure = "if they are errors in MW, give {file: ..., unit: MW}"
-    least = 0.01 if isinstance(names, BusNumbers) else 0.03
+    least = 0.01 if names.kind == BusNumbers.kind else 0.03
     if 0 < np.abs(errors).max() <= 1.5 and errors.std(axis=0).sum() < least * size.sum():
         cause = (
             f"no error is above {np.abs(errors).max():.2g} MW, against forecasts of up to "

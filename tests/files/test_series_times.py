@@ -7,19 +7,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from opfcore.errors import InputError, InputWarning
-from tests.files.published import assert_series, read, table
+from tests.files.published import (
+    CLOCKS,
+    DAY,
+    END,
+    ENDING,
+    GERMAN,
+    HOUR,
+    TIME,
+    assert_series,
+    clocks_of,
+    local,
+    read,
+    table,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-HOUR = pd.Timedelta(hours=1)
-TIME = pd.date_range("2024-01-08", periods=48, freq="h")
-END, DAY, ENDING = TIME + HOUR, TIME.strftime("%Y-%m-%d"), TIME.hour + 1
-GERMAN = "%d.%m.%Y %H:%M"
-
-
-def spans(form, between=" - ", end_form=None):
-    return TIME.strftime(form) + between + END.strftime(end_form or form)
-
 
 FORMS = ["%Y-%m-%dT%H:%M:%SZ", "%Y/%m/%d %H:%M", GERMAN, "%d/%m/%Y %H:%M", "%m/%d/%y %I:%M %p"]
 FORMS += ["%d-%b-%Y %H:%M:%S", "%B %d, %Y %H:%M", "%a, %d %b %Y %H:%M GMT", "%Y%m%d %H:%M"]
@@ -32,34 +35,6 @@ def test_every_format_in_any_order(form, month, order):
     times = pd.date_range(f"2024-{month}-11", periods=5, freq="12h")
     series = read(table({"time": times[order].strftime(form), "hill": order}))
     assert_series(series, times, minutes=720)
-
-
-CLOCKS = {
-    "interval": {"MTU (CET/CEST)": spans(GERMAN)},
-    "interval with its zone": {"MTU": spans(GERMAN) + " (CET/CEST)"},
-    "interval to a time of day": {"Zeitraum": spans(GERMAN, " – ", "%H:%M")},
-    "interval without spaces": {"when": spans("%Y-%m-%d %H:%M", "-", "%H:%M")},
-    "ISO interval": {"period": spans("%Y-%m-%dT%H:%MZ", "/")},
-    "start and end": {"Datum bis": END.strftime(GERMAN), "Datum von": TIME.strftime(GERMAN)},
-    "end alone": {"UTC Time at End of Hour": END},
-    "date, from, to": {"Date": DAY, "End": END.strftime("%H:%M"), "Start": TIME.strftime("%H:%M")},
-    "date and interval": {"Datum": DAY, "Uhrzeit": spans("%H:%M")},
-    "date and hours": {"Date": DAY, "Hours": spans("%H", "-")},
-    "hour from 0": {"date": DAY, "hour": TIME.hour},
-    "hour from 1": {"date": DAY, "hour": ENDING},
-    "hour ending": {"DELIVERY_DATE": TIME.strftime("%m/%d/%Y"), "HOUR_ENDING": ENDING},
-    "hour ending as a clock": {"Day": DAY, "HourEnding": [f"{hour:02}:00" for hour in ENDING]},
-    "hour ending as HE": {"Operating Day": DAY, "HE": [f"HE{hour:02}" for hour in ENDING]},
-    "24:00": {"when": [f"{day} {hour:02}:00" for day, hour in zip(DAY, ENDING, strict=True)]},
-    "00:00 closes the day": {"date": DAY, "time": END.strftime("%H:%M")},
-    "periods": {"Year": TIME.year, "Month": TIME.month, "Day": TIME.day, "Period": ENDING},
-    "local beside UTC": {"datetime_beginning_ept": TIME - 5 * HOUR, "datetime_beginning_utc": TIME},
-    "one issue": {"issued": "2024-01-07 12:00", "valid": TIME},
-    "issue and lead": {"run": "2024-01-07 12:00", "lead_hours": np.arange(12, 60)},
-    "Unix seconds": {"timestamp": (TIME - pd.Timestamp(0)) // pd.Timedelta(seconds=1)},
-    "days of a spreadsheet": {"Date": (45299 + np.arange(48) / 24).round(5)},
-    "offset in the heading": {"Time (UTC+1)": END},
-}
 
 
 @pytest.mark.parametrize("form", CLOCKS)
@@ -102,27 +77,6 @@ def test_of_two_unexplained_dates_the_later_is_the_time():
     with pytest.warns(InputWarning, match="read from 'b', not from 'a'"):
         assert_series(read(text), TIME)
     assert_series(read(text, columns={"b": "time"}), TIME)
-
-
-def local(start, zone, freq="h", days=3):
-    """Whole days of a zone's clock, and the same times in UTC."""
-    end = pd.Timestamp(start) + pd.Timedelta(days=days)
-    times = pd.date_range(start, end, freq=freq, tz=zone, inclusive="left")
-    return times, times.tz_convert(None)
-
-
-def clocks_of(times):
-    wall, day = times.tz_localize(None), times.strftime("%Y-%m-%d")
-    second, first = wall.duplicated(), wall.duplicated(keep="last")
-    letters = np.where(first, "A", np.where(second, "B", ""))
-    return {
-        "plain": {"time": wall},
-        "letters": {"date": day, "hour": (wall.hour + 1).astype(str) + letters},
-        "letters in a clock": {"time": wall.strftime("%d.%m.%Y %H") + letters + ":00"},
-        "flag": {"date": day, "Hour Ending": wall.hour + 1, "DSTFlag": np.where(second, "Y", "N")},
-        "summer flag": {"time": wall, "is_dst": [bool(time.dst()) for time in times]},
-        "counted": {"date": day, "hour": pd.Series(day).groupby(day).cumcount().to_numpy() + 1},
-    }
 
 
 CHANGES = [("2024-10-26", "Europe/Berlin"), ("2024-11-02", "America/New_York")]

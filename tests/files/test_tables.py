@@ -159,3 +159,28 @@ def test_written_text_is_no_formula_and_reads_back(text):
     _, (cell, value) = csv.reader(io.StringIO(written, newline=""))
     assert not cell.lstrip().startswith(tuple("=+-@"))
     assert (unescaped(cell), value) == (text, "-1.5")
+
+
+CELL = st.sampled_from(["1", "2.5", "", "-", " 3", "4 ", '"5"', "a b", "é", "\t", "time", "# x"])
+
+
+@settings(max_examples=200)
+@given(st.lists(st.lists(st.just("1") | CELL, min_size=1, max_size=3), min_size=1, max_size=3))
+def test_the_quick_split_gives_what_the_csv_module_does(rows):
+    text = "name,forecast\n" + "\n".join(map(",".join, rows))
+
+    def parsed():
+        try:
+            table = parse_table(text.encode(), "t.csv", COLUMNS.heading)
+        except InputError as error:
+            return str(error)
+        return list(table.lines), list(map(list, table.columns))
+
+    quick = parsed()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(table_formats, "plain_columns", lambda *_: None)
+        assert quick == parsed()
+
+
+def test_files_that_were_joined_end_to_end():
+    assert read("name,forecast\nw,1\nname,forecast\nv,2") == (["w", "v"], [1, 2])
