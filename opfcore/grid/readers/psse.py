@@ -1,9 +1,9 @@
 """Reads a PSS/E RAW file through powerio, which puts its transformers on the system's base."""
 
 import io
+import itertools
 import json
 import re
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -180,11 +180,14 @@ def _generators(buses: _Buses, units: list[_Record], written: _Record) -> Genera
         for entry in (written.get("detailed_connectivity") or {}).get("component_metadata", [])
         if entry["component"]["component_type"] == "generator"
     }
-    names, kinds, seen = [], [], Counter[int]()
+    names, kinds, taken = [], [], set[str]()
     for unit in units:
         own = details.get(unit["uid"], {})
-        seen[unit["bus"]] += 1
-        names.append(f"{unit['bus']}-{own.get('psse_eqid', seen[unit['bus']])}")
+        # powerio leaves out an id that is the first free number at its bus.
+        ids = [own["psse_eqid"]] if "psse_eqid" in own else itertools.count(1)
+        options = (f"{unit['bus']}-{machine}" for machine in ids)
+        names.append(next(name for name in options if name not in taken or "psse_eqid" in own))
+        taken.add(names[-1])
         # The format knows one kind: a machine with a wind control mode, which solar plants use too.
         kinds.append(("wind",) if own.get("psse_wmod", "0") != "0" else ())
     bus, low = buses.of(units), _numbers(units, "pmin")

@@ -81,5 +81,9 @@ def test_rts_gmlc_has_the_same_flows_in_both_formats(shared_data):
 
     for ours, expected in zip(flows(raw), flows(case), strict=True):
         assert np.allclose(ours, expected, rtol=0, atol=1e-9)
+    text = (shared_data / "rts-gmlc/RTS-GMLC.RAW").read_text()
+    records = text.split("BEGIN GENERATOR DATA")[1].splitlines()[1:161]
+    ids = {"-".join(cell.strip(" '") for cell in record.split(",")[:2]) for record in records}
+    assert set(every_generator(raw).name) == ids
     every = every_generator(case)
     assert (len(every.row), every.label[0], every.kinds[0]) == (158, "101_CT_1", ("Oil", "CT"))
