@@ -7,7 +7,7 @@ from opfcore.models.affine.margins import (
     Margins,
     draw_record,
     gaussian_margins,
-    recorded_margins,
+    sampled_margins,
 )
 from opfcore.models.affine.solver import solve_problem
 from opfcore.models.affine.task import Task
@@ -25,16 +25,16 @@ def task_of(problem: Problem, gamma_line: float, eps_gen: float) -> Task:
 
 
 def _margins(problem: Problem, eps_gen: float) -> Margins:
-    if not problem.case.uncertainty.is_recorded:
+    if problem.case.uncertainty.is_gaussian:
         return gaussian_margins(problem.case, eps_gen)
     if "cap record" not in problem.memo:
         stream = problem.stream(Purpose.TRAINING, RECORD_SCENARIOS)
         problem.memo["cap record"] = draw_record(problem.case, stream)
-    return recorded_margins(problem.case.units, problem.memo["cap record"], eps_gen)
+    return sampled_margins(problem.case.units, problem.memo["cap record"], eps_gen)
 
 
 def as_written(task: Task) -> Solution:
-    """The model in cvxpy."""
+    """The paper's CAP in cvxpy: (1) to (5) and (8), and the chance constraints on (5)."""
     import cvxpy as cp
 
     from opfcore.models.affine.statement import Statement
@@ -47,8 +47,8 @@ def as_written(task: Task) -> Solution:
         farm, rise = unit - units.regular, alpha[unit] * margins.rise_mw
         if farm < 0:
             ceiling = p0[unit] + rise <= units.max_mw[unit]
-        elif margins.lull_mw is not None:
-            spread = cp.norm(cp.hstack([rise, np.array(margins.lull_mw[farm])]))
+        elif margins.wind_margin_mw is not None:
+            spread = cp.norm(cp.hstack([rise, np.array(margins.wind_margin_mw[farm])]))
             ceiling = p0[unit] + spread <= task.case.farms.forecast_mw[farm]
         else:
             net_error, wind = margins.corners[farm]

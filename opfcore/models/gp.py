@@ -21,7 +21,7 @@ def solve_on(
 
 
 def as_written(task: Task) -> Solution:
-    """The model in cvxpy."""
+    """The paper's GP in cvxpy: (1) to (5) and (8), and the penalty on (5)."""
     import cvxpy as cp
 
     from opfcore.models.affine.statement import Statement

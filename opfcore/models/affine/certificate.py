@@ -6,14 +6,12 @@ that the solver was given.
 
 import numpy as np
 
-from opfcore.arrays import Floats
 from opfcore.case.dispatch import Dispatch
-from opfcore.models.affine.decision import schedule_range
+from opfcore.models.affine.feasibility import schedule_range
 from opfcore.models.affine.task import Task
 
 GAP = 1e-7  # the most by which a certified cost differs from the optimum, relative to its size
 _VIOLATION = 1e-9  # the most by which it passes a constraint, relative to the demand
-_LINES_AT_ONCE = 128
 
 
 def objective(task: Task, dispatch: Dispatch) -> float:
@@ -32,26 +30,24 @@ def objective(task: Task, dispatch: Dispatch) -> float:
         + costs.mileage * np.abs(move).sum()
         + task.missing_wind_price * above[units.regular :].sum()
         + task.gamma_gen * np.vdot(outside, outside)
-        + task.gamma_line * line_stress(task, dispatch.p0, dispatch.alpha)[1]
+        + task.gamma_line * _squared_overloads(task, dispatch)
     )
     first_stage = energy.sum() / len(energy) + units.up_price @ up + units.down_price @ down
     return float(first_stage + recourse / len(net_error))
 
 
-def line_stress(task: Task, p0: Floats, alpha: Floats) -> tuple[Floats, float]:
-    """The greatest flow each way, (line, 2), and the sum of all squared excesses."""
-    case, scenarios, threshold = task.case, task.scenarios, task.threshold_mw
-    scheduled, response = case.base_flow_mw + case.unit_factors @ p0, case.unit_factors @ alpha
-    peaks, squares = np.empty((len(threshold), 2)), 0.0
-    for start in range(0, len(threshold), _LINES_AT_ONCE):
-        part = slice(start, start + _LINES_AT_ONCE)
-        flow = response[part, None] * scenarios.net_error_mw + scenarios.flow_mw[part]
-        flow += scheduled[part, None]
-        peaks[part, 0], peaks[part, 1] = flow.max(axis=1), -flow.min(axis=1)
-        over = peaks[part].max(axis=1) > threshold[part]
-        excess = np.maximum(np.abs(flow[over]) - threshold[part][over, None], 0.0)
-        squares += float(np.vdot(excess, excess))
-    return peaks, squares
+def _squared_overloads(task: Task, dispatch: Dispatch) -> float:
+    """Summed over the task's rows and scenarios."""
+    case, scenarios, limits = task.case, task.scenarios, task.case.limits
+    scheduled = case.base_flow_mw + case.unit_factors @ dispatch.p0
+    flow = np.outer(case.unit_factors @ dispatch.alpha, scenarios.net_error_mw)
+    flow += scenarios.flow_mw
+    flow += scheduled[:, None]
+    lines = len(limits.branch)
+    passes = np.maximum(flow.max(axis=1), -flow.min(axis=1))[:lines] > task.threshold_mw[:lines]
+    rows = np.flatnonzero(np.append(passes, np.ones(len(task.pairs.line), bool)))
+    excess = np.abs(limits.on_rows(task.rows.where(rows), flow)) - task.threshold_mw[rows, None]
+    return float(np.square(np.maximum(excess, 0.0)).sum())
 
 
 def violation_mw(task: Task, dispatch: Dispatch) -> float:

@@ -1,4 +1,4 @@
-"""The deterministic form of cap's chance constraints, for Gaussian and for recorded errors."""
+"""The deterministic form of cap's chance constraints, for Gaussian errors and from a sample."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from opfcore.case.units import Units
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.streams import Stream
 
-RECORD_SCENARIOS = 20_000  # the most that the sample-based form draws from the training rows
+RECORD_SCENARIOS = 20_000  # the most that the sample-based form draws
 _CHUNK = 1_000
 
 
@@ -21,20 +21,20 @@ _CHUNK = 1_000
 class Margins:
     """Every unit keeps p0 − α·fall ≥ p_min, and every generator p0 + α·rise ≤ p_max.
 
-    With Gaussian errors a farm keeps p0 + ‖(α·rise, lull)‖ ≤ forecast. With recorded ones it keeps
-    p0 + α·Σ ≤ wind for each (Σ, wind) among its corners.
+    With Gaussian errors a farm keeps p0 + ‖(α·rise, wind margin)‖ ≤ forecast. With others it
+    keeps p0 + α·Σ ≤ wind for each (Σ, wind) among its corners.
     """
 
     rise_mw: float  # Σ is above this with probability ε_gen; not negative
     fall_mw: float  # and below minus this
-    lull_mw: Floats | None = None  # (farm,) z·σ_w
+    wind_margin_mw: Floats | None = None  # (farm,) z·σ_w
     corners: tuple[Floats, ...] = ()  # for each farm (2, corner): Σ and available wind, MW
     note: str = ""
 
 
 @dataclass(frozen=True)
 class Record:
-    """A sample of the training rows, without flows."""
+    """A training sample, without flows."""
 
     net_error_mw: Floats  # (scenario,)
     wind_mw: Floats  # (farm, scenario) of the farms that are units
@@ -46,7 +46,7 @@ def gaussian_margins(case: Case, eps_gen: float) -> Margins:
     farms = case.farms.dispatched
     z = -NormalDist().inv_cdf(eps_gen)
     net_std = math.hypot(load.total_std_mw, 0.0 if farms else wind.total_std_mw)
-    return Margins(z * net_std, z * net_std, lull_mw=z * wind.std_mw[:farms])
+    return Margins(z * net_std, z * net_std, wind_margin_mw=z * wind.std_mw[:farms])
 
 
 def draw_record(case: Case, stream: Stream) -> Record:
@@ -55,33 +55,35 @@ def draw_record(case: Case, stream: Stream) -> Record:
     return Record(net_error, wind[: case.farms.dispatched])
 
 
-def recorded_margins(units: Units, record: Record, eps_gen: float) -> Margins:
+def sampled_margins(units: Units, record: Record, eps_gen: float) -> Margins:
     """Each limit holds in all but the ⌊ε_gen·n⌋ scenarios that are worst for it.
 
-    A farm that is becalmed more often than that could not even take its least participation, which
+    A farm that has no wind more often than that could not even take its least participation, which
     it has to. So that much is always allowed.
     """
     size = len(record.net_error_mw)
     spared = math.floor(eps_gen * size * (1 + 1e-12))
     ranked = np.sort(record.net_error_mw)
     rise, fall = max(float(ranked[-1 - spared]), 0.0), max(float(-ranked[spared]), 0.0)
-    corners, becalmed, notes = [], [], []
+    corners, windless, notes = [], [], []
     for unit, available in enumerate(record.wind_mw, units.regular):
         net_error, wind = _corners(record.net_error_mw, available, spared)
         least_output = units.alpha_min[unit] * (fall + net_error)
         corners.append(np.array([net_error, np.maximum(wind, least_output)]))
         if (least_output > wind).any():
-            becalmed.append(units.name[unit])
+            windless.append(units.name[unit])
     if not spared:
         notes.append(f"{size} scenarios cannot resolve eps_gen, so the limits hold in all of them")
-    if becalmed:
-        names = ", ".join(becalmed)
-        notes.append(f"becalmed more often than eps_gen, and held at least participation: {names}")
+    if windless:
+        names = ", ".join(windless)
+        notes.append(
+            f"without wind more often than eps_gen, and held at least participation: {names}"
+        )
     return Margins(rise, fall, corners=tuple(corners), note="; ".join(notes))
 
 
 def _corners(net_error_mw: Floats, wind_mw: Floats, spared: int) -> Floats:
-    """Without the calmest scenarios, and those that another beats in both Σ and lack of wind."""
+    """Without the scenarios of least wind, and those that another beats in both Σ and lack of wind."""
     order = np.lexsort((-net_error_mw, wind_mw))[spared:]
     record_high = np.maximum.accumulate(net_error_mw[order])
     order = order[np.diff(record_high, prepend=-np.inf) > 0]

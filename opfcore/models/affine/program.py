@@ -1,39 +1,45 @@
 """A task in the form that the interior-point method takes.
 
-The variables are x, (4, unit). The objective is quadratic in each unit's own variables, plus a
-function of each *row*, an excess e = u + tilt·v + offset that should not be positive. Rows come in
-*families* that share u and v. For a unit's family u combines its variables and v is its α; for a
-line's they are the flows that p0 and α cause. So a family of any length adds only three moments to
-the Newton system.
+The variables are x, (unit, 4). The objective is quadratic in each unit's own variables, plus a cost
+for each *row*: an excess e = coefficients·x[owner] + offset that should not be positive. An owner
+is a unit or a monitored flow, whose "p0" and "α" are the flows that those of the units cause. A
+*term* has a row for each scenario, and these differ only in α's coefficient and in the offset.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from opfcore.arrays import Floats, Ints
+from opfcore.models.affine.task import NEGLIGIBLE_GAMMA, Task
 
 UP, DOWN, P0, ALPHA = range(4)
 
+Box = tuple[Floats, Floats]  # (unit, 4) each
 
-class Families(NamedTuple):
-    """A family's rows cost price·e₊ each, or e₊²/(2·compliance); with neither, e ≤ 0 must hold."""
+_NO_CHOICE = 1e-12  # a range this small, relative to its quantity, is rounding error
 
-    owner: Ints  # (family,) a unit, or the number of units plus a row of `Program.factors`
-    form: Floats  # (family, 3) u = form·x[:ALPHA, owner], for a unit's family
-    price: Floats  # (family,) $/MWh
-    compliance: Floats  # (family,) MW²h/$
-    size: Ints  # (family,) number of rows
-    tilt: Floats  # (row,)
+
+class Terms(NamedTuple):
+    """A term's rows cost price·e₊ each, or e₊²/(2·softness); with neither, e ≤ 0 must hold."""
+
+    owner: Ints  # (term,) a unit, or the number of units plus a watched flow
+    coefficients: Floats  # (term, 3) of all variables but α
+    price: Floats  # (term,) $/MWh
+    softness: Floats  # (term,) MW²h/$
+    size: Ints  # (term,) number of rows
+    of_alpha: Floats  # (row,) MW
     offset: Floats  # (row,) MW
 
 
 class Cones(NamedTuple):
-    """Rows p0 + ‖(α·rise, lull)‖ ≤ forecast. They are the first families, of one row each."""
+    """p0 + ‖(α·rise, wind margin)‖ ≤ forecast. They are the first terms, of one row each."""
 
+    unit: Ints  # (cone,)
     rise_mw: float
-    lull_mw: Floats  # (cone,) positive
+    wind_margin_mw: Floats  # (cone,) positive
     forecast_mw: Floats  # (cone,)
 
 
@@ -42,60 +48,201 @@ class Program:
     """Minimise constant + linear·x + ½ x·hessian·x + the rows' costs, where p0 and α add up."""
 
     constant: float  # $/h
-    linear: Floats  # (4, unit)
+    linear: Floats  # (unit, 4)
     hessian: Floats  # (unit, 4, 4)
-    low: Floats  # (4, unit) a box that the rows imply; a variable is fixed where it has no width
-    high: Floats  # (4, unit)
+    low: Floats  # (unit, 4) a box that the rows imply; a variable is fixed where it has no width
+    high: Floats  # (unit, 4)
     demand_mw: float
-    families: Families
+    constraints: list[Terms]
+    penalties: list[Terms]
     cones: Cones
-    factors: Floats  # (watched line, unit) flow in the direction that is watched
     power_mw: float  # the size of things: of all output
     price: float  # and of a price, $/MWh
 
+    def without_costs(self) -> "Program":
+        linear, hessian = np.zeros_like(self.linear), np.zeros_like(self.hessian)
+        return replace(self, constant=0.0, linear=linear, hessian=hessian, penalties=[])
 
-def families(
-    owner: Ints,
-    form: dict[int, float],
-    tilt: Floats | float,
-    offset: Floats | float,
-    *,
-    price: Floats | float = 0.0,
-    compliance: float = 0.0,
-    box: tuple[Floats, Floats] | None = None,
-) -> Families:
-    """A family for each owner. `tilt` and `offset` broadcast to (owner, row).
 
-    Rows that cannot be positive anywhere in the box of x are left out, if one is given.
-    """
-    count = len(owner)
-    coefficients = np.zeros((count, ALPHA))
-    for variable, value in form.items():
-        coefficients[:, variable] = value
-    zero = np.zeros((count, np.broadcast(tilt, offset, [0]).shape[-1]))
-    tilts, offsets = tilt + zero, offset + zero
-    if box is None:
-        size = np.full(count, zero.shape[1])
-    else:
-        low, high = box[0][:, owner, None], box[1][:, owner, None]
-        most = sum(value * (high if value > 0 else low)[key] for key, value in form.items())
-        kept = np.maximum(tilts * low[ALPHA], tilts * high[ALPHA]) + offsets + most > 0
-        size, tilts, offsets = kept.sum(axis=1), tilts[kept], offsets[kept]
-    none = np.zeros(count)
-    return Families(
-        owner, coefficients, price + none, compliance + none, size, tilts.ravel(), offsets.ravel()
+def program_without_lines(task: Task) -> Program:
+    case, net_error = task.case, task.scenarios.net_error_mw
+    units, costs = case.units, case.costs
+    low, high = box = _box(task)
+
+    # Energy is charged on p0 + α·Σ, for the training sample's Σ or for none.
+    charged = net_error if costs.energy == "delivered" else np.zeros(1)
+    mean, first_slope = charged.mean(), units.cost.slope[:, 0]
+    linear = np.column_stack([units.up_price, units.down_price, first_slope, first_slope * mean])
+    hessian = np.zeros((len(units), 4, 4))
+    moments = np.array([[1.0, mean], [mean, charged @ charged / len(charged)]])
+    hessian[:, P0:, P0:] = 2 * units.cost.quadratic[:, None, None] * moments
+    cones = _cones(task)
+    # The cones' rows are blank: the method puts the tangent at the current α there.
+    tangents = _terms(cones.unit, {P0: 1}, 0.0, 0.0)
+    return Program(
+        constant=units.cost.intercept[:, 0].sum() + costs.mileage * np.abs(net_error).mean(),
+        linear=linear,
+        hessian=hessian,
+        low=low,
+        high=high,
+        demand_mw=case.demand_mw,
+        constraints=[tangents, *_first_stage(task, box), *_chance_constraints(task, box)],
+        penalties=[*_reserve_penalty(task), *_kinks(task, box, charged), *_limit_penalty(task)],
+        cones=cones,
+        power_mw=task.power_mw,
+        price=task.usual_price,
     )
 
 
-def joined(parts: list[Families]) -> Families:
-    return Families(*map(np.concatenate, zip(*parts, strict=True)))
+def line_penalty(task: Task, sides: Ints) -> tuple[Floats, Terms]:
+    """The factors (side, unit) of these sides of the task's rows, and their terms.
+
+    Row r forward is side 2·r, and backward 2·r + 1. The terms' owners count from 0.
+    """
+    case, scenarios, rows = task.case, task.scenarios, task.rows.where(sides // 2)
+    limits, sign = case.limits, 1.0 - 2.0 * (sides[:, None] % 2)
+    flow = (
+        limits.on_rows(rows, scenarios.flow_mw) + limits.on_rows(rows, case.base_flow_mw)[:, None]
+    )
+    terms = _terms(
+        np.arange(len(sides)),
+        {P0: 1},
+        scenarios.net_error_mw,
+        sign * flow - task.threshold_mw[sides // 2, None],
+        softness=len(scenarios) / (2 * task.gamma_line),
+    )
+    return sign * limits.on_rows(rows, case.unit_factors), terms
 
 
-def constraints_only(program: Program) -> Program:
-    """The same feasible set, with no costs."""
-    *by_family, tilt, offset = every = program.families
-    hard = (every.price == 0) & (every.compliance == 0)
-    row = np.repeat(hard, every.size)
-    kept = Families._make([*(field[hard] for field in by_family), tilt[row], offset[row]])
-    linear, hessian = np.zeros_like(program.linear), np.zeros_like(program.hessian)
-    return replace(program, constant=0.0, linear=linear, hessian=hessian, families=kept)
+def _terms(
+    owner: Ints,
+    coefficients: dict[int, float],
+    of_alpha: Floats | float,
+    offset: Floats | float,
+    *,
+    price: Floats | float = 0.0,
+    softness: float = 0.0,
+    box: Box | None = None,
+) -> Terms:
+    """A term for each owner. `of_alpha` and `offset` broadcast to (owner, row).
+
+    Rows that cannot be positive anywhere in the box of x are left out, if one is given.
+    """
+    count, rows = len(owner), np.broadcast(of_alpha, offset, [0]).shape[-1]
+    table, none = np.zeros((count, ALPHA)), np.zeros(count)
+    for variable, value in coefficients.items():
+        table[:, variable] = value
+    slopes, offsets = both = np.empty((2, count, rows))
+    both[0], both[1], size = of_alpha, offset, np.full(count, rows)
+    if box is not None:
+        low, high = box[0][owner], box[1][owner]
+        most = np.maximum(table * low[:, :ALPHA], table * high[:, :ALPHA]).sum(axis=1)[:, None]
+        kept = np.maximum(slopes * low[:, ALPHA:], slopes * high[:, ALPHA:]) + offsets + most > 0
+        size, slopes, offsets = kept.sum(axis=1), slopes[kept], offsets[kept]
+    return Terms(owner, table, price + none, softness + none, size, slopes.ravel(), offsets.ravel())
+
+
+def _box(task: Task) -> Box:
+    """Bounds within which an optimum lies. The method is surest where they are tight."""
+    units, power = task.case.units, task.power_mw
+    least, most = _tightened(units.min_mw, units.max_mw, task.case.demand_mw, power)
+    alpha_min, alpha_max = _tightened(units.alpha_min, units.alpha_max, 1.0, 1.0)
+    is_farm = np.arange(len(units)) >= units.regular
+    # Reserve that is free, or no cheaper than the penalty, is no decision of the solver's.
+    worthwhile = (task.case.costs.reserve_penalty > 1) & (alpha_max > 0)
+
+    def reserve(price: Floats, limit: Floats, room: Floats) -> Floats:
+        limit = np.minimum(np.where(is_farm, limit, np.minimum(limit, room)), power)
+        return np.where(worthwhile & (price > 0), limit, 0.0)
+
+    up = reserve(units.up_price, units.up_max_mw, units.max_mw - least)
+    down = reserve(units.down_price, units.down_max_mw, most - units.min_mw)
+    low, high = [0 * up, 0 * down, least, alpha_min], [up, down, most, alpha_max]
+    return np.column_stack(low), np.column_stack(high)
+
+
+def _tightened(low: Floats, high: Floats, total: float, margin: float) -> Box:
+    """Values that must add up to a total stay near it, and are fixed if it leaves no choice."""
+    above, below = total - low.sum(), high.sum() - total
+    if min(above, below) <= _NO_CHOICE * margin:
+        return (low, low) if above < below else (high, high)
+    return np.maximum(low, high - below - margin), np.minimum(high, low + above + margin)
+
+
+def _first_stage(task: Task, box: Box) -> Iterator[Terms]:
+    """The bounds of (1), (2) and (4), and (3)."""
+    units, low, high = task.case.units, box[0].T, box[1].T
+    is_generator, has_width = np.arange(len(units)) < units.regular, high > low
+    for reserve, sign, limit, edge in ((UP, 1, units.max_mw, high), (DOWN, -1, units.min_mw, low)):
+        # A bound that (3) implies is left out, since it would only slow the method.
+        held = is_generator & has_width[reserve]
+        room = units.max_mw - low[P0] if sign > 0 else high[P0] - units.min_mw
+        for kept, coefficients, offset in (
+            (held, {P0: sign, reserve: 1}, -sign * limit),
+            (has_width[reserve], {reserve: -1}, low[reserve]),
+            (has_width[reserve] & ~(held & (high[reserve] == room)), {reserve: 1}, -high[reserve]),
+            (has_width[P0] & ~(held & (edge[P0] == limit)), {P0: sign}, -sign * edge[P0]),
+        ):
+            yield _terms(np.flatnonzero(kept), coefficients, 0.0, offset[kept, None])
+    # α ≤ 1 follows from its sum. The factor puts the row in MW, like all others.
+    free = np.flatnonzero(has_width[ALPHA])
+    yield _terms(free, {}, -task.power_mw, task.power_mw * low[ALPHA, free, None])
+
+
+def _reserve_penalty(task: Task) -> Iterator[Terms]:
+    units, net_error = task.case.units, task.scenarios.net_error_mw
+    weight = task.case.costs.reserve_penalty / len(net_error)
+    for variable, sign, price in ((UP, 1, units.up_price), (DOWN, -1, units.down_price)):
+        paid = np.flatnonzero(weight * price * units.alpha_max > 0)
+        moves = sign * net_error[sign * net_error > 0]
+        yield _terms(paid, {variable: -1}, moves, 0.0, price=weight * price[paid])
+
+
+def _kinks(task: Task, box: Box, charged_mw: Floats) -> Iterator[Terms]:
+    """A convex piecewise-linear cost is its first piece, plus a hinge at each kink."""
+    cost = task.case.units.cost
+    for piece in range(1, cost.slope.shape[1]):
+        rise = cost.slope[:, piece] - cost.slope[:, piece - 1]
+        bent = np.flatnonzero(rise > 0)
+        kink = (cost.intercept[bent, piece - 1] - cost.intercept[bent, piece]) / rise[bent]
+        price = rise[bent] / len(charged_mw)
+        yield _terms(bent, {P0: 1}, charged_mw, -kink[:, None], price=price, box=box)
+
+
+def _limit_penalty(task: Task) -> Iterator[Terms]:
+    units, net_error = task.case.units, task.scenarios.net_error_mw
+    movable = np.flatnonzero(units.max_mw > units.min_mw)
+    generators, farms = movable[movable < units.regular], movable[movable >= units.regular]
+    wind = task.wind_mw[farms - units.regular]
+    if task.gamma_gen > NEGLIGIBLE_GAMMA:
+        soft = len(net_error) / (2 * task.gamma_gen)
+        yield _terms(generators, {P0: 1}, net_error, -units.max_mw[generators, None], softness=soft)
+        yield _terms(farms, {P0: 1}, net_error, -wind, softness=soft)
+        yield _terms(movable, {P0: -1}, -net_error, units.min_mw[movable, None], softness=soft)
+    if price := task.missing_wind_price / len(net_error):
+        yield _terms(farms, {P0: 1}, net_error, -wind, price=price)
+
+
+def _chance_constraints(task: Task, box: Box) -> Iterator[Terms]:
+    units, margins = task.case.units, task.margins
+    if margins is None:
+        return
+    every = np.arange(len(units))
+    generators, farms = every[: units.regular], every[units.regular :]
+    yield _terms(every, {P0: -1}, margins.fall_mw, units.min_mw[:, None], box=box)
+    yield _terms(generators, {P0: 1}, margins.rise_mw, -units.max_mw[generators, None], box=box)
+    for farm, (net_error, wind) in enumerate(margins.corners):
+        yield _terms(farms[[farm]], {P0: 1}, net_error, -wind, box=box)
+    if margins.wind_margin_mw is not None:
+        sure = np.flatnonzero(margins.wind_margin_mw == 0)
+        forecast = task.case.farms.forecast_mw[sure, None]
+        yield _terms(farms[sure], {P0: 1}, margins.rise_mw, -forecast, box=box)
+
+
+def _cones(task: Task) -> Cones:
+    margins, rise, wind_margin = task.margins, 0.0, np.empty(0)
+    if margins is not None and margins.wind_margin_mw is not None:
+        rise, wind_margin = margins.rise_mw, margins.wind_margin_mw
+    unsure = np.flatnonzero(wind_margin > 0)
+    forecast = task.case.farms.forecast_mw[unsure]
+    return Cones(task.case.units.regular + unsure, rise, wind_margin[unsure], forecast)

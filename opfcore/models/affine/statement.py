@@ -1,4 +1,7 @@
-"""The part of gp and cap that is the same, in cvxpy, with all scenarios in one problem."""
+"""The part of gp and cap that is the same, in cvxpy, with all scenarios in one problem.
+
+Numbers are those of the paper's equations.
+"""
 
 import warnings
 
@@ -6,8 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.models.affine.decision import best_dispatch
-from opfcore.models.affine.feasibility import infeasible
+from opfcore.models.affine.feasibility import best_dispatch, infeasible
 from opfcore.models.affine.task import Task
 from opfcore.models.interface import NoSolution, Solution
 
@@ -22,31 +24,21 @@ class Statement:
         generators, farms = slice(units.regular), slice(units.regular, None)
         p0, up, down, alpha = (cp.Variable(len(units)) for _ in range(4))
         self.p0, self.alpha = p0, alpha
-        self.constraints = [
-            cp.sum(p0) == case.demand_mw,
-            p0 >= units.min_mw,
-            p0 <= units.max_mw,
-            cp.sum(alpha) == 1,
-            alpha >= units.alpha_min,
-            alpha <= units.alpha_max,
-            up >= 0,
-            up <= units.up_max_mw,
-            down >= 0,
-            down <= units.down_max_mw,
-        ]
-        if units.regular:
-            self.constraints += [
-                (p0 + up)[generators] <= units.max_mw[generators],
-                (p0 - down)[generators] >= units.min_mw[generators],
-            ]
+        balance = [cp.sum(p0) == case.demand_mw, p0 >= units.min_mw, p0 <= units.max_mw]  # (1)
+        reserves = [up >= 0, up <= units.up_max_mw, down >= 0, down <= units.down_max_mw]  # (2)
+        if units.regular:  # (3)
+            reserves.append((p0 + up)[generators] <= units.max_mw[generators])
+            reserves.append((p0 - down)[generators] >= units.min_mw[generators])
+        shares = [cp.sum(alpha) == 1, alpha >= units.alpha_min, alpha <= units.alpha_max]  # (4)
+        self.constraints = [*balance, *reserves, *shares]
 
         move = cp.outer(alpha, net_error)  # (unit, scenario)
-        self.output = p0[:, None] + move
-        burnt = self.output if costs.energy == "delivered" else p0[:, None]
+        self.output = p0[:, None] + move  # (5), the affine policy
+        charged = self.output if costs.energy == "delivered" else p0[:, None]
         beyond_reserves = units.up_price @ cp.pos(move - up[:, None])
         beyond_reserves += units.down_price @ cp.pos(-move - down[:, None])
         self.cost = (
-            self._energy_cost(burnt)
+            self._energy_cost(charged)
             + units.up_price @ up
             + units.down_price @ down
             + costs.reserve_penalty * self.expected(beyond_reserves)
@@ -76,14 +68,18 @@ class Statement:
         return cost / output.shape[1]
 
     def _flow(self) -> cp.Expression:
-        """(line, scenario) the schedule's flow, the policy's response to Σ, and the errors' own."""
-        case, scenarios = self.task.case, self.task.scenarios
-        scheduled, response = (cp.Variable(len(case.base_flow_mw)) for _ in range(2))
+        """(8), for each of the task's rows and scenarios, by transfer and outage factors."""
+        case, scenarios, rows = self.task.case, self.task.scenarios, self.task.rows
+        base, factors, of_errors = (
+            case.limits.on_rows(rows, flows)
+            for flows in (case.base_flow_mw, case.unit_factors, scenarios.flow_mw)
+        )
+        scheduled, response = (cp.Variable(len(base)) for _ in range(2))
         self.constraints += [
-            scheduled == case.base_flow_mw + case.unit_factors @ self.p0,
-            response == case.unit_factors @ self.alpha,
+            scheduled == base + factors @ self.p0,
+            response == factors @ self.alpha,
         ]
-        return scheduled[:, None] + cp.outer(response, scenarios.net_error_mw) + scenarios.flow_mw
+        return scheduled[:, None] + cp.outer(response, scenarios.net_error_mw) + of_errors
 
     def solve(self) -> Solution:
         problem = cp.Problem(cp.Minimize(self.cost), self.constraints)

@@ -1,12 +1,13 @@
 """One convex problem to solve: a case, its training sample and a model's parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
+from opfcore.case.limits import Rows
 from opfcore.case.scenarios import Scenarios
 from opfcore.models.affine.margins import Margins
 
@@ -20,6 +21,16 @@ class Task:
     gamma_line: float
     gamma_gen: float = 0.0  # gp's penalty
     margins: Margins | None = None  # cap's chance constraints
+    pairs: Rows = field(default_factory=Rows.none)  # the working set of lines and branch outages
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The flows that are penalised: every line in the intact grid, and then the pairs."""
+        return Rows(*map(np.append, self.case.limits.intact, self.pairs))
+
+    def with_pairs(self, more: Rows) -> "Task":
+        """The old rows keep their places."""
+        return replace(self, pairs=Rows(*map(np.append, self.pairs, more)))
 
     @property
     def has_line_penalty(self) -> bool:
@@ -41,8 +52,8 @@ class Task:
 
     @cached_property
     def threshold_mw(self) -> Floats:
-        """(line,) where the line penalty starts."""
-        return self.case.costs.line_threshold * self.case.limits.limit_mw
+        """(row,) where the line penalty starts."""
+        return self.case.costs.line_threshold * self.case.limits.bound_mw(self.rows)
 
     @cached_property
     def wind_mw(self) -> Floats:
@@ -60,8 +71,8 @@ class Task:
     def missing_wind_price(self) -> float:
         """$/MWh for wind that the policy counts on and that does not blow.
 
-        The farm and its stand-in both move, and the stand-in burns fuel. No generator's fuel is
-        dearer than that charged here, so such wind never saves any.
+        The farm and its stand-in both move, and the stand-in burns fuel. No generator's fuel
+        costs more than is charged here, so such wind never saves any.
         """
         units, costs = self.case.units, self.case.costs
         fuel = 0.0

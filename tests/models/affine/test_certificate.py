@@ -6,10 +6,10 @@ import pytest
 from opfcore.models import cap, gp
 from opfcore.models.affine import fast
 from opfcore.models.affine.certificate import GAP, objective, proven_gap
-from opfcore.models.affine.decision import best_dispatch
-from opfcore.models.affine.interior import iterates
+from opfcore.models.affine.feasibility import best_dispatch
+from opfcore.models.affine.interior import InteriorPoint
+from opfcore.models.affine.program import line_penalty, program_without_lines
 from opfcore.models.affine.task import Task
-from opfcore.models.affine.terms import program_without_lines, with_lines
 from tests.cases import AWKWARD, build_case
 from tests.models.affine.solving import problem_of
 
@@ -30,9 +30,10 @@ def test_every_step_bounds_the_optimum_from_below(name):
     task = cap.task_of(problem_of(AWKWARD[name]()), 100, 0.01)
     optimum = cap.as_written(task).model_objective
     every_side = np.arange(2 * len(task.threshold_mw))
-    program = with_lines(program_without_lines(task), task, every_side)
+    method = InteriorPoint(program_without_lines(task))
+    method.watch(*line_penalty(task, every_side))
     bounds = []
-    for iterate in iterates(program):
+    for iterate in method:
         bounds.append(iterate.bound)
         if iterate.gap < 1e-8 * optimum:
             break
@@ -41,7 +42,7 @@ def test_every_step_bounds_the_optimum_from_below(name):
     assert bounds[-1] == pytest.approx(optimum, rel=1e-7)
 
 
-def test_a_slightly_dearer_dispatch_is_rejected():
+def test_a_slightly_costlier_dispatch_is_rejected():
     task = gp_task(build_case())
     best = fast.minimise(task)
     assert proven_gap(task, best.dispatch, best.cost)[1] <= GAP

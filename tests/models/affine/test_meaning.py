@@ -64,7 +64,7 @@ def test_a_record_that_is_too_short_is_noted():
     assert "1200 scenarios cannot resolve eps_gen" in solution.note
 
 
-def test_a_becalmed_farm_keeps_its_least_participation():
+def test_a_farm_often_without_wind_keeps_its_least_participation():
     case = AWKWARD["recorded calms"]()
     solution = cap.solve(problem_of(case), 100, 0.01)
     assert solution.note.endswith("held at least participation: w1, w2")
@@ -82,15 +82,15 @@ def test_delivered_energy_stops_the_scheduling_of_wind_that_never_blows():
     assert scheduled_wind("delivered") < forecast + deviation
 
 
-@pytest.mark.parametrize(("units", "dearest"), [(PIECEWISE, 30), (QUADRATIC, 15 + 0.16 * 120)])
-def test_missing_wind_costs_the_dearest_fuel_and_two_moves(units, dearest):
+@pytest.mark.parametrize(("units", "highest"), [(PIECEWISE, 30), (QUADRATIC, 15 + 0.16 * 120)])
+def test_missing_wind_costs_the_costliest_fuel_and_two_moves(units, highest):
     def price(**costs):
         case = build_case(units, **costs)
         return Task(case, problem_of(case).training, 0).missing_wind_price
 
     assert price() == 0
     assert price(mileage=3) == 6
-    assert price(mileage=3, energy="delivered") == pytest.approx(dearest + 6, rel=1e-5)
+    assert price(mileage=3, energy="delivered") == pytest.approx(highest + 6, rel=1e-5)
 
 
 def test_the_objective_is_the_true_one_where_nothing_saturates():

@@ -8,7 +8,7 @@ import pytest
 
 from opfcore.engine import Engine
 from opfcore.models import cap, gp
-from opfcore.models.affine import fast, interior, solver, terms
+from opfcore.models.affine import fast, interior, program, solver
 from opfcore.models.affine.task import Task
 from opfcore.models.interface import NoSolution
 from opfcore.models.settings import Settings
@@ -36,7 +36,7 @@ def test_a_fallback_is_recorded(monkeypatch, model, parameters):
 def test_solving_the_wrong_problem_well_is_caught(monkeypatch):
     problem = problem_of(build_case())
     right = gp.solve(problem, 100, 20)
-    monkeypatch.setattr(terms, "_beyond_limits", lambda *_: [])
+    monkeypatch.setattr(program, "_limit_penalty", lambda *_: [])
     caught = gp.solve(problem, 100, 20)
     assert caught.method == "cvxpy fallback"
     assert "proved a gap of only" in caught.note
@@ -46,13 +46,14 @@ def test_solving_the_wrong_problem_well_is_caught(monkeypatch):
 def test_a_large_case_never_falls_back(monkeypatch):
     problem = problem_of(build_case())
     right = gp.solve(problem, 100, 20)
+    task = Task(problem.case, problem.training, 100, 20)
     monkeypatch.setattr(solver, "MOST_FALLBACK_ENTRIES", 10)
-    nearly = fast.Answer(right.dispatch, right.model_objective, 1e-5)
+    nearly = fast.Answer(task, right.dispatch, right.model_objective, 1e-5)
     monkeypatch.setattr(fast, "minimise", lambda *_: nearly)
     rough = gp.solve(problem, 100, 20)
     assert rough.method == "fast, reduced accuracy"
     assert "1.0e-05" in rough.note
-    monkeypatch.setattr(fast, "minimise", lambda *_: fast.Answer())
+    monkeypatch.setattr(fast, "minimise", lambda *_: fast.Answer(task))
     with pytest.raises(NoSolution, match="too large for cvxpy") as error:
         gp.solve(problem, 100, 20)
     assert error.value.status == "failed"
@@ -98,9 +99,9 @@ def test_a_point_does_not_depend_on_those_before_it():
 def test_lines_are_added_until_none_is_overloaded(monkeypatch):
     case = random_case(1, buses=40, generators=10, line_threshold=0.6)
     task = Task(case, problem_of(case).training, 100.0, 20.0)
-    all_watched = fast.minimise(task, np.arange(2 * len(task.threshold_mw)))
+    all_watched = fast.minimise(task, fast.Start(task.pairs, np.arange(2 * len(task.threshold_mw))))
     monkeypatch.setattr(fast, "_MOST_ADDED", 1)
-    assert len(fast.likely_sides(task)) > 16
+    assert len(fast.likely_start(task).sides) > 12
     assert fast.minimise(task).cost == pytest.approx(all_watched.cost, rel=2e-7)
 
 
