@@ -31,9 +31,17 @@ class Rows(NamedTuple):
 
     def joined(self, *others: "Rows") -> "Rows":
         """Each row once, in the order of lines and then of outages."""
-        line, outage = map(np.concatenate, zip(self, *others, strict=True))
-        line, outage = np.divmod(np.unique((line << 32) + outage - INTACT), 1 << 32)
+        keys = np.sort(np.concatenate([rows.keys for rows in (self, *others)]))
+        line, outage = np.divmod(keys[np.diff(keys, prepend=-1) > 0], 1 << 32)
         return Rows(line, outage + INTACT)
+
+    def without(self, others: "Rows") -> "Rows":
+        """Each side must have a row once."""
+        return self.where(np.isin(self.keys, others.keys, assume_unique=True, invert=True))
+
+    @property
+    def keys(self) -> Ints:
+        return (self.line << 32) + self.outage - INTACT
 
     def where(self, kept: Bools | Ints) -> "Rows":
         return Rows(self.line[kept], self.outage[kept])
@@ -160,6 +168,13 @@ class Limits:
         """(row, ...) from flows or factors (monitored, ...). No row may follow a unit's loss."""
         other, factor = self.terms(rows)
         return flows[rows.line] + factor.reshape(-1, *[1] * (flows.ndim - 1)) * flows[other]
+
+    def most_mw(self, rows: Rows, low_mw: Floats, high_mw: Floats) -> Floats:
+        """(row,) the greatest |flow| there can be, with each monitored flow in its range."""
+        other, factor = self.terms(rows)
+        radius = (high_mw - low_mw) / 2
+        middle = self.on_rows(rows, low_mw + radius)
+        return np.abs(middle) + radius[rows.line] + np.abs(factor) * radius[other]
 
     def not_proven(self, low_mw: Floats, high_mw: Floats, level_mw: Floats) -> Rows:
         """The pairs with a branch outage whose |flow| may pass the line's level.

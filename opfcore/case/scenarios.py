@@ -1,16 +1,13 @@
-"""Forecast errors, turned into the three things that a dispatch has to face."""
+"""A small sample, turned into the three things that a dispatch has to face."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Ints
 from opfcore.case.case import Case
 from opfcore.uncertainty.streams import Stream
-
-# Up to this many lines × sources, a dense product beats a sparse solve.
-_DENSE_ENTRIES = 100_000
 
 
 @dataclass(frozen=True)
@@ -23,22 +20,25 @@ class Scenarios:
         return len(self.net_error_mw)
 
 
+def scenarios_of(
+    case: Case, buses: Ints, load_error_mw: Floats, wind_error_mw: Floats
+) -> Scenarios:
+    """From errors (scenario, load) at these buses, and (scenario, farm)."""
+    farms, injection = case.farms, -load_error_mw
+    wind = np.clip(farms.forecast_mw + wind_error_mw, 0.0, farms.capacity_mw)
+    if not farms.dispatched:
+        buses = np.append(buses, farms.bus)
+        injection = np.hstack([injection, wind - farms.forecast_mw])
+    if injection.any():
+        flow = case.grid.caused_by(buses, injection.T)[case.limits.monitored]
+    else:
+        flow = np.zeros((len(case.limits.monitored), len(injection)))
+    return Scenarios(-injection.sum(axis=1), np.ascontiguousarray(wind.T), flow)
+
+
 def stream_scenarios(case: Case, stream: Stream, chunk: int) -> Iterator[Scenarios]:
-    farms, grid, monitored = case.farms, case.grid, case.limits.monitored
-    buses = case.load_bus if farms.dispatched else np.append(case.load_bus, farms.bus)
-    dense = len(monitored) * len(buses) <= _DENSE_ENTRIES
-    factors = grid.ptdf(buses)[monitored] if dense else None
-    for load_error, wind_error in case.uncertainty.draw(stream, chunk):
-        wind = np.clip(farms.forecast_mw + wind_error, 0.0, farms.capacity_mw)
-        injection = np.negative(load_error, out=load_error)
-        if not farms.dispatched:
-            injection = np.hstack([injection, wind - farms.forecast_mw])
-        flow = (
-            grid.caused_by(buses, injection.T)[monitored]
-            if factors is None
-            else factors @ injection.T
-        )
-        yield Scenarios(-injection.sum(axis=1), np.ascontiguousarray(wind.T), flow)
+    for errors in case.uncertainty.draw(stream, chunk):
+        yield scenarios_of(case, case.load_bus, *errors)
 
 
 def draw_scenarios(case: Case, stream: Stream) -> Scenarios:

@@ -34,4 +34,4 @@ def kernel(*, reorder: bool = False, allocates: bool = True) -> Callable[[_Funct
 def subroutine(function: _Function) -> _Function:
     """A function that only kernels call. It allocates no array."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_Function, numba.njit(function, error_model="numpy", **options))
+    return cast(_Function, numba.njit(function, error_model="numpy", fastmath=False, **options))

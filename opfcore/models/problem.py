@@ -10,9 +10,10 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
+from opfcore.case.limits import Rows
 from opfcore.case.scenarios import Scenarios, draw_scenarios
 from opfcore.models.descent.calibration import Calibration
-from opfcore.models.descent.pool import Pool
+from opfcore.models.descent.pool import RESERVE_SCENARIOS, Pool
 from opfcore.models.settings import Settings
 from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
@@ -39,6 +40,6 @@ class Problem:
 
     def with_best_reserves(self, p0: Floats, alpha: Floats) -> tuple[Dispatch, float]:
         """The dispatch, and its expected cost under saturation on the solver's own sample."""
-        pool = Pool(Sample(self.case, self.stream(Purpose.DESCENT, 7680)))
-        trial = pool.trial(np.array([p0, alpha]))
-        return trial.dispatch, trial.cost
+        pool = Pool(Sample(self.case, self.stream(Purpose.DESCENT, RESERVE_SCENARIOS)))
+        judged = pool.judge(np.array([p0, alpha]), Rows.none(), cover_losses=False)
+        return judged.dispatch, judged.cost

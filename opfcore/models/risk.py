@@ -6,10 +6,10 @@ then tests them in that order, and the last one to pass is the answer.
 
 import math
 
-from opfcore.models.descent.calibration import confirmed
-from opfcore.models.descent.candidates import CandidateSearch
-from opfcore.models.descent.ladder import ladder_of
+from opfcore.models.descent.continuation import continuation_of
+from opfcore.models.descent.diagnosis import remaining_risk
 from opfcore.models.descent.pool import Pool, pool_size
+from opfcore.models.descent.risk_search import RiskSearch
 from opfcore.models.interface import NoSolution, Solution
 from opfcore.models.problem import Problem
 from opfcore.recourse.sample import SAMPLE_BYTES, Sample, scenario_bytes
@@ -30,30 +30,29 @@ def solve(problem: Problem, max_violation: float) -> Solution:
 
     pool = _search_pool(problem, max(max_violation, finest))
     goal = min(_HEADROOM * max_violation, calibration.passing_risk(max_violation))
-    ladder = ladder_of(problem, Purpose.SEARCH)
-    trials = CandidateSearch(ladder, pool, problem.settings.solver, goal).run()
-    bounds = calibration.bounds([trial.dispatch for trial in trials])
-    if passed := confirmed(bounds, max_violation):
-        best = trials[passed - 1]
-        proof = {
-            "line_violation_certified": bounds[passed - 1],
-            "certified_confidence": calibration.confidence,
-        }
-        return Solution(best.dispatch, best.cost, "stochastic gradient, calibrated", figures=proof)
+    if (key := (RiskSearch, pool.sample.stream, goal)) not in problem.memo:
+        stages = continuation_of(problem, Purpose.SEARCH)
+        problem.memo[key] = RiskSearch(stages, pool, problem.settings.solver, goal).run()
+    candidates = problem.memo[key]
+    passed, bound = calibration.certify([each.dispatch for each in candidates], max_violation)
+    if passed is not None:
+        best = candidates[passed]
+        proof = {"line_violation_certified": bound, "certified_confidence": calibration.confidence}
+        method = "stochastic gradient, calibrated"
+        return Solution(best.dispatch, best.cost, method, best.note, proof)
 
-    confidence = f"{100 * calibration.confidence:g}% confidence"
+    safest, confidence = candidates[0].dispatch, f"{100 * calibration.confidence:g}% confidence"
     if finest > max_violation:
         reason = (
-            f"{sample.independent_size:,.0f} independent calibration scenarios can confirm "
-            f"no risk below {finest:.3g} with {confidence}"
+            f"{calibration.sample.independent_size:,.0f} independent calibration scenarios can "
+            f"confirm no risk below {finest:.3g} with {confidence}"
         )
-        raise NoSolution("unresolved", reason, bounds[0], trials[0].dispatch)
-    reason = f"the safest dispatch found has a risk of up to {bounds[0]:.3g}, with {confidence}"
+        raise NoSolution("unresolved", reason, bound, safest)
+    reason = f"the safest dispatch found has a risk of up to {bound:.3g}, with {confidence}"
+    reason = ". ".join(filter(None, [reason, remaining_risk(pool.sample, safest)]))
     # An estimate within the target, with a bound beyond it, is a want of data.
-    in_doubt = bounds[0] <= calibration.bound(max_violation)
-    raise NoSolution(
-        "unresolved" if in_doubt else "unreachable", reason, bounds[0], trials[0].dispatch
-    )
+    in_doubt = bound <= calibration.bound(max_violation)
+    raise NoSolution("unresolved" if in_doubt else "unreachable", reason, bound, safest)
 
 
 def _search_pool(problem: Problem, target: float) -> Pool:

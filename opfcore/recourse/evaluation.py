@@ -2,43 +2,56 @@
 
 import math
 
-from opfcore.arrays import Floats
+import numpy as np
+
+from opfcore.arrays import Bools, Floats
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.confidence import upper_bound
+from opfcore.case.limits import TOLERANCE_MW
+from opfcore.case.scenarios import scenarios_of
+from opfcore.recourse import policy, simulation
 from opfcore.recourse.sample import Sample
-from opfcore.recourse.survey import Survey
-from opfcore.recourse.system import system_of
+from opfcore.recourse.simulation import Simulation
 
 
 def evaluate(
     sample: Sample, dispatch: Dispatch, gamma_line: float
 ) -> tuple[dict[str, float], dict[str, Floats]]:
     """The scalar variables and the arrays, under the cube's names."""
-    case, independent = sample.case, sample.independent_size
-    survey = Survey(system_of(case), dispatch)
-    for blocks in sample:
-        survey.add(blocks)
+    case = sample.case
+    run = Simulation(case, dispatch, simulation.EVERYTHING)
+    for batches in sample:
+        run.add(batches)
 
     scheduled, reserves = first_stage_costs(case, dispatch)
-    expected = scheduled + reserves + survey.mean("cost")
-    variance = max(survey.mean("cost_squared") - survey.mean("cost") ** 2, 0.0)
-    risk, wind = survey.mean("overloaded"), survey.mean("wind_output")
+    varying = run.mean(simulation.COST)
+    expected = scheduled + reserves + varying
+    risk, wind = run.mean(simulation.OVERLOADED), run.mean(simulation.WIND_OUTPUT)
     figures = {
         "expected_cost": expected,
-        "expected_cost_se": math.sqrt(_ratio(variance, independent - 1)),
-        "generation_cost": scheduled + survey.mean("energy"),
+        "expected_cost_se": sample.standard_error(run.mean(simulation.COST_SQUARED) - varying**2),
+        "generation_cost": scheduled + run.mean(simulation.ENERGY),
         "reserve_cost": reserves,
-        "objective": expected + gamma_line * survey.mean("line_excess"),
+        "objective": expected + gamma_line * run.mean(simulation.LINE_EXCESS),
         "line_violation_probability": risk,
-        "line_violation_upper": float(upper_bound(risk, independent)),
-        "affine_violation_probability": survey.mean("affine_violated"),
-        "shortfall_probability": survey.mean("unbalanced"),
-        "wind_utilisation": _ratio(wind, survey.mean("wind_available")),
+        "line_violation_upper": float(sample.bound(risk)),
+        "affine_violation_probability": run.mean(simulation.AFFINE_VIOLATED),
+        "shortfall_probability": run.mean(simulation.UNBALANCED),
+        "wind_utilisation": _ratio(wind, run.mean(simulation.WIND_AVAILABLE)),
         "wind_share": _ratio(wind, float(case.network.demand_mw.sum())),
-        "independent_scenarios": float(independent),
+        "independent_scenarios": float(sample.independent_size),
     }
-    return figures, {"violation_probability_by_line": survey.overloads / len(sample)}
+    arrays = {"violation_probability_by_line": run.by_line / len(sample)}
+    if case.outages is not None:
+        figures["intact_violation_probability"] = run.mean(simulation.INTACT_OVERLOADED)
+        arrays["violation_probability_by_outage"] = run.by_outage / len(sample)
+    return figures | actual_figures(case, dispatch), arrays
+
+
+def overloaded_after_outage(sample: Sample, dispatch: Dispatch) -> Bools:
+    """(scenario,) whether a line passes its rating after any outage."""
+    run = Simulation(sample.case, dispatch, simulation.RISK_ONLY)
+    return np.concatenate([run.add(batches).after_outage > 0 for batches in sample])
 
 
 def first_stage_costs(case: Case, dispatch: Dispatch) -> tuple[float, float]:
@@ -46,6 +59,23 @@ def first_stage_costs(case: Case, dispatch: Dispatch) -> tuple[float, float]:
     units = case.units
     reserves = units.up_price @ dispatch.reserve_up + units.down_price @ dispatch.reserve_down
     return float(units.cost(dispatch.p0).sum()), float(reserves)
+
+
+def actual_figures(case: Case, dispatch: Dispatch) -> dict[str, float]:
+    """Of the one scenario that came true, if it is known. Outages count, as in the risk."""
+    if (actual := case.actual) is None:
+        return {}
+    limits, buses = case.limits, np.arange(len(actual.load_error_mw))
+    wind_error = actual.wind_mw - case.farms.forecast_mw
+    hour = scenarios_of(case, buses, actual.load_error_mw[None], wind_error[None])
+    response = policy.recourse(case, hour, dispatch.p0, dispatch.alpha)
+    peaks = policy.peak_flows(case, hour, dispatch.p0, dispatch.alpha)
+    flow, bound = np.maximum(peaks, 0.0)[..., 0], np.array([limits.limit_mw, limits.rating_mw])
+    return {
+        "actual_overloaded": float((policy.beyond(case, peaks) > TOLERANCE_MW).any()),
+        "actual_loading": float((flow / np.maximum(bound, TOLERANCE_MW)).max(initial=0.0)),
+        "actual_cost": float(policy.total_cost(case, dispatch, response)[0]),
+    }
 
 
 def _ratio(part: float, whole: float) -> float:

@@ -1,186 +1,180 @@
-"""The gradient of a block's second-stage cost in (p0, α), with reserves at their best."""
+"""The gradient of the second-stage cost in (p0, α), with reserves at their best, compiled.
+
+`models.sa.gradient` is the same in plain NumPy. A *marginal* is the cost's derivative in an output.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats
-from opfcore.compiled.kernels import kernel
-from opfcore.recourse.blocks import BLOCK
-from opfcore.recourse.extremes import extremes
-from opfcore.recourse.saturation import Response, saturate
-from opfcore.recourse.screening import BUSY, GROUP, Stress
-from opfcore.recourse.survey import energy_cost
-from opfcore.recourse.system import Fleet, Lines, Prices
+from opfcore.arrays import Floats, Ints
+from opfcore.compiled.kernels import subroutine
+from opfcore.compiled.lanes import (
+    LANES,
+    Lanes,
+    Vectors,
+    copysign,
+    count,
+    first,
+    largest,
+    maximum,
+    some,
+    spread,
+    vectors,
+    where,
+)
+from opfcore.recourse.power_flow import row_flow
+from opfcore.recourse.simulation import energy_cost
+from opfcore.recourse.system import Fleet, Prices, WorkingSet
 
 
-class Marginals(NamedTuple):
-    """Derivatives of a block's cost in what the recourse gives, and room to work them out."""
+class Reserves(NamedTuple):
+    """With its best reserve, a unit pays its price on the CVaR: the largest 1/γ_res of its moves.
 
-    output: Floats  # (unit, BLOCK) w
-    shortfall: Floats  # (BLOCK,)
-    slope: Floats  # (unit, BLOCK) m, the saturation slopes
-    room: Floats  # (3, BLOCK)
+    A move above `high` counts in full, and one between `low` and `high` by `share`, as ties do.
+    """
 
-
-def empty_marginals(fleet: Fleet) -> Marginals:
-    shape = (len(fleet.min_mw), BLOCK)
-    return Marginals(np.zeros(shape), np.zeros(BLOCK), np.zeros(shape), np.zeros((3, BLOCK)))
+    tail: Floats  # (unit, 2, 3) up and down: low, high, share. A generator's are of the signal
+    least_up_mw: Floats  # (unit,) its greatest move after the loss of a unit
+    worst_loss: Ints  # (unit,) the loss that this follows
 
 
-@kernel(reorder=True)
-def cost_marginals(
+@subroutine
+def find_tails(
     fleet: Fleet,
     prices: Prices,
-    p0: Floats,
-    response: Response,
+    decision: Floats,
+    responses: Floats,
     size: int,
-    weight: float,
-    to: Marginals,
-    gradient: Floats,
+    moves: Vectors,
+    tail: Floats,
 ) -> None:
-    """Set the marginals of every cost but the lines', each scenario counting `weight`.
-
-    What depends on p0 directly, and not through the recourse, is added to `gradient`.
-    With its best reserve, a unit pays the price on the mean of its largest 1/γ_res moves.
-    """
-    output, marginal, mileage = response.output_mw, to.output, weight * prices.mileage
-    rising, falling, moves = to.room[0], to.room[1], to.room[2]
-    largest = size / max(prices.reserve_penalty, 1.0)
-    for i in range(len(p0)):
-        start, up_max, down_max = p0[i], prices.up_max_mw[i], prices.down_max_mw[i]
-        if i >= fleet.regular:
-            for s in range(size):
-                moves[s] = output[i, s] - start
-            _mark_largest(moves, 1.0, 0.0, size, largest, rising)
-            _mark_largest(moves, -1.0, 0.0, size, largest, falling)
-        elif i == 0:  # every generator's output rises with t, so one ranking serves them all
-            low, high = extremes(response.signal_mw, size)
-            _mark_largest(response.signal_mw, 1.0, low - 1, size, largest, rising)
-            _mark_largest(response.signal_mw, -1.0, -high - 1, size, largest, falling)
-        over = weight * prices.reserve_penalty * prices.up[i]
-        under = weight * prices.reserve_penalty * prices.down[i]
-        direct = 0.0
-        for s in range(size):
-            move = output[i, s] - start
-            up = mileage + over * max(rising[s], 1.0 if move > up_max else 0.0)
-            down = mileage + under * max(falling[s], 1.0 if -move > down_max else 0.0)
-            marginal[i, s] = (up if move > 0 else 0.0) - (down if move < 0 else 0.0)
-            direct += marginal[i, s]
-        gradient[0, i] -= direct
-        if prices.delivered:
-            for s in range(size):
-                marginal[i, s] += weight * energy_cost(prices, i, output[i, s])[1]
-        else:
-            gradient[0, i] += weight * size * energy_cost(prices, i, start)[1]
-    for s in range(size):
-        to.shortfall[s] = weight * prices.shortfall * np.sign(response.shortfall_mw[s])
+    """From the responses (batch, 2·plants + 2, LANES) to `size` scenarios: see `steps.Workspace`."""
+    plants, stride = len(fleet.min_mw), responses.shape[1]
+    batches, wanted = -(-size // LANES), size / max(prices.reserve_penalty, 1.0)
+    for i in range(fleet.units):
+        if 0 < i < fleet.generators:
+            continue  # every generator's output rises with t, so one ranking serves them all
+        values = vectors(responses, i if i >= fleet.generators else 2 * plants)
+        start = decision[0, i] if i >= fleet.generators else 0.0
+        for side in range(2):
+            for batch in range(batches):
+                move = (1.0 - 2.0 * side) * (values[batch * stride] - start)
+                moves[batch] = where(first(size - batch * LANES), move, 0.0)
+            tail[i, side, 0], tail[i, side, 1], tail[i, side, 2] = _tail(moves, batches, wanted)
 
 
-@kernel(reorder=True)
-def _mark_largest(
-    values: Floats, sign: float, low: float, size: int, wanted: float, mark: Floats
-) -> None:
-    """Mark the `wanted` largest of sign·values above `low` with 1; ties share what is left."""
-    high = max(low, sign * extremes(values, size)[1 if sign > 0 else 0])
-    above_low, above_high = _count_above(values, sign, low, size), 0
-    narrow = 1e-12 * (high - low)
+@subroutine
+def _tail(values: Vectors, batches: int, wanted: float) -> tuple[float, float, float]:
+    """Bisect for the `wanted` largest of the positive values."""
+    top, above_low, above_high = spread(0.0), 0, 0
+    for batch in range(batches):
+        top, above_low = maximum(top, values[batch]), above_low + count(values[batch] > 0.0)
+    low, high = 0.0, largest(top)
+    narrow = 1e-12 * high
     split = high - 0.5 * narrow  # saturation often piles values up at the very top
     while above_low > wanted and above_low - above_high > 1 and high - low > narrow:
-        above = _count_above(values, sign, split, size)
+        above = 0
+        for batch in range(batches):
+            above += count(values[batch] > split)
         if above >= wanted:
             low, above_low = split, above
         else:
             high, above_high = split, above
         split = 0.5 * (low + high)
-        if not low < split < high:
-            break
-    between = min((wanted - above_high) / max(above_low - above_high, 1), 1.0)
-    for s in range(size):
-        value = sign * values[s]
-        mark[s] = 1.0 if value > high else between if value > low else 0.0
+    return low, high, min((wanted - above_high) / max(above_low - above_high, 1), 1.0)
 
 
-@kernel(reorder=True)
-def _count_above(values: Floats, sign: float, level: float, size: int) -> int:
-    count = 0
-    for s in range(size):
-        count += sign * values[s] > level
-    return count
+@subroutine
+def cost_marginals(
+    fleet: Fleet,
+    prices: Prices,
+    reserves: Reserves,
+    decision: Floats,
+    response: Vectors,
+    weight: Lanes,
+    marginal: Vectors,
+    sums: Vectors,
+) -> Lanes:
+    """Write the marginals of every cost but the lines', and return that of the shortfall.
+
+    What depends on p0 directly goes to sums[0], and the weight of the up-tail to sums[2].
+    """
+    plants, tail = len(fleet.min_mw), reserves.tail
+    signal, shortfall = response[2 * plants], response[2 * plants + 1]
+    rising = falling = spread(0.0)
+    for i in range(fleet.units):
+        move = response[i] - decision[0, i]
+        if i == 0 or i >= fleet.generators:
+            ranked = signal if i < fleet.generators else move
+            rising = where(
+                ranked > tail[i, 0, 1], 1.0, where(ranked > tail[i, 0, 0], tail[i, 0, 2], 0.0)
+            )
+            falling = where(
+                -ranked > tail[i, 1, 1], 1.0, where(-ranked > tail[i, 1, 0], tail[i, 1, 2], 0.0)
+            )
+        up = where(
+            move > prices.reserve[i, 2], 1.0, where(move > reserves.least_up_mw[i], rising, 0.0)
+        )
+        down = where(-move > prices.reserve[i, 3], 1.0, where(move < 0.0, falling, 0.0))
+        own = prices.reserve_penalty * (prices.reserve[i, 0] * up - prices.reserve[i, 1] * down)
+        if prices.mileage:
+            own += where(move == 0.0, 0.0, copysign(prices.mileage, move))
+        sums[i] -= weight * own
+        sums[2 * plants + i] += weight * up
+        if prices.delivered:
+            own += energy_cost(prices, i, response[i])[1]
+        marginal[i] = weight * own
+    return where(shortfall == 0.0, 0.0, copysign(weight * prices.shortfall, shortfall))
 
 
-@kernel(reorder=True)
-def add_line_marginals(
-    lines: Lines, stress: Stress, pull: Floats, entries: int, to: Marginals
+@subroutine
+def add_multiplier(
+    rows: WorkingSet,
+    line: int,
+    flows: Vectors,
+    in_intact: Lanes,
+    peak: Lanes,
+    after_outage: Lanes,
+    multipliers: Vectors,
 ) -> None:
-    """Add a cost whose derivative in each listed flow is `pull`."""
-    marginal, factors, forces = to.output, lines.unit_factors, stress.group_rows
-    first = grouped = 0
-    while first < entries:
-        line, end, pulled = stress.line[first], first, 0
-        while end < entries and stress.line[end] == line:
-            to.shortfall[stress.scenario[end]] += pull[end] * lines.shortfall_factors[line]
-            pulled += pull[end] != 0.0
-            end += 1
-        if pulled >= BUSY:
-            forces[grouped].fill(0.0)
-            for entry in range(first, end):
-                forces[grouped, stress.scenario[entry]] = pull[entry]
-            for i in range(len(marginal)):
-                stress.group_factors[grouped, i] = factors[line, i]
-            grouped += 1
-        else:
-            for entry in range(first, end):
-                for i in range(len(marginal) if pull[entry] != 0.0 else 0):
-                    marginal[i, stress.scenario[entry]] += pull[entry] * factors[line, i]
-        first = end
-        if grouped == GROUP or (grouped and first == entries):
-            product = to.slope  # free until the marginals go through the recourse
-            np.dot(stress.group_factors[:grouped].T, forces[:grouped], product)
-            for i in range(len(marginal)):
-                for s in range(BLOCK):
-                    marginal[i, s] += product[i, s]
-            grouped = 0
+    """Add a cost's derivatives in a line's |flow|: in the intact grid, and at its `peak`."""
+    multipliers[line] += copysign(in_intact, flows[line])
+    left = after_outage > 0.0
+    for row in range(rows.start[line], rows.start[line + 1] if some(left) else 0):
+        flow = row_flow(rows, row, flows)
+        worst = left & (abs(flow) == peak)
+        if some(worst):
+            multiplier = where(worst, copysign(after_outage, flow), 0.0)
+            multipliers[rows.terms[row, 0]] += multiplier
+            multipliers[rows.terms[row, 1]] += rows.factor[np.uint64(row)] * multiplier
+            left &= ~worst
 
 
-@kernel(reorder=True)
+@subroutine
 def through_recourse(
     fleet: Fleet,
-    p0: Floats,
-    alpha: Floats,
-    wind: Floats,
-    response: Response,
-    size: int,
-    marginals: Marginals,
-    gradient: Floats,
+    decision: Floats,
+    response: Vectors,
+    marginal: Vectors,
+    in_shortfall: Lanes,
+    sums: Vectors,
 ) -> None:
-    """Add m·(w − Σmαw / Σmα) to gradient[0], which is in p0, and t times that to gradient[1]."""
-    marginal, slope, signal = marginals.output, marginals.slope, response.signal_mw
-    price, moving, lever = marginals.room[0], marginals.room[1], marginals.room[2]
-    for s in range(size):
-        price[s] = moving[s] = 0.0
-    for i in range(len(p0)):
-        start, share, farm = p0[i], alpha[i], i - fleet.regular
-        low, high, tau = fleet.min_mw[i], fleet.max_mw[i], fleet.tau_mw[i]
-        if farm < 0:
-            for s in range(size):
-                slope[i, s] = saturate(start + share * signal[s], low, high, tau)[1]
-        else:
-            for s in range(size):
-                slope[i, s] = saturate(start + share * signal[s], low, wind[farm, s], tau)[1]
-        for s in range(size):
-            price[s] += slope[i, s] * share * marginal[i, s]
-            moving[s] += slope[i, s] * share
-    for s in range(size):
-        # Once every participant has saturated, it is the shortfall that balances demand.
-        balanced = moving[s] > 0 and response.shortfall_mw[s] == 0
-        price[s] = price[s] / moving[s] if balanced else marginals.shortfall[s]
-        lever[s] = signal[s] if balanced else 0.0
-    for i in range(len(p0)):
-        in_p0 = in_alpha = 0.0
-        for s in range(size):
-            term = slope[i, s] * (marginal[i, s] - price[s])
-            in_p0 += term
-            in_alpha += term * lever[s]
-        gradient[0, i] += in_p0
-        gradient[1, i] += in_alpha
+    """(11) to (13): add m·(w − Σmαw / Σmα) to sums[0], for p0, and t times that to sums[1], for α.
+
+    Here m are the slopes, and w the marginals, which are cleared.
+    """
+    plants, price, moving = len(fleet.min_mw), spread(0.0), spread(0.0)
+    for i in range(fleet.units):
+        share = decision[1, i] * response[plants + i]
+        price, moving = price + share * marginal[i], moving + share
+    # Once every participant has saturated, it is the shortfall that balances demand.
+    balanced = (moving > 0.0) & (response[2 * plants + 1] == 0.0)
+    price = where(balanced, price / moving, in_shortfall)
+    signal = where(balanced, response[2 * plants], 0.0)
+    for i in range(fleet.units):
+        in_target = response[plants + i] * (marginal[i] - price)
+        sums[i] += in_target
+        sums[plants + i] += in_target * signal
+    for i in range(plants):
+        marginal[i] = spread(0.0)

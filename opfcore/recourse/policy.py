@@ -1,6 +1,6 @@
-"""Reserve saturation as the paper states it, in plain NumPy. Numbers are of its equations.
+"""The second stage as the paper states it, in plain NumPy. Numbers are of its equations.
 
-Arrays are (unit, scenario), or broadcast to that. The compiled kernels are tested against this.
+Arrays are (unit, scenario) or (line, scenario). The compiled kernels are tested against this.
 """
 
 from typing import NamedTuple
@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.case.case import Case
+from opfcore.case.dispatch import Dispatch
+from opfcore.case.scenarios import Scenarios
 
-_BISECTIONS = 100
+_BISECTIONS = 80
 
 
 class Recourse(NamedTuple):
@@ -23,7 +26,7 @@ def saturate(
     target: Floats, low: Floats, high: Floats, tau: Floats | float
 ) -> tuple[Floats, Floats]:
     """(7) at τ = 0, and else (10): g_τ, the target within its limits, and its slope."""
-    clipped = np.clip(target, low, high)
+    clipped = np.minimum(np.maximum(target, low), high)
     if not np.any(tau):
         return clipped, (clipped == target) * 1.0
     width = np.where(tau, tau, 1e-150)
@@ -50,11 +53,93 @@ def respond(
     """
     p0, alpha, low, tau = p0[:, None], alpha[:, None], low[:, None], np.reshape(tau, (-1, 1))
     room = np.maximum(high - p0, p0 - low) + tau + 1
-    above = np.max(np.where(alpha > 0, room, 0) / np.where(alpha > 0, alpha, 1), axis=0)
-    below = -above
+    above = np.arcsinh(np.max(room * (alpha > 0) / np.where(alpha > 0, alpha, 1), axis=0))
+    below = -above  # on a scale of asinh, since a tiny α makes the bracket very wide
     for _ in range(_BISECTIONS):
-        signal = (below + above) / 2
-        output, slope = saturate(p0 + alpha * signal, low, high, tau)
+        middle = (below + above) / 2
+        output, slope = saturate(p0 + alpha * np.sinh(middle), low, high, tau)
         short = output.sum(axis=0) < demand_mw
-        below, above = np.where(short, signal, below), np.where(short, above, signal)
-    return Recourse(output, slope, signal, demand_mw - output.sum(axis=0))
+        below, above = np.where(short, middle, below), np.where(short, above, middle)
+    return Recourse(output, slope, np.sinh(middle), demand_mw - output.sum(axis=0))
+
+
+def ceilings(case: Case, wind_mw: Floats) -> Floats:
+    """The most that each unit can give: a generator's capacity, and a farm's available wind."""
+    regular = case.units.max_mw[: case.units.regular, None].repeat(wind_mw.shape[1], axis=1)
+    return np.vstack([regular, wind_mw[: case.farms.dispatched]])
+
+
+def recourse(
+    case: Case,
+    scenarios: Scenarios,
+    p0: Floats,
+    alpha: Floats,
+    lost: int | None = None,
+    tau: Floats | float = 0.0,
+) -> Recourse:
+    """How the units meet the scenarios, perhaps after the loss of a generator or a farm."""
+    runs = np.arange(len(p0)) != lost
+    low, high = runs * case.units.min_mw, runs[:, None] * ceilings(case, scenarios.wind_mw)
+    demand = case.demand_mw + scenarios.net_error_mw + _lost_wind(case, scenarios, lost).sum(axis=0)
+    return respond(p0, alpha, low, high, demand, runs * tau)
+
+
+def _lost_wind(case: Case, scenarios: Scenarios, lost: int | None) -> Floats:
+    """(farm, scenario) of a lost farm that is no unit, but a negative load."""
+    farm = case.units.regular + np.arange(len(scenarios.wind_mw))
+    return scenarios.wind_mw * ((farm == lost) & (farm >= len(case.units)))[:, None]
+
+
+def flows(case: Case, scenarios: Scenarios, response: Recourse, lost: int | None = None) -> Floats:
+    """(8) the DC flow on each monitored branch."""
+    injection = np.outer(case.shortfall_share, response.shortfall_mw)
+    np.add.at(injection, case.units.bus, response.output_mw)
+    np.subtract.at(injection, case.farms.bus, _lost_wind(case, scenarios, lost))
+    caused = case.grid.caused_by(np.arange(len(injection)), injection)[case.limits.monitored]
+    return case.base_flow_mw[:, None] + scenarios.flow_mw + caused
+
+
+def peak_flows(
+    case: Case, scenarios: Scenarios, p0: Floats, alpha: Floats, tau: Floats | float = 0.0
+) -> tuple[Floats, Floats]:
+    """Each line's |flow| in the intact grid, and its greatest after an outage: -inf with none."""
+    limits = case.limits
+    lines, branches = slice(len(limits.branch)), len(limits.outaged)
+    intact = flows(case, scenarios, recourse(case, scenarios, p0, alpha, tau=tau))
+    peak = np.full(intact[lines].shape, -np.inf)
+    for outage, counts in enumerate(limits.counts.T):
+        if outage < branches:
+            after = intact[lines] + np.outer(limits.lodf[:, outage], intact[limits.outaged[outage]])
+        else:
+            lost = limits.outages.unit[outage - branches]
+            after = flows(case, scenarios, recourse(case, scenarios, p0, alpha, lost, tau), lost)
+        np.maximum(peak, np.abs(after[lines]), out=peak, where=counts[:, None])
+    return np.abs(intact[lines]), peak
+
+
+def beyond(case: Case, peaks: tuple[Floats, Floats], share: float = 1.0) -> Floats:
+    """By how much each line passes this share of its limit, or of its rating, at the worst."""
+    limit, rating = case.limits.limit_mw[:, None], case.limits.rating_mw[:, None]
+    return np.maximum(peaks[0] - share * limit, peaks[1] - share * rating)
+
+
+def line_penalty(case: Case, peaks: tuple[Floats, Floats]) -> Floats:
+    """(scenario,) q₄ of (R), at γ_line = 1. A line counts once, with its worst outage."""
+    return (np.maximum(beyond(case, peaks, case.costs.line_threshold), 0) ** 2).sum(axis=0)
+
+
+def total_cost(case: Case, dispatch: Dispatch, response: Recourse) -> Floats:
+    """(scenario,) f₁ to f₃ of (P), q₁ to q₃ of (R), and the price of a shortfall."""
+    units, costs = case.units, case.costs
+    move = response.output_mw - dispatch.p0[:, None]
+    energy = units.cost(response.output_mw.T if costs.energy == "delivered" else dispatch.p0)
+    reserves = units.up_price @ dispatch.reserve_up + units.down_price @ dispatch.reserve_down
+    unreserved = units.up_price @ np.maximum(move - dispatch.reserve_up[:, None], 0)
+    unreserved += units.down_price @ np.maximum(-move - dispatch.reserve_down[:, None], 0)
+    return (
+        energy.sum(axis=-1)
+        + reserves
+        + costs.mileage * np.abs(move).sum(axis=0)
+        + costs.reserve_penalty * unreserved
+        + costs.shortfall * np.abs(response.shortfall_mw)
+    )

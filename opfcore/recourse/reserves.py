@@ -5,38 +5,46 @@ import math
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.recourse.blocks import Blocks
-from opfcore.recourse.saturation import empty_response, respond
-from opfcore.recourse.system import System
+from opfcore.recourse.saturation import balance
+from opfcore.recourse.system import system_of
 
 
 def with_best_reserves(
-    system: System, p0: Floats, alpha: Floats, blocks: Blocks, most_blocks: int
+    case: Case, p0: Floats, alpha: Floats, output_mw: Floats, least_up_mw: Floats | float = 0.0
 ) -> Dispatch:
-    fleet, _, prices = system
-    response, parts = empty_response(fleet), []
-    for block, size in enumerate(blocks.size[:most_blocks]):
-        respond(fleet, p0, alpha, blocks.net_error_mw[block], blocks.wind_mw[block], size, response)
-        parts.append(response.output_mw[:, :size] - p0[:, None])
-    moves = np.hstack(parts)
+    """For the outputs (unit, scenario) that the schedule leads to, which are put out of order."""
+    units, penalty = case.units, case.costs.reserve_penalty
     up, down = np.zeros((2, len(p0)))
-    if prices.reserve_penalty > 1:
-        beyond = math.ceil(moves.shape[1] / prices.reserve_penalty) - 1
-        moves.partition(beyond)
-        down = -moves[:, beyond]
-        moves.partition(-1 - beyond)
-        up = moves[:, -1 - beyond]
-
-    is_regular = np.arange(len(p0)) < fleet.regular
+    if penalty > 1:
+        beyond = math.ceil(output_mw.shape[1] / penalty) - 1
+        output_mw.partition(beyond)
+        down = p0 - output_mw[:, beyond]
+        output_mw.partition(-1 - beyond)
+        up = output_mw[:, -1 - beyond] - p0
+    is_generator = np.arange(len(p0)) < units.regular
 
     def within_limits(best: Floats, price: Floats, limit: Floats, room: Floats) -> Floats:
-        most = np.maximum(np.where(is_regular, np.minimum(limit, room), limit), 0.0)
+        """(2) and (3)"""
+        most = np.maximum(np.where(is_generator, np.minimum(limit, room), limit), 0.0)
         return np.where(price > 0, np.clip(best, 0.0, most), most) + 0.0
 
     return Dispatch(
         p0.copy(),
-        within_limits(up, prices.up, prices.up_max_mw, fleet.max_mw - p0),
-        within_limits(down, prices.down, prices.down_max_mw, p0 - fleet.min_mw),
+        within_limits(
+            np.maximum(up, least_up_mw), units.up_price, units.up_max_mw, units.max_mw - p0
+        ),
+        within_limits(down, units.down_price, units.down_max_mw, p0 - units.min_mw),
         alpha.copy(),
     )
+
+
+def contingency_moves_mw(case: Case, p0: Floats, alpha: Floats) -> Floats:
+    """(unit,) each unit's greatest move up after any listed loss, at the forecast."""
+    fleet, most = system_of(case).fleet, np.zeros(len(p0))
+    forecast = np.array([fleet.demand_mw]), case.farms.forecast_mw[:, None]
+    for lost in case.limits.outages.unit:
+        move = balance(fleet, p0, alpha, *forecast, lost)[0][:, 0] - p0
+        most = np.maximum(most, move * (np.arange(len(p0)) != lost))
+    return most

@@ -1,25 +1,81 @@
-"""Large samples: kept in memory where they fit, and otherwise drawn again for each pass."""
+"""Large samples of errors by source, and the estimates that are made from them.
 
+A sample is kept in memory where it fits, and otherwise drawn again for each pass. It holds no flow,
+so its size does not grow with the lines or the outages.
+"""
+
+import math
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from threading import Lock
+from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opfcore.arrays import Floats, Ints, Singles
 from opfcore.case.case import Case
-from opfcore.case.scenarios import stream_scenarios
-from opfcore.recourse.blocks import BLOCK, Blocks, empty_blocks, fill, pack
-from opfcore.uncertainty.streams import Stream
+from opfcore.case.scenarios import Scenarios, scenarios_of
+from opfcore.compiled.lanes import LANES, zeros
+from opfcore.confidence import upper_bound
+from opfcore.uncertainty.gaussian import Gaussian
+from opfcore.uncertainty.streams import Stream, Uncertainty
 
 CACHE_BYTES = 700_000_000  # for all samples of a process
-SAMPLE_BYTES = 450_000_000  # for one
-_CHUNK_BYTES = 4_000_000
+SAMPLE_BYTES = 512_000_000  # for one
+_PART_BYTES = 16_000_000  # of a sample that is not kept
+_DRAW_BYTES = 500_000  # drawn at once, so that it is laid out while in the processor's cache
+_KEPT_SAMPLES = 12
 
-_kept: OrderedDict[tuple[Case, Stream, int], Blocks] = OrderedDict()
+
+class Batches(NamedTuple):
+    """Scenario k is errors_mw[k // LANES, :, k % LANES]. Lanes past the end hold no error."""
+
+    errors_mw: Singles  # (batch, source, LANES) the uncertain loads, and then the farms
+    size: int
+
+    @classmethod
+    def of(cls, errors_mw: Floats | Singles) -> "Batches":
+        """From (scenario, source)."""
+        batches = cls.empty(*errors_mw.shape)
+        batches.write(0, slice(None), errors_mw)
+        return batches
+
+    @classmethod
+    def empty(cls, size: int, sources: int) -> "Batches":
+        return cls(zeros(-(-size // LANES), sources, dtype=np.float32), int(size))
+
+    def write(self, start: int, sources: slice, errors_mw: Floats | Singles) -> None:
+        whole, rest = divmod(len(errors_mw), LANES)
+        into = self.errors_mw[start // LANES :, sources].swapaxes(1, 2)
+        into[:whole] = errors_mw[: whole * LANES].reshape(whole, LANES, errors_mw.shape[1])
+        if rest:
+            into[whole, :rest] = errors_mw[-rest:]
+
+    def pick(self, numbers: Ints) -> Singles:
+        """(scenario, source)"""
+        return self.errors_mw[numbers // LANES, :, numbers % LANES]
+
+    def part(self, start: int, size: int) -> "Batches":
+        """`start` is a multiple of LANES."""
+        size = min(size, self.size - start)
+        return Batches(self.errors_mw[start // LANES : -(-(start + size) // LANES)], size)
+
+
+# By the identity of the error model, which each entry keeps alive.
+_kept: OrderedDict[tuple[int, Stream, int], tuple[Uncertainty, Batches]] = OrderedDict()
 _lock = Lock()
 
 
+def uncertain_loads(case: Case) -> Ints:
+    """(load,) the buses of the loads that a sample holds: none if no load has an error."""
+    load = case.uncertainty.load
+    return case.load_bus[: 0 if isinstance(load, Gaussian) and not load.std_mw.any() else None]
+
+
 def scenario_bytes(case: Case) -> int:
-    return 8 * (1 + len(case.farms.name) + len(case.limits.limit_mw))
+    return 4 * max(len(uncertain_loads(case)) + len(case.farms.name), 1)
 
 
 @dataclass(frozen=True)
@@ -34,42 +90,64 @@ class Sample:
     def independent_size(self) -> float:
         return self.case.uncertainty.independent_size(self.stream)
 
-    def __iter__(self) -> Iterator[Blocks]:
+    def bound(self, probability: ArrayLike, confidence: float = 0.95) -> Floats:
+        """The upper confidence bound of a probability that was estimated from this sample."""
+        return upper_bound(probability, self.independent_size, confidence)
+
+    def standard_error(self, variance: float) -> float:
+        """Of the mean of a quantity that has this variance in the sample."""
+        freedom = self.independent_size - 1
+        return math.sqrt(max(variance, 0.0) / freedom) if freedom > 0 else math.nan
+
+    def __iter__(self) -> Iterator[Batches]:
         """The whole sample, in one or more parts."""
         if len(self) * scenario_bytes(self.case) <= SAMPLE_BYTES:
             return iter([self.head()])
         return self.passing()
 
-    def passing(self) -> Iterator[Blocks]:
-        """The whole sample in small parts, none of which is kept."""
-        return map(pack, stream_scenarios(self.case, self.stream, self._chunk))
+    def passing(self) -> Iterator[Batches]:
+        """The whole sample in parts, none of which is kept."""
+        return self._parts(self._scenarios_in(_PART_BYTES))
 
-    def head(self) -> Blocks:
+    def head(self) -> Batches:
         """The whole sample if it fits in memory, else its first scenarios."""
-        size, each = len(self), scenario_bytes(self.case)
+        size, each, errors = len(self), scenario_bytes(self.case), self.case.uncertainty
         if size * each > SAMPLE_BYTES:
-            size = min(size, self._chunk * max(SAMPLE_BYTES // 2 // each // self._chunk, 1))
-        key = (self.case, self.stream, size)
+            size = min(size, self._scenarios_in(SAMPLE_BYTES // 2))
+        key = id(errors), self.stream, size
         with _lock:
             if key not in _kept:
-                while _kept and _bytes_kept() + size * each > CACHE_BYTES:
+                while _kept and (
+                    len(_kept) >= _KEPT_SAMPLES or _bytes_kept() + size * each > CACHE_BYTES
+                ):
                     _kept.popitem(last=False)
-                _kept[key] = self._draw(size)
+                _kept[key] = errors, next(self._parts(size))
             _kept.move_to_end(key)
-            return _kept[key]
+            return _kept[key][1]
+
+    def first(self, count: int) -> Scenarios:
+        head, loads = self.head(), uncertain_loads(self.case)
+        errors = head.pick(np.arange(min(count, head.size))).astype(float)
+        return scenarios_of(self.case, loads, *np.hsplit(errors, [len(loads)]))
 
     @property
     def _chunk(self) -> int:
-        each = scenario_bytes(self.case) + 8 * len(self.case.load_bus)
-        return BLOCK * max(_CHUNK_BYTES // (BLOCK * each), 1)
+        sources = len(self.case.load_bus) + len(self.case.farms.name)
+        return LANES * max(_DRAW_BYTES // (8 * LANES * max(sources, 1)), 8)
 
-    def _draw(self, size: int) -> Blocks:
-        blocks = empty_blocks(size, len(self.case.farms.name), len(self.case.limits.limit_mw))
-        chunks = stream_scenarios(self.case, self.stream, self._chunk)
-        for start, scenarios in zip(range(0, size, self._chunk), chunks, strict=False):
-            fill(blocks, start // BLOCK, scenarios)
-        return blocks
+    def _scenarios_in(self, room: int) -> int:
+        return self._chunk * max(room // scenario_bytes(self.case) // self._chunk, 1)
+
+    def _parts(self, most: int) -> Iterator[Batches]:
+        loads, whole = len(uncertain_loads(self.case)), len(self)
+        chunks = self.case.uncertainty.draw(self.stream, self._chunk)
+        for first in range(0, whole, most):
+            part = Batches.empty(min(most, whole - first), loads + len(self.case.farms.name))
+            for start, (load, wind) in zip(range(0, part.size, self._chunk), chunks, strict=False):
+                part.write(start, slice(loads), load[:, :loads])
+                part.write(start, slice(loads, None), wind)
+            yield part
 
 
 def _bytes_kept() -> int:
-    return sum(array.nbytes for blocks in _kept.values() for array in blocks)
+    return sum(batches.errors_mw.nbytes for _, batches in _kept.values())

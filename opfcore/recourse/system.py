@@ -1,39 +1,59 @@
-"""A case in the form that compiled kernels take."""
+"""A case in the form that compiled kernels take.
+
+*Plants* are the generators and then the farms. A farm that is a negative load is a plant but no
+unit: it is scheduled for more than it can ever give, so that it always gives all its wind.
+"""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Ints
 from opfcore.case.case import Case
+from opfcore.case.limits import Rows
+from opfcore.grid.flows import Grid
+from opfcore.recourse.sample import uncertain_loads
+
+Indices = NDArray[np.int32]
+
+NO_LOSS = -1
+_ALL_ITS_WIND_MW = 1e30
 
 
 class Fleet(NamedTuple):
-    """The units' physics. Units from `regular` on are farms, capped by the available wind."""
+    """The plants' physics."""
 
-    regular: int
+    generators: int
+    units: int
+    loads: int  # sources of error that come before the farms
     demand_mw: float
-    min_mw: Floats  # (unit,)
-    max_mw: Floats  # (unit,)
-    tau_mw: Floats  # (unit,) half the width of smooth saturation; 0 is the exact policy
+    min_mw: Floats  # (plant,)
+    max_mw: Floats  # (plant,) a farm's capacity, which may be inf
+    forecast_mw: Floats  # (plant,) a generator's is its maximum
+    tau_mw: Floats  # (plant,) half the width of smooth saturation; 0 is the exact policy
 
 
-class Lines(NamedTuple):
-    unit_factors: Floats  # (line, unit)
-    shortfall_factors: Floats  # (line,)
-    base_flow_mw: Floats  # (line,)
-    limit_mw: Floats  # (line,)
-    threshold_mw: Floats  # (line,) where the penalty starts
+class Factors(NamedTuple):
+    """The grid's LU factors as a list of steps x[target] += weight·x[source], from injections x.
+
+    The last entry of x is the reference bus. A flow is then a weighted sum of two entries.
+    """
+
+    steps: Indices  # (step, 2) target and source
+    weight: Floats  # (step,)
+    ends: Indices  # (monitored, 2)
+    flow_terms: Floats  # (monitored, 3) the weights of the ends, and the flow of the mean demand
+    entry: Indices  # (load + plant,) where each injects
+    shortfall_share: Floats  # (entry of x,)
 
 
 class Prices(NamedTuple):
-    up: Floats  # (unit,) $/MW
-    down: Floats  # (unit,) $/MW
-    up_max_mw: Floats  # (unit,)
-    down_max_mw: Floats  # (unit,)
-    quadratic: Floats  # (unit,); these three are the energy cost curves
-    slope: Floats  # (unit, piece)
-    intercept: Floats  # (unit, piece)
+    reserve: Floats  # (unit, 4) the prices up and down in $/MW, and the limits up and down in MW
+    quadratic: Floats  # (unit,); with `pieces`, the energy cost curves
+    pieces: Floats  # (unit, piece, 2) slope and intercept
     delivered: bool  # energy is charged on actual output
     reserve_penalty: float
     mileage: float
@@ -42,35 +62,147 @@ class Prices(NamedTuple):
 
 class System(NamedTuple):
     fleet: Fleet
-    lines: Lines
+    factors: Factors
     prices: Prices
 
 
+class WorkingSet(NamedTuple):
+    """Every line in the intact grid, and some rows after outages, grouped by line.
+
+    Flows are worked out for each *state*: with every unit, and after each loss that a row needs.
+    A row's flow is flows[first] + factor·flows[other], where the states' flows follow each other.
+    """
+
+    bound_mw: Floats  # (line, 2) the limit, and the rating after an outage
+    start: Ints  # (line + 1,) of each line's rows
+    terms: Indices  # (row, 3) first, other, and the row's outage
+    factor: Floats  # (row,)
+    lost: Ints  # (state,) a plant, or NO_LOSS
+
+
+_systems: WeakKeyDictionary[Case, System] = WeakKeyDictionary()
+
+
 def system_of(case: Case, smoothing: float = 0.0) -> System:
-    units, costs, limit = case.units, case.costs, case.limits.limit_mw
-    # A limit far beyond any use must not blur a unit over a range that matters.
+    if case not in _systems:
+        _systems[case] = System(_fleet(case), _factors(case), _prices(case))
+    system, tau = _systems[case], np.zeros(len(_systems[case].fleet.min_mw))
+    tau[: len(case.units)] = smoothing_mw(case, smoothing)
+    return system._replace(fleet=system.fleet._replace(tau_mw=tau))
+
+
+def smoothing_mw(case: Case, smoothing: float) -> Floats:
+    """(unit,) τ_sat. A limit far beyond any use must not blur a unit over a range that matters."""
+    units = case.units
     span = np.minimum(units.max_mw - units.min_mw, np.abs(case.network.demand_mw).sum())
     span[units.regular :] = case.farms.forecast_mw[: case.farms.dispatched]
-    return System(
-        Fleet(units.regular, case.demand_mw, units.min_mw, units.max_mw, smoothing * span),
-        Lines(
-            np.ascontiguousarray(case.unit_factors),
-            np.ascontiguousarray(case.shortfall_factors),
-            case.base_flow_mw,
-            limit,
-            costs.line_threshold * limit,
-        ),
-        Prices(
-            units.up_price,
-            units.down_price,
-            units.up_max_mw,
-            units.down_max_mw,
-            units.cost.quadratic,
-            np.ascontiguousarray(units.cost.slope),
-            np.ascontiguousarray(units.cost.intercept),
-            costs.energy == "delivered",
-            float(costs.reserve_penalty),
-            float(costs.mileage),
-            float(costs.shortfall),
-        ),
+    return smoothing * span
+
+
+def for_plants(fleet: Fleet, p0: Floats, *others: Floats) -> Floats:
+    """(1 + len(others), plant) from a schedule and other arrays along the units."""
+    decision = np.zeros((1 + len(others), len(fleet.min_mw)))
+    decision[0], decision[:, : fleet.units] = _ALL_ITS_WIND_MW, [p0, *others]
+    return decision
+
+
+def working_set(case: Case, rows: Rows) -> WorkingSet:
+    """`rows` follow outages, and are in the order of their lines."""
+    limits = case.limits
+    losses, is_loss = limits.outages.unit, limits.is_loss(rows)
+    used, state = np.unique(rows.outage[is_loss] - len(limits.outaged), return_inverse=True)
+    first, (other, factor) = rows.line.copy(), limits.terms(rows)
+    first[is_loss] += (state + 1) * len(limits.monitored)
+    return WorkingSet(
+        np.column_stack([limits.limit_mw, limits.rating_mw]),
+        np.searchsorted(rows.line, np.arange(len(limits.branch) + 1)),
+        np.column_stack([first, other, rows.outage]).astype(np.int32),
+        factor,
+        np.append(NO_LOSS, losses[used]),
     )
+
+
+def _fleet(case: Case) -> Fleet:
+    units, farms, generators = case.units, case.farms, slice(case.units.regular)
+    low = np.append(units.min_mw[generators], np.zeros(len(farms.name)))
+    return Fleet(
+        units.regular,
+        len(units),
+        len(uncertain_loads(case)),
+        float(case.network.demand_mw.sum()),
+        low,
+        np.append(units.max_mw[generators], farms.capacity_mw),
+        np.append(units.max_mw[generators], farms.forecast_mw),
+        np.zeros(len(low)),
+    )
+
+
+def _prices(case: Case) -> Prices:
+    units, costs = case.units, case.costs
+    return Prices(
+        np.column_stack([units.up_price, units.down_price, units.up_max_mw, units.down_max_mw]),
+        np.ascontiguousarray(units.cost.quadratic, float),
+        np.ascontiguousarray(np.stack([units.cost.slope, units.cost.intercept], axis=-1), float),
+        costs.energy == "delivered",
+        float(costs.reserve_penalty),
+        float(costs.mileage),
+        float(costs.shortfall),
+    )
+
+
+def _factors(case: Case) -> Factors:
+    grid, limits = case.grid, case.limits
+    steps, weight, ends, of_ends, entry_of_bus = grid.shared("steps", lambda: _substitution(grid))
+    base = grid.flows(-case.network.demand_mw)[limits.monitored] + limits.offset_mw
+    buses = [uncertain_loads(case), case.network.generators.bus, case.farms.bus]
+    return Factors(
+        steps,
+        weight,
+        ends[limits.monitored],
+        np.column_stack([of_ends[limits.monitored], base]),
+        entry_of_bus[np.concatenate(buses).astype(np.int64)],
+        np.bincount(entry_of_bus, case.shortfall_share),
+    )
+
+
+def _substitution(grid: Grid) -> tuple[Indices, Floats, Indices, Floats, Indices]:
+    """Forward and back substitution, with the permutations and U's diagonal folded in."""
+    states = len(grid.equations.state_bus)
+    ends, of_ends = np.zeros((grid.branches, 2), np.int32), np.zeros((grid.branches, 2))
+    if not states:
+        return (
+            np.zeros((0, 2), np.int32),
+            np.zeros(0),
+            ends,
+            of_ends,
+            np.zeros(grid.buses, np.int32),
+        )
+    lu = grid.factorisation
+    unscale = sparse.diags_array(1 / lu.U.diagonal())
+    halves = _by_level(-sparse.tril(lu.L, -1), 1), _by_level(-sparse.triu(lu.U @ unscale, 1), -1)
+    flow = sparse.csr_array(grid.equations.flow_of_state[:, np.argsort(lu.perm_c)] @ unscale)
+    branch = np.repeat(np.arange(grid.branches), np.diff(flow.indptr))
+    side = np.arange(flow.nnz) - flow.indptr[branch]
+    ends[branch, side], of_ends[branch, side] = flow.indices, flow.data
+    steps, weight = map(np.concatenate, zip(*halves, strict=True))
+    return (
+        steps,
+        weight,
+        ends,
+        of_ends,
+        np.append(lu.perm_r, states)[grid.state_of_bus].astype(np.int32),
+    )
+
+
+def _by_level(triangle: sparse.sparray, direction: int) -> tuple[Indices, Floats]:
+    """Steps that do not wait for each other come together, so that the processor overlaps them."""
+    entries = sparse.coo_array(triangle)
+    entries.eliminate_zeros()
+    order = np.argsort(direction * entries.col, kind="stable")
+    steps = np.column_stack([entries.row[order], entries.col[order]]).astype(np.int32)
+    ready, levels = [0] * entries.shape[0], []
+    for target, source in steps.tolist():
+        levels.append(ready[source])
+        ready[target] = max(ready[target], ready[source] + 1)
+    by_level = np.argsort(levels, kind="stable")
+    return steps[by_level], entries.data[order][by_level]

@@ -1,6 +1,6 @@
-"""A solver's own large sample: it judges schedules, and sorts out the tensest scenarios."""
+"""A solver's own large sample: it judges schedules, and sorts out the most severe scenarios."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,37 +8,42 @@ import numpy as np
 from opfcore.arrays import Floats, Ints
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
+from opfcore.case.limits import Rows
 from opfcore.case.scenarios import Scenarios
-from opfcore.models.descent.steps import Strata
-from opfcore.recourse.blocks import BLOCK, pack, pick
+from opfcore.compiled.lanes import zeros
+from opfcore.models.descent.steps import BLOCK, COVERED_SHARE, UNCOVERED_PRICE, Strata
+from opfcore.recourse import policy, simulation
 from opfcore.recourse.evaluation import first_stage_costs
-from opfcore.recourse.reserves import with_best_reserves
-from opfcore.recourse.sample import SAMPLE_BYTES, Sample, scenario_bytes
-from opfcore.recourse.saturation import empty_response, respond
-from opfcore.recourse.survey import UNSEEN, Survey, Watch
-from opfcore.recourse.system import System, system_of
+from opfcore.recourse.reserves import contingency_moves_mw, with_best_reserves
+from opfcore.recourse.sample import SAMPLE_BYTES, Batches, Sample, scenario_bytes, uncertain_loads
+from opfcore.recourse.saturation import balance
+from opfcore.recourse.simulation import Severity, Simulation
+from opfcore.recourse.system import system_of
 
+RESERVE_SCENARIOS = 32 * BLOCK  # a quantile from these costs under 0.1% of the reserves' price
 _LEAST_BLOCKS, _USUAL_BLOCKS = 10, 500
-_RESERVE_BLOCKS = 32  # a quantile from these costs under 0.1% of the reserves' price
+_POOL_SHARE = 0.5  # of the memory for one sample
 _TAIL_BYTES = 100_000_000
-_TAIL_OVER_STRESSED = 4  # the tail holds near misses too, since the point moves on
+_TAIL_OVER_SEVERE = 4  # the tail holds near misses too, since the point moves on
 
 
 def pool_size(case: Case) -> int:
     """Scenarios for a pool that is passed over many times, and so must fit in memory."""
-    fit = SAMPLE_BYTES // scenario_bytes(case) // BLOCK
+    fit = int(_POOL_SHARE * SAMPLE_BYTES) // scenario_bytes(case) // BLOCK
     return BLOCK * min(max(fit, _LEAST_BLOCKS), _USUAL_BLOCKS)
 
 
 @dataclass(frozen=True)
-class Trial:
-    """A dispatch, and how it fares on the pool under the exact policy."""
+class Candidate:
+    """A dispatch, and how it fares on the pool under the exact policy and every limit."""
 
     dispatch: Dispatch
     cost: float  # expected, $/h
     energy_cost: float  # the part of it that is for scheduled energy
     line_excess: float  # the line penalty at γ_line = 1
     risk: float
+    rows: Rows  # the working set: the pairs that came near their rating, here or on the way here
+    note: str = ""
 
     @property
     def point(self) -> Floats:
@@ -53,92 +58,110 @@ class Pool:
     sample: Sample
 
     @cached_property
-    def system(self) -> System:
-        return system_of(self.sample.case)
+    def _head(self) -> tuple[Floats, Floats]:
+        """The whole demand and the available wind (farm, scenario) of the first scenarios."""
+        case, head = self.sample.case, self.sample.head().part(0, RESERVE_SCENARIOS)
+        load, wind = np.split(head.errors_mw, [len(uncertain_loads(case))], axis=1)
+        demand = case.network.demand_mw.sum() + load.sum(axis=1, dtype=float).ravel()
+        wind = (
+            wind.swapaxes(0, 1).reshape(wind.shape[1], demand.size)
+            + case.farms.forecast_mw[:, None]
+        )
+        wind = np.clip(wind[:, : head.size], 0.0, case.farms.capacity_mw[:, None])
+        return demand[: head.size], wind
 
     @cached_property
     def error_spread_mw(self) -> float:
         """The size of the errors that the units face, roughly."""
-        head = self.sample.head()
-        first = slice(head.size[0])
-        wind = head.wind_mw[0, :, first].var(axis=1).sum()
-        return float(np.sqrt(head.net_error_mw[0, first].var() + wind))
+        demand, wind = self._head
+        if not self.sample.case.farms.dispatched:
+            demand = demand - wind.sum(axis=0)
+        return float(np.sqrt(demand[:BLOCK].var() + wind[:, :BLOCK].var(axis=1).sum()))
 
-    def first(self, count: int) -> Scenarios:
-        head = self.sample.head()
-        return pick(head, np.arange(min(count, head.size.sum())))
+    def flow_spread_mw(self, point: Floats, rows: Rows) -> Floats:
+        """(line,) the deviation of its most variable row, and not below 0.2% of its limit."""
+        case, (demand, wind) = self.sample.case, self._head
+        limits, fleet = case.limits, system_of(case).fleet
+        output, shortfall = balance(fleet, *point, demand[:BLOCK], wind[:, :BLOCK])
+        response = policy.Recourse(output, output, shortfall, shortfall)
+        flows = policy.flows(case, self._first_block, response)
+        spread = np.maximum(flows[: len(limits.branch)].std(axis=1), 0.002 * limits.limit_mw)
+        pairs = rows.where(~limits.is_loss(rows))
+        np.maximum.at(spread, pairs.line, limits.on_rows(pairs, flows).std(axis=1))
+        return np.maximum(spread, 1e-6)
 
-    def dispatch(self, point: Floats) -> Dispatch:
-        p0, alpha = point
-        return with_best_reserves(self.system, p0, alpha, self.sample.head(), _RESERVE_BLOCKS)
+    @cached_property
+    def _first_block(self) -> Scenarios:
+        return self.sample.first(BLOCK)
 
-    def trial(self, point: Floats) -> Trial:
-        survey = Survey(self.system, self.dispatch(point))
-        for blocks in self.sample:
-            survey.add(blocks)
-        return self._trial(survey)
+    def best_reserves(self, point: Floats, least_up_mw: Floats | float = 0.0) -> Dispatch:
+        case, (p0, alpha) = self.sample.case, point
+        output, _ = balance(system_of(case).fleet, p0, alpha, *self._head)
+        return with_best_reserves(case, p0, alpha, output, least_up_mw)
 
-    def flow_spread_mw(self, point: Floats) -> Floats:
-        """(line,) each flow's standard deviation, roughly, and not below 0.2% of its limit."""
-        (fleet, lines, _), head = self.system, self.sample.head()
-        response, size = empty_response(fleet), head.size[0]
-        respond(fleet, point[0], point[1], head.net_error_mw[0], head.wind_mw[0], size, response)
-        flows = lines.unit_factors @ response.output_mw[:, :size] + head.flow_mw[0, :, :size]
-        return np.maximum(flows.std(axis=1), 0.002 * lines.limit_mw)
+    def judge(self, point: Floats, rows: Rows, *, cover_losses: bool = True) -> Candidate:
+        """`rows` is the working set so far."""
+        run, moves = self._simulation(point, None, cover_losses=cover_losses)
+        for batches in self.sample:
+            run.add(batches)
+        return self._candidate(run, rows, moves)
 
     def stratify(
-        self, point: Floats, watch: Watch, least_share: float = 0.0
-    ) -> tuple[Trial, Strata, Floats]:
-        """The trial of a point, the pool split by its tension, and the tail's tensions, sorted."""
-        survey = Survey(self.system, self.dispatch(point), watch)
-        most = min(len(self.sample) // 8, _TAIL_BYTES // scenario_bytes(self.sample.case))
-        least = round(least_share * len(self.sample))
-        numbers, tensions = np.empty(0, np.int64), np.empty(0)
-        parts, seen, cut = [], 0, UNSEEN
-        for blocks in self.sample:
-            tension = survey.add(blocks)
-            chosen = np.flatnonzero(tension > cut)
-            if len(tension) == len(self.sample):
-                chosen = chosen[_tensest(tension[chosen], least, most)]
-            parts.append(pick(blocks, chosen))
-            numbers = np.append(numbers, seen + chosen)
-            tensions = np.append(tensions, tension[chosen])
-            seen += len(tension)
-            if seen == len(self.sample) or len(numbers) > 2 * most:
-                kept = (
-                    _tensest(tensions, least, most)
-                    if seen == len(self.sample)
-                    else _largest(tensions, most)
-                )
-                parts, numbers, tensions = [_joined(parts, kept)], numbers[kept], tensions[kept]
-                cut = tensions.min(initial=-UNSEEN)
-        head = self.sample.head()
-        in_tail = np.zeros(head.net_error_mw.shape, bool)
-        in_tail.ravel()[numbers[numbers < in_tail.size]] = True
-        strata = Strata(head, in_tail, pack(parts[0]), len(numbers) / len(self.sample))
-        return self._trial(survey), strata, np.sort(tensions)[::-1]
+        self, point: Floats, rows: Rows, severity: Severity, least_share: float = 0.0
+    ) -> tuple[Candidate, Strata, Floats]:
+        """A point's candidate, the pool split by its severities, and those of the tail, sorted."""
+        run, moves = self._simulation(point, severity)
+        size, head = len(self.sample), self.sample.head()
+        most = min(size // 8, _TAIL_BYTES // scenario_bytes(self.sample.case))
+        least, cut = round(least_share * size), -np.inf
+        numbers, values, errors = (
+            np.empty(0, np.int64),
+            np.empty(0),
+            head.pick(np.empty(0, np.int64)),
+        )
+        for batches in self.sample:
+            seen, own = run.scenarios, run.add(batches).severity
+            chosen = np.flatnonzero(own > cut)
+            numbers, values = np.append(numbers, seen + chosen), np.append(values, own[chosen])
+            kept = _tail(values, least, most) if run.scenarios == size else _largest(values, most)
+            earlier = np.searchsorted(kept, len(errors))
+            numbers, values = numbers[kept], values[kept]
+            errors = np.vstack([errors[kept[:earlier]], batches.pick(numbers[earlier:] - seen)])
+            cut = values.min(initial=np.inf) if len(values) >= most else cut
+        outside = zeros(len(head.errors_mw), dtype=np.float32) + 1
+        outside.ravel()[numbers[numbers < head.size]] = 0
+        strata = Strata(head, outside, Batches.of(errors), len(numbers) / size)
+        return self._candidate(run, rows, moves), strata, np.sort(values)[::-1]
 
-    def _trial(self, survey: Survey) -> Trial:
-        energy, reserves = first_stage_costs(self.sample.case, survey.dispatch)
-        cost, excess = energy + reserves + survey.mean("cost"), survey.mean("line_excess")
-        return Trial(survey.dispatch, cost, energy, excess, survey.mean("overloaded"))
+    def _simulation(
+        self, point: Floats, severity: Severity | None, *, cover_losses: bool = True
+    ) -> tuple[Simulation, Floats]:
+        case = self.sample.case
+        moves = contingency_moves_mw(case, *point) * cover_losses
+        return Simulation(case, self.best_reserves(point, moves), severity=severity), moves
+
+    def _candidate(self, run: Simulation, rows: Rows, moves_mw: Floats) -> Candidate:
+        units = self.sample.case.units
+        energy, reserves = first_stage_costs(self.sample.case, run.dispatch)
+        cost, note = energy + reserves + run.mean(simulation.COST), ""
+        if (uncovered := moves_mw > run.dispatch.reserve_up + 1e-6).any():
+            # So that a schedule never wins by a reserve that it lacks.
+            lack = uncovered * (moves_mw - COVERED_SHARE * units.up_max_mw)
+            cost += UNCOVERED_PRICE * float(units.up_price @ lack)
+            names = ", ".join(units.name[unit] for unit in np.flatnonzero(uncovered))
+            note = f"the limit on the up-reserve of {names} is below the move after a loss"
+        excess, risk = run.mean(simulation.LINE_EXCESS), run.mean(simulation.OVERLOADED)
+        return Candidate(run.dispatch, cost, energy, excess, risk, rows.joined(run.binding), note)
 
 
-def _tensest(tension: Floats, least: int, most: int) -> Ints:
+def _tail(severity: Floats, least: int, most: int) -> Ints:
     """The places of the tail's scenarios: whole blocks of them, where there are enough."""
-    stressed = int(np.count_nonzero(tension > 0))
-    wanted = min(max(_TAIL_OVER_STRESSED * stressed, least) + BLOCK, most, len(tension))
-    return _largest(tension, wanted if wanted < BLOCK else wanted - wanted % BLOCK)
+    severe = int(np.count_nonzero(severity > 0))
+    wanted = min(max(_TAIL_OVER_SEVERE * severe, least) + BLOCK, most, len(severity))
+    return _largest(severity, wanted if wanted < BLOCK else wanted - wanted % BLOCK)
 
 
 def _largest(values: Floats, count: int) -> Ints:
     if count >= len(values):
         return np.arange(len(values))
     return np.sort(np.argpartition(-values, count)[:count])
-
-
-def _joined(parts: list[Scenarios], kept: Ints) -> Scenarios:
-    if len(parts) == 1 and len(kept) == len(parts[0]):
-        return parts[0]
-    columns = ([getattr(part, item.name) for part in parts] for item in fields(Scenarios))
-    return Scenarios(*(np.concatenate(column, axis=-1)[..., kept] for column in columns))

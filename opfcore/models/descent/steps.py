@@ -1,33 +1,65 @@
-"""The compiled inner loop: a stochastic gradient, a scaled step, a projection."""
+"""Projected stochastic gradient descent, the paper's Algorithm 1, with Adam's step."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Bools, Floats, Ints
-from opfcore.compiled.kernels import kernel
-from opfcore.models.descent.aim import Aim, line_pull, steer
-from opfcore.models.descent.projection import project
-from opfcore.recourse.blocks import BLOCK, Blocks
-from opfcore.recourse.gradient import (
-    Marginals,
-    add_line_marginals,
-    cost_marginals,
-    empty_marginals,
-    through_recourse,
+from opfcore.arrays import Floats, Ints, Singles
+from opfcore.case.case import Case
+from opfcore.case.limits import Rows
+from opfcore.compiled.kernels import kernel, subroutine
+from opfcore.compiled.lanes import LANES, first, largest, spread, total, vectors, where, zeros
+from opfcore.models.descent.line_terms import (
+    ChanceConstraint,
+    LinePenalty,
+    price_excess,
+    price_risk,
+    update_multiplier,
 )
-from opfcore.recourse.saturation import Response, empty_response, respond
-from opfcore.recourse.screening import Stress, empty_stress, find_stress
-from opfcore.recourse.system import System
+from opfcore.models.settings import SolverSettings
+from opfcore.recourse.gradient import Reserves, cost_marginals, find_tails, through_recourse
+from opfcore.recourse.power_flow import add_nodal_prices, solve_flows
+from opfcore.recourse.sample import Batches
+from opfcore.recourse.saturation import new_ceilings, observe, respond
+from opfcore.recourse.simulation import energy_cost
+from opfcore.recourse.system import NO_LOSS, System, WorkingSet, for_plants, system_of, working_set
 
-_LOOK_AROUND = 8  # every so many steps, all lines are screened, not only those stressed before
+_BATCHES = 15
+BLOCK = _BATCHES * LANES  # scenarios of each stratum in a step
+UNCOVERED_PRICE = 20.0  # of a move after a loss that passes a reserve's limit, over its price
+COVERED_SHARE = 0.98  # of that limit, from which on it is charged
+
+# The length of a step at rate 1: for p0 as a share of the errors' spread, and for α.
+_STRIDE = (0.01, 0.02)
+_ROUND = 300  # steps
+_WARM_UP = 20  # steps in which the gradient's noise is learnt before the rate is reached
 _MOMENTUM, _NOISE = 0.1, 0.02  # the newest gradient's weight in each running mean
 _FLOOR = 0.01  # of a coordinate's noise, as a share of the mean over the units
 _SMALL_ALPHA = 0.01
 
 
-class Region(NamedTuple):
-    """The feasible set. Row 0 of each array is for p0, and row 1 for α."""
+class Strata(NamedTuple):
+    """A sample in two parts. Each step takes a block of both, so rare overloads are always seen."""
+
+    bulk: Batches  # ordinary scenarios
+    outside_tail: Singles  # (batch, LANES) 0 for those whose line cost the tail accounts for
+    tail: Batches  # the most severe scenarios
+    tail_share: float  # their probability
+
+
+class Iterate(NamedTuple):
+    """Changed in place. Row 0 of each array is for p0, and row 1 for α."""
+
+    point: Floats  # (2, plant)
+    gradient: Floats  # (2, unit) of the last step
+    momentum: Floats  # (2, unit)
+    noise: Floats  # (2, unit) mean square of the gradient, less the multiplier of the sum
+    metric: Floats  # (2, unit) the step for each unit of gradient
+    multiplier: Floats  # (2,)
+
+
+class FeasibleSet(NamedTuple):
+    """(1) and (4): two boxes, each with a fixed sum. Rows as in Iterate."""
 
     low: Floats  # (2, unit)
     high: Floats  # (2, unit)
@@ -35,129 +67,281 @@ class Region(NamedTuple):
     stride: Floats  # (2,) the length of a step at rate 1
 
 
-class Walk(NamedTuple):
-    """The state of the descent, changed in place. Rows as in Region."""
+class Workspace(NamedTuple):
+    """Every array ends in LANES. A response is the outputs, their slopes, t and the shortfall."""
 
-    point: Floats  # (2, unit)
-    momentum: Floats  # (2, unit)
-    noise: Floats  # (2, unit) mean square of the gradient, less the multiplier of the sum
-    multiplier: Floats  # (2,)
-    stressed: Bools  # (line,)
-
-
-class Strata(NamedTuple):
-    """A sample in two parts. Each step takes a block of both, so rare stress is always seen."""
-
-    bulk: Blocks  # ordinary scenarios
-    in_tail: Bools  # (block, BLOCK) those of the bulk whose line cost the tail accounts for
-    tail: Blocks  # the tensest scenarios
-    tail_share: float  # their probability
+    ceiling: Floats  # (2, plant) in a batch, and at the forecast
+    responses: Floats  # (_BATCHES + state, 2·plant + 2) of each batch, then after each loss
+    x: Floats  # (entry,)
+    flows: Floats  # (2, state, monitored) and their multipliers
+    marginal: Floats  # (plant,)
+    moves: Floats  # (_BATCHES,)
+    sums: Floats  # (3, plant) see `cost_marginals`
 
 
-class Room(NamedTuple):
-    response: Response
-    stress: Stress
-    marginals: Marginals
-    pull: Floats  # (entry,)
-    weight: Floats  # (BLOCK,)
-    every_line: Ints
+class Descent:
+    """From one start, in rounds. It keeps its momentum and its metric from one to the next."""
+
+    def __init__(
+        self, case: Case, start: Floats, spread_mw: float, settings: SolverSettings
+    ) -> None:
+        """`spread_mw` is the size of the errors that the units face."""
+        units, self._case = case.units, case
+        self._system = system = system_of(case, settings.smoothing)
+        spread_mw = max(spread_mw, 1e-6 * np.abs(start[0]).sum(), 1e-9)
+        self._feasible = FeasibleSet(
+            low=np.array([units.min_mw, units.alpha_min]),
+            high=np.array([units.max_mw, units.alpha_max]),
+            total=np.array([case.demand_mw, 1.0]),
+            stride=np.array([_STRIDE[0] * spread_mw, _STRIDE[1]]),
+        )
+        gradient, momentum, noise, metric = np.zeros((4, *start.shape))
+        point = for_plants(system.fleet, *start)
+        self.iterate = Iterate(point, gradient, momentum, noise, metric, np.zeros(2))
+        plants, states = point.shape[1], 1 + len(case.limits.outages.unit)
+        self._space = Workspace(
+            zeros(2, plants),
+            zeros(_BATCHES + states, 2 * plants + 2),
+            zeros(len(system.factors.shortfall_share)),
+            zeros(2, states, len(case.limits.monitored)),
+            zeros(plants),
+            zeros(_BATCHES),
+            zeros(3, plants),
+        )
+        self._space.ceiling[:] = new_ceilings(system.fleet)
+        count = len(units)
+        self._reserves = Reserves(
+            np.zeros((count, 2, 3)), np.zeros(count), np.zeros(count, np.int64)
+        )
+        self.steps, self._round = 0, max(round(_ROUND * settings.effort), 2)
+
+    def move_to(self, point: Floats) -> None:
+        self.iterate.point[:, : point.shape[1]] = point
+
+    def round(
+        self,
+        term: LinePenalty | ChanceConstraint,
+        strata: Strata,
+        rows: Rows,
+        rate: float,
+        decay: float,
+    ) -> Floats:
+        """Step at a rate that falls by the factor `decay`, and return where the steps settle."""
+        rates = rate * decay ** np.linspace(0, 1, self._round)
+        rates *= np.minimum((self.steps + 1 + np.arange(self._round)) / _WARM_UP, 1.0)
+        return self.take_steps(term, strata, rows, rates)
+
+    def take_steps(
+        self, term: LinePenalty | ChanceConstraint, strata: Strata, rows: Rows, rates: Floats
+    ) -> Floats:
+        """A step at each rate, on the intact grid and `rows`. Returns the mean of the later half."""
+        terms = (term, None) if isinstance(term, LinePenalty) else (None, term)
+        limits = working_set(self._case, rows), np.asarray(self._case.limits.outages.unit, np.int64)
+        state, mean = (self.iterate, self._reserves, self._space), np.zeros_like(self.iterate.noise)
+        _take_steps(
+            self._system, self._feasible, *limits, *terms, strata, rates, self.steps, *state, mean
+        )
+        self.steps += len(rates)
+        return np.clip(mean, self._feasible.low, self._feasible.high)
 
 
-def walk_from(start: Floats, system: System) -> Walk:
-    momentum, noise = np.zeros((2, *start.shape))
-    return Walk(
-        start.copy(), momentum, noise, np.zeros(2), np.zeros(len(system.lines.limit_mw), bool)
-    )
-
-
-def empty_room(system: System) -> Room:
-    fleet, lines, _ = system
-    count = len(lines.limit_mw)
-    parts = empty_response(fleet), empty_stress(lines), empty_marginals(fleet)
-    return Room(*parts, np.empty(count * BLOCK), np.empty(BLOCK), np.arange(count))
-
-
-@kernel(reorder=True)
-def take_steps(
+@kernel(allocates=False)
+def _take_steps(
     system: System,
-    region: Region,
-    aim: Aim,
+    feasible: FeasibleSet,
+    rows: WorkingSet,
+    losses: Ints,
+    penalty: LinePenalty | None,
+    constraint: ChanceConstraint | None,
     strata: Strata,
     rates: Floats,
-    first: int,
-    walk: Walk,
-    room: Room,
-) -> Floats:
-    """Take a step at each rate, numbered from `first`. Returns the mean of the later half."""
-    gradient, mean = np.zeros(walk.point.shape), np.zeros(walk.point.shape)
-    known, settled = np.flatnonzero(walk.stressed), len(rates) // 2
+    taken: int,
+    iterate: Iterate,
+    reserves: Reserves,
+    space: Workspace,
+    mean: Floats,
+) -> None:
+    fleet, factors, prices = system
+    point, plants, settled = iterate.point, len(fleet.min_mw), len(rates) // 2
+    ceiling, marginal = vectors(space.ceiling, 0), vectors(space.marginal, 0)
+    x, sums, flows = vectors(space.x, 0), vectors(space.sums, 0), vectors(space.flows, 0)
+    _, states, monitored, _ = space.flows.shape
+    multipliers, stride = vectors(space.flows, states * monitored), space.responses.shape[1]
     for k in range(len(rates)):
-        among = room.every_line if k % _LOOK_AROUND == 0 else known
-        risk = sample_gradient(system, aim, strata, first + k, among, walk, room, gradient)
-        if k % _LOOK_AROUND == 0:
-            known = np.flatnonzero(walk.stressed)
-        steer(aim, risk)
+        risk = 0.0
+        if len(losses):
+            _find_contingency_moves(system, losses, point, reserves, space)
+        for in_tail in range(2 if strata.tail_share > 0 else 1):
+            sample, scenarios = strata.tail if in_tail else strata.bulk
+            blocks = -(-scenarios // BLOCK)
+            start = (taken + k) % blocks * _BATCHES
+            size, each = min(scenarios - start * LANES, BLOCK), blocks / scenarios
+
+            # The recourse of the whole block comes first, since the best reserves depend on it.
+            for batch in range(-(-size // LANES)):
+                demand = observe(fleet, vectors(sample, (start + batch) * sample.shape[1]), ceiling)
+                own = vectors(space.responses, batch * stride)
+                own[2 * plants], own[2 * plants + 1] = respond(
+                    fleet, point, ceiling, demand, NO_LOSS, own
+                )
+            if not in_tail:
+                find_tails(
+                    fleet,
+                    prices,
+                    point,
+                    space.responses,
+                    size,
+                    vectors(space.moves, 0),
+                    reserves.tail,
+                )
+
+            for batch in range(-(-size // LANES)):
+                errors = vectors(sample, (start + batch) * sample.shape[1])
+                for state in range(len(rows.lost)):
+                    own = vectors(space.responses, (_BATCHES + state if state else batch) * stride)
+                    if state:
+                        demand, lost = observe(fleet, errors, ceiling), rows.lost[state]
+                        own[2 * plants], own[2 * plants + 1] = respond(
+                            fleet, point, ceiling, demand, lost, own
+                        )
+                    into = vectors(space.flows, state * monitored)
+                    solve_flows(factors, fleet.loads, errors, own, own[2 * plants + 1], x, into)
+
+                weight = where(first(size - batch * LANES), each, 0.0)
+                of_lines = weight * strata.tail_share
+                if not in_tail:
+                    of_lines = weight * vectors(strata.outside_tail, start)[batch]
+                priced = False
+                if penalty is not None:
+                    priced = price_excess(penalty, rows, flows, of_lines, multipliers)
+                if constraint is not None:
+                    priced, seen = price_risk(constraint, rows, flows, of_lines, multipliers)
+                    risk += seen
+
+                for state in range(len(rows.lost) if priced else 1 - in_tail):
+                    own = vectors(space.responses, (_BATCHES + state if state else batch) * stride)
+                    in_shortfall = spread(0.0)
+                    if not (state or in_tail):
+                        in_shortfall = cost_marginals(
+                            fleet, prices, reserves, point, own, weight, marginal, sums
+                        )
+                    if priced:
+                        own_multipliers = vectors(space.flows, (states + state) * monitored)
+                        in_shortfall += add_nodal_prices(
+                            factors, fleet.loads, own_multipliers, x, marginal
+                        )
+                    through_recourse(fleet, point, own, marginal, in_shortfall, sums)
+
+        if len(losses):
+            _add_contingency_reserves(system, losses, point, reserves, space)
+        _gather_gradient(system, point, space.sums, iterate.gradient)
+        if constraint is not None:
+            update_multiplier(constraint, risk)
         for row in range(2):
-            _step(region, walk, row, gradient[row], rates[k], first + k + 1)
-            for i in range(len(mean[row]) if k >= settled else 0):
-                mean[row, i] += walk.point[row, i] / (len(rates) - settled)
-    return mean
+            _adam_step(feasible, iterate, row, rates[k], taken + k + 1)
+            for i in range(fleet.units if k >= settled else 0):
+                mean[row, i] += point[row, i] / (len(rates) - settled)
 
 
-@kernel(reorder=True)
-def sample_gradient(
-    system: System,
-    aim: Aim,
-    strata: Strata,
-    number: int,
-    among: Ints,
-    walk: Walk,
-    room: Room,
-    gradient: Floats,
-) -> float:
-    """Write an unbiased gradient from block `number` of each stratum; return the risk seen."""
-    fleet, lines, prices = system
-    response, stress, marginals, pull, weight, _ = room
-    p0, alpha, risk = walk.point[0], walk.point[1], 0.0
-    gradient.fill(0.0)
-    for is_tail in range(2 if strata.tail_share > 0 else 1):
-        blocks = strata.tail if is_tail else strata.bulk
-        block = number % len(blocks.size)
-        size, wind = blocks.size[block], blocks.wind_mw[block]
-        each = len(blocks.size) / blocks.size.sum()
-        respond(fleet, p0, alpha, blocks.net_error_mw[block], wind, size, response)
-        entries = find_stress(lines, among, aim.floor_mw, blocks, block, response, stress)
-        for entry in range(entries):
-            walk.stressed[stress.line[entry]] = True
-        if is_tail:
-            weight.fill(each * strata.tail_share)
-            marginals.output.fill(0.0)
-            marginals.shortfall.fill(0.0)
-        else:
-            for s in range(size):
-                weight[s] = 0.0 if strata.in_tail[block, s] else each
-            cost_marginals(fleet, prices, p0, response, size, each, marginals, gradient)
-        risk += line_pull(aim, stress, entries, weight, pull)
-        add_line_marginals(lines, stress, pull, entries, marginals)
-        through_recourse(fleet, p0, alpha, wind, response, size, marginals, gradient)
-    return risk
+@subroutine
+def _find_contingency_moves(
+    system: System, losses: Ints, point: Floats, reserves: Reserves, space: Workspace
+) -> None:
+    fleet, plants = system.fleet, len(system.fleet.min_mw)
+    own = vectors(space.responses, _BATCHES * space.responses.shape[1])
+    for i in range(fleet.units):
+        reserves.least_up_mw[i], reserves.worst_loss[i] = 0.0, NO_LOSS
+    for lost in losses:
+        respond(fleet, point, vectors(space.ceiling, plants), spread(fleet.demand_mw), lost, own)
+        for i in range(fleet.units):
+            move = largest(own[i]) - point[0, i]
+            if move > reserves.least_up_mw[i] and i != lost:
+                reserves.least_up_mw[i], reserves.worst_loss[i] = move, lost
 
 
-@kernel(reorder=True)
-def _step(region: Region, walk: Walk, row: int, gradient: Floats, rate: float, count: int) -> None:
-    """Adam's step for one row, projected in the same metric."""
-    point, momentum, noise = walk.point[row], walk.momentum[row], walk.noise[row]
-    step, multiplier = np.empty(len(point)), walk.multiplier[row]
+@subroutine
+def _add_contingency_reserves(
+    system: System, losses: Ints, point: Floats, reserves: Reserves, space: Workspace
+) -> None:
+    """Where a loss sets a reserve, each MW of it costs its price less the penalty that it saves."""
+    fleet, _, prices = system
+    plants, marginal, sums = len(fleet.min_mw), vectors(space.marginal, 0), vectors(space.sums, 0)
+    own, forecast = (
+        vectors(space.responses, _BATCHES * space.responses.shape[1]),
+        vectors(space.ceiling, plants),
+    )
+    for lost in losses:
+        own[2 * plants], own[2 * plants + 1] = respond(
+            fleet, point, forecast, spread(fleet.demand_mw), lost, own
+        )
+        for i in range(fleet.units):
+            if reserves.worst_loss[i] == lost:
+                share = max(1 - prices.reserve_penalty * total(sums[2 * plants + i]), 0.0)
+                move, most = reserves.least_up_mw[i], prices.reserve[i, 2]
+                is_capped = most < fleet.forecast_mw[i] - fleet.min_mw[i]
+                share += UNCOVERED_PRICE if is_capped and move > COVERED_SHARE * most else 0.0
+                marginal[i] = spread(share * prices.reserve[i, 0] / LANES)
+                sums[i] -= marginal[i]
+        through_recourse(fleet, point, own, marginal, spread(0.0), sums)
+
+
+@subroutine
+def _gather_gradient(system: System, point: Floats, lanes: Floats, gradient: Floats) -> None:
+    """From the sums, which are cleared, and the cost of scheduled energy."""
+    plants, sums = lanes.shape[1], vectors(lanes, 0)
+    for i in range(system.fleet.units):
+        gradient[0, i], gradient[1, i] = total(sums[i]), total(sums[plants + i])
+        if not system.prices.delivered:
+            gradient[0, i] += largest(energy_cost(system.prices, i, spread(point[0, i]))[1])
+    for k in range(3 * plants):
+        sums[k] = spread(0.0)
+
+
+@subroutine
+def _adam_step(feasible: FeasibleSet, iterate: Iterate, row: int, rate: float, count: int) -> None:
+    """For one row, projected in the same metric."""
+    point, gradient, momentum, noise, metric, multipliers = iterate
+    units, multiplier, typical = gradient.shape[1], multipliers[row], 1e-30
     quick, slow = max(_MOMENTUM, 1 / count), max(_NOISE, 1 / count)
-    typical = 1e-30
-    for i in range(len(point)):
-        momentum[i] += quick * (gradient[i] - momentum[i])
-        noise[i] += slow * ((gradient[i] - multiplier) ** 2 - noise[i])
-        typical += np.sqrt(noise[i]) / len(point)
-    for i in range(len(point)):
-        step[i] = rate * region.stride[row] / (np.sqrt(noise[i]) + _FLOOR * typical)
+    for i in range(units):
+        reduced = gradient[row, i] - multiplier
+        momentum[row, i] += quick * (gradient[row, i] - momentum[row, i])
+        noise[row, i] += slow * (reduced * reduced - noise[row, i])
+        typical += np.sqrt(noise[row, i]) / units
+    for i in range(units):
+        step = rate * feasible.stride[row] / (np.sqrt(noise[row, i]) + _FLOOR * typical)
         if row == 1:  # a small α still sets a unit's move when t is large, so it steps gently
-            step[i] *= np.sqrt(point[i] + _SMALL_ALPHA)
-        point[i] -= step[i] * (momentum[i] - multiplier)
-    shift = project(point, step, region.low[row], region.high[row], region.total[row])
-    walk.multiplier[row] -= shift
+            step *= np.sqrt(point[row, i] + _SMALL_ALPHA)
+        metric[row, i] = step
+        point[row, i] -= step * (momentum[row, i] - multiplier)
+    multipliers[row] -= project(feasible, row, point, metric)
+
+
+@subroutine
+def project(feasible: FeasibleSet, row: int, point: Floats, metric: Floats) -> float:
+    """Move a row of `point` to the feasible x that minimises Σ (x − point)² / metric.
+
+    That x is clip(point − shift·metric). The shift, the multiplier of the sum, is returned.
+    """
+    low, high, units = feasible.low, feasible.high, feasible.low.shape[1]
+    below = above = shift = 0.0
+    size = abs(feasible.total[row])
+    for i in range(units):
+        below = min(below, (point[row, i] - high[row, i]) / metric[row, i])
+        above = max(above, (point[row, i] - low[row, i]) / metric[row, i])
+        size += abs(min(max(point[row, i], low[row, i]), high[row, i]))
+    for _ in range(200):
+        excess, slope = -feasible.total[row], 0.0
+        for i in range(units):
+            moved = point[row, i] - shift * metric[row, i]
+            within = min(max(moved, low[row, i]), high[row, i])
+            excess, slope = excess + within, slope + (metric[row, i] if within == moved else 0.0)
+        if abs(excess) <= 1e-14 * size:
+            break
+        below, above = (shift, above) if excess > 0 else (below, shift)
+        shift += excess / max(slope, 1e-200)
+        if not below < shift < above:
+            shift = 0.5 * (below + above)
+    for i in range(units):
+        point[row, i] = min(max(point[row, i] - shift * metric[row, i], low[row, i]), high[row, i])
+    return shift
