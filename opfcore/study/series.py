@@ -63,8 +63,8 @@ def within_capacity(
     it is a gap if it is negative, like the code -9999.
     """
     values, most = series.values, capacity_mw[series.positions]
-    size = np.where(np.isfinite(most), most, np.fmax.reduce(values, initial=0.0))
-    far_below, far_above = values < -0.2 * size - 1, values > 1.5 * most + 1
+    # No bound may come from the values: one day's actuals would then change how others are read.
+    far_below, far_above = values < -np.minimum(0.2 * most + 1, 90), values > 1.5 * most + 1
     if not is_actual and (far := far_below | far_above).any():
         place, value = first_fault(series, far, names)
         cause = f"{value} MW is far outside 0 to its capacity; check the unit and the capacity"

@@ -22,7 +22,7 @@ class History:
 
     def without(self, times: slice | Ints) -> "History":
         arrays = (self.seconds, self.forecast_mw, self.error_mw)
-        return History(*(np.delete(array, times, axis=-1) for array in arrays))
+        return History(*(np.ascontiguousarray(np.delete(part, times, -1)) for part in arrays))
 
     def of(self, source: int) -> tuple[Ints, Floats, Floats]:
         """The times, forecasts and errors of one source, without its gaps."""
@@ -37,4 +37,4 @@ class History:
         idle = (self.forecast_mw[:, same_clock] == 0) & ~np.isnan(error_mw)
         # Wind is becalmed now and then, and that says nothing of the next time.
         often = idle.sum(axis=1) >= max(same_clock.sum() // 5, 1)
-        return (forecast_mw == 0) & often & ~(idle & (error_mw > 0)).any(axis=1)
+        return (forecast_mw == 0) & often & ~(idle & (error_mw != 0)).any(axis=1)

@@ -69,8 +69,8 @@ class Learnt:
     def fitted(self, second: int, forecast_mw: Floats, std_mw: Floats) -> Fitted:
         """Both arrays are by source, and so are the errors."""
         seen, root = self._seen(second // DAY)
-        table = std_mw[:, None] * _NORMAL
-        for source in np.flatnonzero(~self.unobserved).tolist():
+        table = np.outer(std_mw * self.unobserved, _NORMAL)
+        for source in np.flatnonzero(~self.unobserved & ~seen.is_dark(second, forecast_mw)):
             seconds, past_mw, error_mw = seen.of(source)
             near = marginals.nearest(seconds, past_mw, second, forecast_mw[source])
             table[source] = marginals.quantiles(error_mw[near])

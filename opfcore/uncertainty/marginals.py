@@ -7,7 +7,6 @@ from opfcore.uncertainty.fitted import LEVELS
 from opfcore.uncertainty.history import DAY
 
 _NEIGHBOURS = 400
-_FEW = 24  # hours with a forecast of zero that are enough to stand alone
 _TAIL_SHARE = 0.1  # of the neighbours, on each side, that a tail is fitted to
 _TAIL_START = 4  # the rank of the neighbour beyond which the fitted tail takes over
 _HEAVIEST = 0.3  # shape of a tail; that of Student's t with 3 degrees of freedom is 1/3
@@ -21,9 +20,6 @@ def neighbours(hours: int) -> int:
 def nearest(seconds: Ints, forecast_mw: Floats, second: int, target_mw: float) -> Ints:
     """The hours with the nearest forecasts, and among equals with the nearest time of day."""
     distance, count = np.abs(forecast_mw - target_mw), neighbours(len(seconds))
-    # Night is not like dawn, however near their forecasts are.
-    if target_mw == 0 and (zeros := np.count_nonzero(distance == 0)) >= _FEW:
-        count = min(count, max(zeros // 4, _FEW))
     edge = np.partition(distance, count - 1)[count - 1]
     inside, tied = np.flatnonzero(distance < edge), np.flatnonzero(distance == edge)
     clock = np.abs((seconds[tied] - second + DAY // 2) % DAY - DAY // 2)
