@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from opfcore.case.case import Case
+from opfcore.case.limits import Outages
 from opfcore.case.settings import Costs, ReserveRules
 from opfcore.case.units import Farms, ReserveOffers
 from opfcore.grid.flows import grid_of
@@ -103,6 +104,26 @@ def with_records(case, load=True, wind=True, rows=2400, seed=0):
         record(old.load) if load else old.load, record(old.wind) if wind else old.wind
     )
     return replace(case, uncertainty=new)
+
+
+def with_outages(case, units=(), rating=1.2, branches=True):
+    """Every branch that is no bridge, and these generators or farms, by their places."""
+    branch = np.flatnonzero(~case.grid.bridges & branches)
+    return replace(case, outages=Outages(branch, np.array(units, np.int64), rating))
+
+
+def tangled_case(seed, **settings):
+    """A random case with a phase shifter, a parallel line, a coupler, a bridge and a free line."""
+    case, random = random_case(seed, **settings), np.random.default_rng(seed)
+    old, demand = case.network.branches, np.append(case.network.demand_mw, 15.0)
+    columns = old.from_bus, old.to_bus, old.reactance, old.limit_mw, old.shift_rad
+    lines = [list(own) for own in zip(*columns, strict=True)]
+    doubled, coupled, shifted, free = random.permutation(len(lines))[:4]
+    lines.append(list(lines[doubled]))
+    lines[coupled][2], lines[shifted][4], lines[free][3] = 0.0, np.radians(3), INF
+    lines.append(line(random.integers(len(demand) - 1), len(demand) - 1, 0.1, 17.0))
+    network = replace(_network(UNITS, lines, demand), generators=case.network.generators)
+    return replace(case, network=network)
 
 
 def random_case(seed, buses=8, generators=4, farms=2, role="reserves", **settings):

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.scenarios import draw_scenarios
-from opfcore.models.descent.projection import project
 from opfcore.outcome import DECISIONS
 from opfcore.uncertainty.streams import Purpose, Stream
 
@@ -20,9 +20,16 @@ def random_dispatch(case, seed):
     low, high = np.maximum(units.min_mw, -case.demand_mw), np.minimum(units.max_mw, case.demand_mw)
     p0 = low + (high - low) * random.uniform(-0.1, 1.1, len(units))
     alpha = random.dirichlet(np.full(len(units), 0.7))
-    project(p0, np.ones(len(units)), units.min_mw, units.max_mw, case.demand_mw)
-    project(alpha, np.ones(len(units)), units.alpha_min, units.alpha_max, 1.0)
+    p0 = _shifted(p0, units.min_mw, units.max_mw, case.demand_mw)
+    alpha = _shifted(alpha, units.alpha_min, units.alpha_max, 1.0)
     return Dispatch(p0, *random.uniform(0, 6, (2, len(units))), alpha)
+
+
+def _shifted(values, low, high, total):
+    """All by one amount, within their limits, until they add up to the total."""
+    total = np.clip(total, low.sum(), high.sum())
+    shift = brentq(lambda by: np.clip(values + by, low, high).sum() - total, -1e9, 1e9, xtol=1e-14)
+    return np.clip(values + shift, low, high)
 
 
 def some_scenarios(case, count, seed=0):

@@ -192,8 +192,7 @@ count = _define(
 )
 
 
-@extending.intrinsic  # type: ignore[untyped-decorator]
-def vectors(_: Any, array: Any, start: Any) -> Any:
+def _vectors(_: Any, array: Any, start: Any) -> Any:
     """`vectors(array, k)[i]` is row k + i of a C-ordered array seen as (row, LANES).
 
     Indices are not checked. An array of single precision is read as double, and never written.
@@ -207,6 +206,9 @@ def vectors(_: Any, array: Any, start: Any) -> Any:
         return builder.gep(builder.bitcast(data, _stored(kind).as_pointer()), [values[1]])
 
     return kind(array, types.intp), build
+
+
+vectors: Callable[[Any, int], Vectors] = extending.intrinsic(_vectors)
 
 
 @extending.type_callable(operator.getitem)  # type: ignore[untyped-decorator]

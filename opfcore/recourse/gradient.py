@@ -49,7 +49,7 @@ def find_tails(
     moves: Vectors,
     tail: Floats,
 ) -> None:
-    """From the responses (batch, 2·plants + 2, LANES) to `size` scenarios: see `steps.Workspace`."""
+    """From the responses to `size` scenarios, laid out as in `steps.Workspace`."""
     plants, stride = len(fleet.min_mw), responses.shape[1]
     batches, wanted = -(-size // LANES), size / max(prices.reserve_penalty, 1.0)
     for i in range(fleet.units):

@@ -161,7 +161,7 @@ def _factors(case: Case) -> Factors:
         ends[limits.monitored],
         np.column_stack([of_ends[limits.monitored], base]),
         entry_of_bus[np.concatenate(buses).astype(np.int64)],
-        np.bincount(entry_of_bus, case.shortfall_share),
+        np.asarray(np.bincount(entry_of_bus, case.shortfall_share), float),
     )
 
 
@@ -170,28 +170,17 @@ def _substitution(grid: Grid) -> tuple[Indices, Floats, Indices, Floats, Indices
     states = len(grid.equations.state_bus)
     ends, of_ends = np.zeros((grid.branches, 2), np.int32), np.zeros((grid.branches, 2))
     if not states:
-        return (
-            np.zeros((0, 2), np.int32),
-            np.zeros(0),
-            ends,
-            of_ends,
-            np.zeros(grid.buses, np.int32),
-        )
+        return ends[:0], np.zeros(0), ends, of_ends, np.zeros(grid.buses, np.int32)
     lu = grid.factorisation
     unscale = sparse.diags_array(1 / lu.U.diagonal())
-    halves = _by_level(-sparse.tril(lu.L, -1), 1), _by_level(-sparse.triu(lu.U @ unscale, 1), -1)
+    forward = _by_level(-sparse.tril(lu.L, -1), 1)
+    back = _by_level(-sparse.triu(lu.U @ unscale, 1), -1)
     flow = sparse.csr_array(grid.equations.flow_of_state[:, np.argsort(lu.perm_c)] @ unscale)
     branch = np.repeat(np.arange(grid.branches), np.diff(flow.indptr))
     side = np.arange(flow.nnz) - flow.indptr[branch]
     ends[branch, side], of_ends[branch, side] = flow.indices, flow.data
-    steps, weight = map(np.concatenate, zip(*halves, strict=True))
-    return (
-        steps,
-        weight,
-        ends,
-        of_ends,
-        np.append(lu.perm_r, states)[grid.state_of_bus].astype(np.int32),
-    )
+    entry = np.append(lu.perm_r, states)[grid.state_of_bus].astype(np.int32)
+    return np.vstack([forward[0], back[0]]), np.append(forward[1], back[1]), ends, of_ends, entry
 
 
 def _by_level(triangle: sparse.sparray, direction: int) -> tuple[Indices, Floats]:

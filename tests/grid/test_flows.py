@@ -1,4 +1,4 @@
-import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,16 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from opfcore.case.limits import Limits
 from opfcore.errors import InputError, InputWarning
-from opfcore.grid.flows import MonitoredFlows
+from opfcore.grid.flows import grid_of
 from tests.grid.tables import as_text, plain_flows, random_tables
 
 SEEDS = st.integers(0, 10**6)
 
 
 def all_flows(network, injection):
-    lines = MonitoredFlows(network, np.arange(len(network.branches.row)))
-    return lines.offset_mw[:, None] + lines.caused_by(np.arange(len(injection)), injection)
+    return grid_of(network).flows(injection)
 
 
 def injections(seed, network, columns=3):
@@ -31,16 +31,39 @@ def test_flows_equal_the_dense_formula(read, seed, buses, islands):
     assert_allclose(all_flows(network, injection), expected, atol=1e-7)
 
 
-def test_the_compiled_solves_equal_the_dense_formula(read):
+def test_transfer_factors_equal_the_dense_formula(read):
     tables = random_tables(1, buses=200, islands=2)
     network = read(as_text(tables))
-    lines, buses = MonitoredFlows(network), np.random.default_rng(0).integers(400, size=301)
-    rows = [int(name[1:]) - 1 for name in lines.name]
-    expected = plain_flows(tables, np.eye(400)[:, buses]) - plain_flows(tables, np.zeros((400, 1)))
-    assert_allclose(lines.factors(buses), expected[rows], atol=1e-9)
-    assert "_substitution" in vars(lines)
-    repeated = np.random.default_rng(1).normal(size=(301, 45))
-    assert_allclose(lines.caused_by(buses, repeated), expected[rows] @ repeated, atol=1e-8)
+    grid, buses = grid_of(network), np.random.default_rng(0).integers(400, size=601)
+    every = plain_flows(tables, np.eye(400)) - plain_flows(tables, np.zeros((400, 1)))
+    every = every[network.branches.row]
+    assert_allclose(grid.ptdf(buses), every[:, buses], atol=1e-9)
+    assert_allclose(grid.ptdf_rows(np.array([5, 0, 300])), every[[5, 0, 300]], atol=1e-9)
+    repeated = np.random.default_rng(1).normal(size=(601, 300))
+    assert_allclose(grid.caused_by(buses, repeated), every[:, buses] @ repeated, atol=1e-8)
+
+
+@given(SEEDS, st.integers(2, 9), st.integers(1, 2))
+def test_outage_factors_and_bridges_agree_with_taking_each_branch_out(read, seed, buses, islands):
+    tables = random_tables(seed, buses, islands)
+    network = read(as_text(tables))
+    grid, branches, injection = grid_of(network), network.branches, injections(seed, network)
+    incidence = np.eye(grid.buses)[branches.from_bus] - np.eye(grid.buses)[branches.to_bus]
+    for lost, row in enumerate(branches.row):
+        splits = np.linalg.matrix_rank(np.delete(incidence, lost, 0)) < grid.buses - islands
+        assert grid.bridges[lost] == splits
+        if not splits:
+            rest = tables | {"branch": tables["branch"].copy()}
+            rest["branch"][row, 10] = 0
+            before = grid.flows(injection)
+            after = before + grid.lodf(np.array([lost])) * before[lost]
+            assert_allclose(after, plain_flows(rest, injection)[branches.row], atol=1e-6)
+
+
+def test_networks_of_one_topology_share_a_grid(edited):
+    network = edited("")
+    assert grid_of(replace(network, demand_mw=2 * network.demand_mw)) is grid_of(network)
+    assert grid_of(edited("mpc.branch(1, BR_X) = 0.5;")) is not grid_of(network)
 
 
 @given(SEEDS, st.integers(0, 7))
@@ -71,18 +94,12 @@ def test_couplers_are_the_limit_of_small_reactances(read, seed, rows, doubled):
 
 
 def test_only_limited_branches_in_service_are_monitored(edited):
-    lines = MonitoredFlows(edited("mpc.branch(1, RATE_A) = 0; mpc.branch(3, BR_STATUS) = 0;"))
+    lines = Limits(edited("mpc.branch(1, RATE_A) = 0; mpc.branch(3, BR_STATUS) = 0;"))
     assert lines.name == ("l2", "l4", "l5")
     assert lines.label == ("1-3", "2-4", "3-4")
     assert lines.limit_mw.tolist() == [90, 150, 150]
-    unlimited = MonitoredFlows(edited("mpc.branch(:, RATE_A) = 0;"))
-    assert unlimited.factors(np.arange(4)).shape == (0, 4)
-
-
-def test_flows_can_be_sent_to_a_worker_after_use(edited):
-    lines = MonitoredFlows(edited(""))
-    factors = lines.factors(np.arange(4))
-    assert np.array_equal(pickle.loads(pickle.dumps(lines)).factors(np.arange(4)), factors)
+    unlimited = Limits(edited("mpc.branch(:, RATE_A) = 0;"))
+    assert unlimited.name == ()
 
 
 @pytest.mark.parametrize("reactances", ["0.1; -0.1; 1e15", "0.3; 0.6; -0.2"])

@@ -1,18 +1,20 @@
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import binom
+from scipy.stats import binom, norm
 
+from opfcore.case.dispatch import Dispatch
 from opfcore.engine import Engine
 from opfcore.models import risk
-from opfcore.models.descent.calibration import Calibration, confirmed
+from opfcore.models.descent.calibration import Calibration
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
-from opfcore.outcome import Point
+from opfcore.outcome import DECISIONS, Point
 from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
-from tests.cases import AWKWARD, build_case, with_records
+from tests.cases import AWKWARD, DEMAND, LINES, build_case, line, with_records
 from tests.dispatches import assert_feasible, dispatch_of
 
 
@@ -20,6 +22,13 @@ def solved(engine, target):
     return engine.solve(Point("risk", {"max_violation": target}))
 
 
+def assert_missed(outcome, status):
+    assert outcome.status == status
+    assert all(name.startswith("safest_") for name in outcome.arrays)
+    assert "line_violation_certified" not in outcome.figures
+
+
+@pytest.mark.slow
 def test_over_40_seeds_the_true_risk_keeps_within_the_target(paper6):
     case, target = paper6.case("case1"), 0.005
     judge = Engine(case, Settings(seed=1000, evaluation=3_000_000))
@@ -44,8 +53,8 @@ def test_the_calibration_alone_keeps_its_confidence(paper6):
     wrong = 0
     for seed in range(repeats):
         calibration = Calibration(Sample(case, Stream(Purpose.CALIBRATION, 3000, seed)), 0.8)
-        passed = confirmed(calibration.bounds(dispatches), target)
-        wrong += max(true[:passed], default=0) > target
+        passed, certified = calibration.certify(dispatches, target)
+        wrong += passed is not None and true[passed] > certified
     assert 0 < wrong <= binom.ppf(0.99, repeats, 0.2)
 
 
@@ -70,23 +79,24 @@ def test_awkward_cases_get_a_safe_dispatch_or_none(name):
     case = AWKWARD[name]()
     outcome = solved(Engine(case, Settings(training=200, evaluation=20_000)), 0.05)
     if name in ("unavoidable overload", "single generator"):
-        assert (outcome.status, outcome.arrays) == ("unreachable", {})
+        assert_missed(outcome, "unreachable")
         assert outcome.figures["lowest_risk"] > 0.99
     else:
         assert outcome.status == "solved", outcome.reason
         assert_feasible(case, dispatch_of(outcome))
         assert outcome.figures["line_violation_probability"] <= 0.05
+        assert outcome.figures["line_violation_certified"] <= 0.05
 
 
 def test_a_target_below_what_the_grid_allows_is_unreachable(paper6):
     outcome = solved(Engine(paper6.case("case1"), paper6.settings), 2e-4)
-    assert (outcome.status, outcome.arrays) == ("unreachable", {})
+    assert_missed(outcome, "unreachable")
     assert 3e-4 < outcome.figures["lowest_risk"] < 4.5e-4
 
 
 def test_a_target_below_what_a_record_can_show_is_unresolved():
     outcome = solved(Engine(with_records(build_case()), Settings()), 0.001)
-    assert (outcome.status, outcome.arrays) == ("unresolved", {})
+    assert_missed(outcome, "unresolved")
     assert "independent calibration scenarios" in outcome.reason
     assert 0.01 < outcome.figures["lowest_risk"] < 0.05
 
@@ -96,3 +106,23 @@ def test_more_confidence_asks_for_more_data():
     strict = replace(usual, solver=usual.solver.model_copy(update={"confidence": 0.9999}))
     statuses = [solved(Engine(case, each), 0.06).status for each in (usual, strict)]
     assert statuses == ["solved", "unresolved"]
+
+
+def test_an_unreachable_target_names_the_lines_and_offers_the_safest_dispatch():
+    """A load at the end of a spur: its line carries that load, whatever the units do."""
+    case = build_case(lines=(*LINES, line(4, 5, 0.1, 31)), demand=(*DEMAND, 30.0))
+    engine = Engine(case, Settings())
+    outcome = solved(engine, 0.01)
+    assert_missed(outcome, "unreachable")
+    assert re.search(r"l7 \(5-6\) with 0\.2\d*: no dispatch can move .* 30 MW", outcome.reason)
+    assert "network.unwatched" in outcome.reason
+    safest = Dispatch(*(outcome.arrays[f"safest_{name}"] for name in DECISIONS))
+    assert_feasible(case, safest)
+    true = engine.evaluate(safest).figures["line_violation_probability"]
+    assert true == outcome.figures["safest_violation_probability"]
+    assert true == pytest.approx(norm.sf(1 / 1.8), abs=0.01)
+
+
+def test_a_line_that_a_dispatch_can_relieve_is_said_to_be_so():
+    outcome = solved(Engine(AWKWARD["unavoidable overload"](), Settings()), 0.01)
+    assert "a dispatch can move its flow, at best to" in outcome.reason

@@ -3,10 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import plain
-from opfcore.recourse.blocks import pack
+from opfcore.models import sa
+from opfcore.recourse import policy
 from opfcore.recourse.reserves import with_best_reserves
-from opfcore.recourse.system import system_of
 from tests.cases import AWKWARD
 from tests.dispatches import assert_feasible, random_dispatch, some_scenarios
 
@@ -17,11 +16,12 @@ from tests.dispatches import assert_feasible, random_dispatch, some_scenarios
 def test_no_other_reserve_is_cheaper(name):
     case = AWKWARD[name]()
     units, scenarios, start = case.units, some_scenarios(case, 333), random_dispatch(case, 2)
-    best = with_best_reserves(system_of(case), start.p0, start.alpha, pack(scenarios), 2)
+    output = policy.recourse(case, scenarios, start.p0, start.alpha).output_mw
+    best = with_best_reserves(case, start.p0, start.alpha, output)
     assert_feasible(case, best)
 
     def cost(dispatch):
-        return plain.evaluate(case, scenarios, dispatch, 0.0)[0]["expected_cost"]
+        return sa.objective(case, scenarios, dispatch, 0.0)
 
     least = cost(best)
     for side, most in [("reserve_up", units.up_max_mw), ("reserve_down", units.down_max_mw)]:

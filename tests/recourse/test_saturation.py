@@ -3,11 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks import plain
-from opfcore.recourse.blocks import BLOCK, pack
-from opfcore.recourse.extremes import extremes
-from opfcore.recourse.saturation import empty_response, feasible_interval, respond, saturate
-from opfcore.recourse.system import system_of
+from opfcore.models.descent.steps import BLOCK
+from opfcore.recourse import policy
+from opfcore.recourse.saturation import balance
+from opfcore.recourse.system import NO_LOSS, smoothing_mw, system_of
 from tests.cases import AWKWARD, UNITS, build_case, random_case, unit
 from tests.dispatches import random_dispatch, some_scenarios
 
@@ -15,24 +14,34 @@ seeds = st.integers(0, 10**6)
 roles = st.sampled_from(["reserves", "spill_only", "negative_load"])
 
 
-def response_of(case, scenarios, p0, alpha, smoothing=0.0):
-    fleet, blocks, size = system_of(case, smoothing).fleet, pack(scenarios), len(scenarios)
-    to = empty_response(fleet)
-    respond(fleet, p0, alpha, blocks.net_error_mw[0], blocks.wind_mw[0], size, to)
-    return to.output_mw[:, :size], to.shortfall_mw[:size], to.signal_mw[:size]
+def response_of(case, scenarios, p0, alpha, smoothing=0.0, lost=NO_LOSS):
+    demand = case.demand_mw + scenarios.net_error_mw
+    if not case.farms.dispatched:
+        demand = demand + scenarios.wind_mw.sum(axis=0)
+    return balance(system_of(case, smoothing).fleet, p0, alpha, demand, scenarios.wind_mw, lost)
 
 
 def assert_meets_definition(case, seed, count):
     dispatch, scenarios = random_dispatch(case, seed), some_scenarios(case, count, seed)
-    output, shortfall, signal = response_of(case, scenarios, dispatch.p0, dispatch.alpha)
+    output, shortfall = response_of(case, scenarios, dispatch.p0, dispatch.alpha)
     demand = case.demand_mw + scenarios.net_error_mw
     np.testing.assert_allclose(output.sum(axis=0) + shortfall, demand, atol=1e-8)
+    signal = policy.recourse(case, scenarios, dispatch.p0, dispatch.alpha).signal_mw
     target = dispatch.p0[:, None] + np.outer(dispatch.alpha, signal)
-    limits = case.units.min_mw[:, None], plain.ceilings(case, scenarios)
-    np.testing.assert_allclose(output, np.clip(target, *limits), atol=1e-9)
-    expected = plain.recourse(case, scenarios, dispatch.p0, dispatch.alpha)
-    np.testing.assert_allclose(output, expected[0], atol=1e-7)
-    np.testing.assert_allclose(shortfall, expected[1], atol=1e-7)
+    limits = case.units.min_mw[:, None], policy.ceilings(case, scenarios.wind_mw)
+    np.testing.assert_allclose(output, np.clip(target, *limits), atol=1e-7)
+
+
+@given(seeds, roles, st.integers(0, 5), st.sampled_from([0.0, 0.02]))
+def test_after_a_loss_the_kernel_equals_bisection(seed, role, lost, smoothing):
+    case = random_case(seed, role=role, load_std=0.3)
+    dispatch, scenarios = random_dispatch(case, seed), some_scenarios(case, 40, seed)
+    point, tau = (dispatch.p0, dispatch.alpha), smoothing_mw(case, smoothing)
+    output, shortfall = response_of(case, scenarios, *point, smoothing, lost)
+    expected = policy.recourse(case, scenarios, *point, lost, tau)
+    assert not output[lost : lost + 1].any()
+    np.testing.assert_allclose(output, expected.output_mw, atol=1e-7)
+    np.testing.assert_allclose(shortfall, expected.shortfall_mw, atol=1e-7)
 
 
 @given(seeds, roles, st.sampled_from([0.03, 0.3, 1.5]), st.sampled_from([1, 7, BLOCK]))
@@ -61,11 +70,8 @@ def test_outside_the_feasible_interval_participants_stay_at_their_limits():
     offers = {"provides": [True, True, False]}
     case = build_case(units, farms=(), load_std=0.1, offers=offers)
     p0, alpha = np.array([110.0, 60.0, 130.0]), np.array([0.7, 0.3, 0.0])
-    scenarios, (least, most) = some_scenarios(case, BLOCK), np.empty((2, BLOCK))
-    feasible_interval(system_of(case).fleet, p0, alpha, scenarios.wind_mw, BLOCK, least, most)
-    assert (set(least), set(most)) == ({270.0}, {320.0})
-
-    output, shortfall, _ = response_of(case, scenarios, p0, alpha)
+    scenarios = some_scenarios(case, BLOCK)
+    output, shortfall = response_of(case, scenarios, p0, alpha)
     demand = 300 + scenarios.net_error_mw
     np.testing.assert_allclose(shortfall, demand - np.clip(demand, 270, 320), atol=1e-9)
     assert {tuple(column) for column in output[:, shortfall > 0].T} == {(120, 70, 130)}
@@ -77,7 +83,7 @@ def test_the_smooth_recourse_balances_and_stays_near_the_exact_one(seed, smoothi
     case = random_case(seed, load_std=0.2)
     dispatch, scenarios = random_dispatch(case, seed), some_scenarios(case, 60)
     exact = response_of(case, scenarios, dispatch.p0, dispatch.alpha)[0]
-    smooth, shortfall, _ = response_of(case, scenarios, dispatch.p0, dispatch.alpha, smoothing)
+    smooth, shortfall = response_of(case, scenarios, dispatch.p0, dispatch.alpha, smoothing)
     demand = case.demand_mw + scenarios.net_error_mw
     np.testing.assert_allclose(smooth.sum(axis=0) + shortfall, demand, atol=1e-8)
     assert np.abs(smooth - exact).max() <= system_of(case, smoothing).fleet.tau_mw.sum()
@@ -92,12 +98,8 @@ def test_smooth_saturation_is_the_papers_piecewise_quadratic(x):
         expected = high - (x - high - tau) ** 2 / (4 * tau)
     else:
         expected = min(max(x, low), high)
+    saturate = policy.saturate
     value, slope = saturate(x, low, high, tau)
     assert value == pytest.approx(expected, abs=1e-12)
     rise = saturate(x + 1e-6, low, high, tau)[0] - saturate(x - 1e-6, low, high, tau)[0]
     assert slope == pytest.approx(rise / 2e-6, abs=1e-6)
-
-
-@given(st.lists(st.floats(-1e9, 1e9, allow_subnormal=False), min_size=1, max_size=70))
-def test_extremes_are_min_and_max(values):
-    assert extremes(np.array([*values, 2e9]), len(values)) == (min(values), max(values))

@@ -1,4 +1,4 @@
-"""Why a target is out of reach: the lines that carry the risk, and whether a schedule moves them."""
+"""Why a target is out of reach: which lines carry the risk, and whether a schedule moves them."""
 
 import numpy as np
 

@@ -63,12 +63,9 @@ class Pool:
         case, head = self.sample.case, self.sample.head().part(0, RESERVE_SCENARIOS)
         load, wind = np.split(head.errors_mw, [len(uncertain_loads(case))], axis=1)
         demand = case.network.demand_mw.sum() + load.sum(axis=1, dtype=float).ravel()
-        wind = (
-            wind.swapaxes(0, 1).reshape(wind.shape[1], demand.size)
-            + case.farms.forecast_mw[:, None]
-        )
-        wind = np.clip(wind[:, : head.size], 0.0, case.farms.capacity_mw[:, None])
-        return demand[: head.size], wind
+        errors = wind.swapaxes(0, 1).reshape(wind.shape[1], demand.size)[:, : head.size]
+        forecast, capacity = case.farms.forecast_mw[:, None], case.farms.capacity_mw[:, None]
+        return demand[: head.size], np.clip(forecast + errors, 0.0, capacity)
 
     @cached_property
     def error_spread_mw(self) -> float:
@@ -82,7 +79,7 @@ class Pool:
         """(line,) the deviation of its most variable row, and not below 0.2% of its limit."""
         case, (demand, wind) = self.sample.case, self._head
         limits, fleet = case.limits, system_of(case).fleet
-        output, shortfall = balance(fleet, *point, demand[:BLOCK], wind[:, :BLOCK])
+        output, shortfall = balance(fleet, point[0], point[1], demand[:BLOCK], wind[:, :BLOCK])
         response = policy.Recourse(output, output, shortfall, shortfall)
         flows = policy.flows(case, self._first_block, response)
         spread = np.maximum(flows[: len(limits.branch)].std(axis=1), 0.002 * limits.limit_mw)

@@ -134,12 +134,22 @@ class Descent:
     def take_steps(
         self, term: LinePenalty | ChanceConstraint, strata: Strata, rows: Rows, rates: Floats
     ) -> Floats:
-        """A step at each rate, on the intact grid and `rows`. Returns the mean of the later half."""
-        terms = (term, None) if isinstance(term, LinePenalty) else (None, term)
-        limits = working_set(self._case, rows), np.asarray(self._case.limits.outages.unit, np.int64)
-        state, mean = (self.iterate, self._reserves, self._space), np.zeros_like(self.iterate.noise)
+        """A step at each rate, on the intact grid and `rows`. Returns the later half's mean."""
+        mean = np.zeros_like(self.iterate.noise)
         _take_steps(
-            self._system, self._feasible, *limits, *terms, strata, rates, self.steps, *state, mean
+            self._system,
+            self._feasible,
+            working_set(self._case, rows),
+            np.asarray(self._case.limits.outages.unit, np.int64),
+            term if isinstance(term, LinePenalty) else None,
+            term if isinstance(term, ChanceConstraint) else None,
+            strata,
+            rates,
+            self.steps,
+            self.iterate,
+            self._reserves,
+            self._space,
+            mean,
         )
         self.steps += len(rates)
         return np.clip(mean, self._feasible.low, self._feasible.high)

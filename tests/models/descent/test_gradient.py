@@ -4,43 +4,65 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from benchmarks import plain
-from opfcore.models.descent.aim import REACH, penalty_aim, target_aim
+from opfcore.case.limits import Rows
+from opfcore.compiled.lanes import zeros
+from opfcore.models import sa
+from opfcore.models.descent.line_terms import REACH, ChanceConstraint, LinePenalty
 from opfcore.models.descent.pool import Pool
-from opfcore.models.descent.steps import Strata, empty_room, sample_gradient, walk_from
-from opfcore.recourse.blocks import BLOCK, pack
-from opfcore.recourse.reserves import with_best_reserves
-from opfcore.recourse.sample import Sample
-from opfcore.recourse.saturation import empty_response, respond
-from opfcore.recourse.survey import Watch
-from opfcore.recourse.system import system_of
+from opfcore.models.descent.steps import BLOCK, Descent, Strata
+from opfcore.models.settings import SolverSettings
+from opfcore.recourse import policy
+from opfcore.recourse.reserves import contingency_moves_mw, with_best_reserves
+from opfcore.recourse.sample import Batches, Sample
+from opfcore.recourse.simulation import Severity
+from opfcore.recourse.system import smoothing_mw
 from opfcore.uncertainty.streams import Purpose, Stream
-from tests.cases import AWKWARD, build_case, random_case, unit
-from tests.dispatches import random_dispatch, some_scenarios
+from tests.cases import AWKWARD, build_case, random_case, tangled_case, unit, with_outages
+from tests.dispatches import random_dispatch
 
-GAMMA = 3.0
+GAMMA, THRESHOLD = 3.0, 0.4
+PENALTY = LinePenalty(GAMMA, THRESHOLD)
 CASES = {name: build for name, build in AWKWARD.items() if name != "zero deviations"} | {
     "shortfall": lambda: build_case((unit(0, 90, 130, 12), unit(2, 60, 100, 21)), load_std=0.3),
     "many busy lines": lambda: random_case(1, buses=200),
 }
+WITH_OUTAGES = {
+    "branches": lambda: with_outages(build_case()),
+    "tangled": lambda: with_outages(tangled_case(4)),
+    "a generator": lambda: with_outages(build_case(), [1], 1.0, branches=False),
+    "a farm": lambda: with_outages(build_case(), [3], 1.0, branches=False),
+    "a negative load": lambda: with_outages(build_case(role="negative_load"), [3], 1.0),
+    "all kinds": lambda: with_outages(build_case(), [0, 2, 4], 1.1),
+}
 
 
-def inner_point(case):
-    """Off the limits, where the cost has no derivative."""
+def prepared(case, size=BLOCK):
+    """The case with a low threshold, a sample, and a point off the limits, where costs kink."""
+    case = replace(case, costs=case.costs.model_copy(update={"line_threshold": THRESHOLD}))
     points = [random_dispatch(case, seed) for seed in range(5)]
-    return np.mean([[dispatch.p0, dispatch.alpha] for dispatch in points], axis=0)
+    point = np.mean([[dispatch.p0, dispatch.alpha] for dispatch in points], axis=0)
+    return case, Sample(case, Stream(Purpose.DESCENT, size, 0)), point
 
 
-def gradient_at(system, aim, strata, point, number=0):
-    gradient, room = np.empty_like(point), empty_room(system)
-    walk = walk_from(point, system)
-    sample_gradient(system, aim, strata, number, room.every_line, walk, room, gradient)
-    return gradient
+def one_stratum(batches):
+    outside = zeros(len(batches.errors_mw), dtype=np.float32) + 1
+    return Strata(batches, outside, Batches.empty(0, batches.errors_mw.shape[1]), 0.0)
 
 
-def one_stratum(scenarios):
-    blocks = pack(scenarios)
-    return Strata(blocks, np.zeros(blocks.net_error_mw.shape, bool), blocks, 0.0)
+def compiled_gradient(case, term, strata, point, smoothing=0.0, step=0):
+    descent = Descent(case, point, 1.0, SolverSettings(smoothing=smoothing))
+    descent.steps = step
+    descent.take_steps(term, strata, Rows(*np.nonzero(case.limits.counts)), np.array([1e-9]))
+    return descent.iterate.gradient
+
+
+def objective_of(case, scenarios):
+    def objective(at):
+        output = policy.recourse(case, scenarios, *at).output_mw
+        dispatch = with_best_reserves(case, *at, output, contingency_moves_mw(case, *at))
+        return sa.objective(case, scenarios, dispatch, GAMMA)
+
+    return objective
 
 
 def assert_is_gradient(case, gradient, cost, point):
@@ -56,52 +78,73 @@ def assert_is_gradient(case, gradient, cost, point):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_objectives_gradient_matches_finite_differences(name):
-    case = CASES[name]()
-    case = replace(case, costs=case.costs.model_copy(update={"line_threshold": 0.4}))
-    system, scenarios, point = system_of(case), some_scenarios(case, BLOCK), inner_point(case)
-    strata = one_stratum(scenarios)
+def test_the_stated_and_the_compiled_gradient_match_finite_differences(name):
+    case, sample, point = prepared(CASES[name]())
+    scenarios = sample.first(BLOCK)
+    objective = cache_by_bytes(objective_of(case, scenarios))
+    assert_is_gradient(case, sa.gradient(case, scenarios, *point, GAMMA), objective, point)
+    compiled = compiled_gradient(case, PENALTY, one_stratum(sample.head()), point)
+    assert_is_gradient(case, compiled, objective, point)
 
-    def objective(at):
-        dispatch = with_best_reserves(system, *at, strata.bulk, 1)
-        return plain.evaluate(case, scenarios, dispatch, GAMMA)[0]["objective"]
 
-    gradient = gradient_at(system, penalty_aim(system.lines.threshold_mw, GAMMA), strata, point)
-    assert_is_gradient(case, gradient, objective, point)
+def cache_by_bytes(function):
+    known = {}
+    return lambda at: known.get(at.tobytes()) or known.setdefault(at.tobytes(), function(at))
+
+
+@pytest.mark.parametrize("name", ["plain", "delivered piecewise", "shortfall", "mileage"])
+def test_under_smooth_saturation_the_compiled_gradient_is_the_stated_one(name):
+    case, sample, point = prepared(CASES[name]())
+    stated = sa.gradient(case, sample.first(BLOCK), *point, GAMMA, smoothing_mw(case, 0.02))
+    compiled = compiled_gradient(case, PENALTY, one_stratum(sample.head()), point, 0.02)
+    np.testing.assert_allclose(compiled, stated, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", WITH_OUTAGES)
+def test_with_outages_the_gradient_matches_finite_differences(name):
+    case, sample, point = prepared(WITH_OUTAGES[name]())
+    gradient = compiled_gradient(case, PENALTY, one_stratum(sample.head()), point)
+    assert_is_gradient(case, gradient, objective_of(case, sample.first(BLOCK)), point)
 
 
 @pytest.mark.parametrize("smoothing", [0.0, 0.05])
-def test_the_smoothed_risks_gradient_matches_finite_differences(smoothing):
+@pytest.mark.parametrize("outages", [False, True])
+def test_the_smoothed_risks_gradient_matches_finite_differences(smoothing, outages):
     case = build_case(load_std=0.2)
-    system, scenarios = system_of(case, smoothing), some_scenarios(case, BLOCK)
-    strata, point, limit = one_stratum(scenarios), inner_point(case), case.limits.limit_mw
-    width, response = 0.05 * limit, empty_response(system.fleet)
+    case, sample, point = prepared(with_outages(case, [1, 3], 1.6) if outages else case)
+    scenarios, width = sample.first(BLOCK), 0.05 * case.limits.limit_mw
 
     def priced_risk(at):
-        respond(system.fleet, *at, scenarios.net_error_mw, scenarios.wind_mw, BLOCK, response)
-        flow = plain.flows(case, scenarios, response.output_mw, response.shortfall_mw)
-        worst = ((np.abs(flow).T - limit) / width).max(axis=1)
+        peaks = policy.peak_flows(case, scenarios, *at, smoothing_mw(case, smoothing))
+        worst = (policy.beyond(case, peaks).T / width).max(axis=1)
         return 1e4 * expit(np.maximum(worst, -REACH)).mean()
 
-    priced, free = (
-        gradient_at(
-            system, target_aim(limit, width, 0.1, np.array([price, price, 0.1])), strata, point
-        )
-        for price in (1e4, 0.0)
-    )
+    terms = [ChanceConstraint(0.1, width, np.array([price, price, 0.1])) for price in (1e4, 0.0)]
+    strata = one_stratum(sample.head())
+    priced, free = (compiled_gradient(case, term, strata, point, smoothing) for term in terms)
     assert np.abs(priced - free).max() > 1
     assert_is_gradient(case, priced - free, priced_risk, point)
 
 
+def test_every_block_meets_every_line():
+    """Whatever the number of a step, so that no rare overload stays out of the gradient."""
+    case, sample, point = prepared(random_case(1, buses=60, load_std=0.3), 16 * BLOCK)
+    strata, scenarios = one_stratum(sample.head()), sample.first(len(sample))
+    for step in range(16):
+        own = slice(step * BLOCK, (step + 1) * BLOCK)
+        block = type(scenarios)(*(values[..., own] for values in vars(scenarios).values()))
+        compiled = compiled_gradient(case, PENALTY, strata, point, step=step)
+        np.testing.assert_allclose(compiled, sa.gradient(case, block, *point, GAMMA), 1e-6, 1e-6)
+
+
 def test_taking_the_tail_apart_leaves_the_mean_gradient_as_it_is():
-    case, count = build_case(line_threshold=0.3), 24
-    pool = Pool(Sample(case, Stream(Purpose.DESCENT, count * BLOCK, 0)))
-    point, threshold = inner_point(case), pool.system.lines.threshold_mw
-    aim = penalty_aim(threshold, GAMMA)
-    strata = pool.stratify(point, Watch(threshold, threshold, 0 * threshold))[1]
+    count = 24
+    case, sample, point = prepared(build_case(), count * BLOCK)
+    severity = Severity(THRESHOLD, 1.0, case.limits.limit_mw)
+    strata = Pool(sample).stratify(point, Rows.none(), severity)[1]
     assert strata.tail_share == 1 / 8
     split, whole = (
-        np.mean([gradient_at(pool.system, aim, parts, point, k) for k in range(count)], axis=0)
-        for parts in (strata, one_stratum(pool.first(count * BLOCK)))
+        np.mean([compiled_gradient(case, PENALTY, parts, point, step=k) for k in range(count)], 0)
+        for parts in (strata, one_stratum(sample.head()))
     )
     np.testing.assert_allclose(split, whole, rtol=1e-9, atol=1e-8)

@@ -3,7 +3,13 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opfcore.models.descent.projection import project
+from opfcore.compiled.kernels import kernel
+from opfcore.models.descent.steps import FeasibleSet, project
+
+
+@kernel()
+def project_first_row(feasible, point, metric):
+    project(feasible, 0, point, metric)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 12), st.sampled_from([0.0, 0.01, 0.5, 1.0]))
@@ -19,6 +25,7 @@ def test_equals_the_quadratic_program(seed, size, fullness):
     program = cp.Problem(cp.Minimize(distance), [low <= x, x <= high, cp.sum(x) == total])
     program.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
 
-    project(point, step, low, high, total)
+    feasible = FeasibleSet(low[None], high[None], np.array([total]), np.ones(1))
+    project_first_row(feasible, point[None], step[None])
     np.testing.assert_allclose(point, x.value, atol=1e-5)
     assert abs(point.sum() - total) < 1e-11
