@@ -28,7 +28,8 @@ _IGNORED = {
 # The tables that MatACDC, PowerModels, pandapower and their like add to a case.
 _EQUIPMENT = re.compile(
     r"^dc|dc$|dc_|_dc|hvdc|conv($|ert|_)|vsc|lcc|stor(age|e)|batter|^b?ess$|switch|breaker|svc|^ssc"
-    r"|tcsc|sssc|upfc|statcom|facts|^pst|^(shunt|load|trafo|transformer)s?$|3w|^(wind|solar|pv)",
+    r"|tcsc|sssc|upfc|statcom|facts|^pst|^(shunt|load|trafo|transformer)s?$|3w|^(wind|solar|pv)"
+    r"|^renew|^(res|dg|der|ev|sop|iess|oltc)s?$|^capacitor|^regulator",
     re.IGNORECASE,
 )
 _NO_EQUIPMENT = re.compile(r"cost|name|^dcline|^dcpol$|^base|_ne$|^ne_", re.IGNORECASE)

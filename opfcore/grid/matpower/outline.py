@@ -32,6 +32,13 @@ class Outline:
         """The names and texts in it."""
         return [token.strip("'\"") for token in self.tokens if token[0].isalpha() or token[1:]]
 
+    @property
+    def has_plain_arguments(self) -> bool:
+        """Whether it is a command, or a call with texts alone."""
+        if self.tokens[1:2] != ["("]:
+            return True
+        return all(token == "," or STRING.fullmatch(token) for token in self.tokens[2:-1])
+
 
 def outline(scanner: Scanner, variables: Container[str], budget: Budget) -> Outline:
     """Move past one statement."""
@@ -89,7 +96,23 @@ def expression_outline(scanner: Scanner, budget: Budget) -> Outline:
             raise scanner.unexpected("a statement of a MATPOWER case")
         tokens.append(token)
     scanner.position = end
-    return Outline(tokens, targets)
+    return Outline(tokens, (len(targets) == 1 and _named_fields(tokens)) or targets)
+
+
+def _named_fields(tokens: list[str]) -> list[Path]:
+    """What `s.('a') = …`, `s = setfield(s, 'a', …)` and `s = rmfield(s, {'a', 'b'})` change."""
+    match tokens:
+        case [owner, ".", "(", field, ")", *_]:
+            fields = [field]
+        case [owner, "=", "setfield", "(", same, ",", field, ",", *_, ")"] if owner == same:
+            fields = [field]
+        case [owner, "=", "rmfield", "(", same, ",", *listed, ")"] if owner == same:
+            fields = [token for token in listed if token not in "{,;}"]
+        case _:
+            return []
+    if not all(map(STRING.fullmatch, fields)):
+        return []
+    return [(*owner.split("."), field[1:-1]) for field in fields]
 
 
 def _targets(tokens: list[str], *, is_plain: bool) -> list[Path]:

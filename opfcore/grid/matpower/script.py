@@ -35,7 +35,7 @@ from opfcore.grid.matpower.workspace import Workspace, refuse_text_as_code
 
 VERSION_ONE = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
-_TABLES = ("version", "baseMVA", "bus", "gen", "branch", "gencost")
+_TABLES = ("baseMVA", "bus", "gen", "branch", "gencost")
 _NAMES = ("bus_name", "gen_name", "genfuel", "gentype")
 _ADVICE = (
     "If MATLAB or Octave can run the file, give opfcore the result: "
@@ -154,7 +154,7 @@ class _Script:
         elif keyword == "function":
             header = expression_outline(scanner, self._budget).tokens
             name = "".join(header[header.index("=") + 1 :][:1] if "=" in header else header[:1])
-            if name in FUNCTIONS or name in INDEX_FUNCTIONS:
+            if name in (*FUNCTIONS, *INDEX_FUNCTIONS, "setfield", "rmfield"):
                 raise Refusal(f"the file's own {name} is not evaluated")
         elif keyword in TAKE_AN_EXPRESSION:
             head = expression_outline(scanner, self._budget)

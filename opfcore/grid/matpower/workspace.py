@@ -1,5 +1,8 @@
 """A case file's variables, of which some are unknown: set by what cannot be evaluated here."""
 
+import re
+from fnmatch import fnmatchcase
+
 from opfcore.grid.matpower.columns import CONSTANTS
 from opfcore.grid.matpower.limits import MAX_NESTING, Refusal
 from opfcore.grid.matpower.outline import Outline, Path
@@ -12,8 +15,12 @@ _BRING_VARIABLES = {"load", "run", "source", "keyboard", "uiopen", "uiload", "fe
 _STAND_ALONE = {
     *("beep", "break", "clc", "clf", "clock", "close", "continue", "date", "drawnow", "figure"),
     *("format", "grid", "hold", "more", "mpver", "pause", "pwd", "tic", "toc", "who", "whos"),
+    *("cla", "colorbar", "diary", "home", "legend", "mlock", "rehash", "shg", "ver"),
+    *("cputime", "mfilename", "mpoption", "nargin", "nargout", "now", "rand", "randn", "version"),
     *("ans", "eps", "false", "inf", "Inf", "nan", "NaN", "pi", "true", *CONSTANTS),
 }
+_NAME_PATTERN = re.compile(r"[\w*]+")
+_TEXT_TABLE = re.compile(r"(?:.*[/\\])?([A-Za-z]\w*)\.(?:txt|csv|dat)")
 
 
 class Workspace:
@@ -61,6 +68,8 @@ class Workspace:
                 self.variables[cleared] = unknown
                 if surely_runs and is_exact:
                     del self.variables[cleared]
+        elif name == "load" and (loaded := _loaded(statement)):
+            self.variables |= dict.fromkeys(loaded, unknown)
         elif name in _BRING_VARIABLES:
             raise Refusal(f"{name} could set any variable")
         elif statement.tokens[1:] in ([], ["(", ")"]) and name not in _STAND_ALONE:
@@ -71,13 +80,25 @@ class Workspace:
         (command, *words), every = statement.words, frozenset(self.variables)
         if command == "define_constants":
             return frozenset(CONSTANTS), True
-        if "(" in statement.tokens and any(token[0].isalpha() for token in statement.tokens[1:]):
+        if not statement.has_plain_arguments:
             return every, False
         if words in ([], ["all"], ["-all"], ["variables"]):
             return every, True
         if words[0] in ("-except", "-x") and all(map(str.isidentifier, words[1:])):
             return every - set(words), True
-        return (frozenset(words), True) if all(map(str.isidentifier, words)) else (every, False)
+        if not all(map(_NAME_PATTERN.fullmatch, words)):
+            return every, False
+        return frozenset(name for name in every if any(fnmatchcase(name, w) for w in words)), True
+
+
+def _loaded(statement: Outline) -> list[str]:
+    """The variables that `load` sets, if it names them or reads a table of text."""
+    words = statement.words[1:]
+    if not (words and statement.has_plain_arguments and all(map(str.isidentifier, words[1:]))):
+        return []
+    if table := _TEXT_TABLE.fullmatch(words[0]):
+        return [table[1], *words[1:]]
+    return [] if words[0].startswith("-") else words[1:]
 
 
 def refuse_text_as_code(statement: Outline) -> None:
