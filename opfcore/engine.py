@@ -12,6 +12,7 @@ from opfcore.ac.base_case import NoBaseCase, base_case
 from opfcore.ac.correction import corrected
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
+from opfcore.case.scopf import security_cost
 from opfcore.case.security import refusal, secured, set_aside_table
 from opfcore.models import MODELS
 from opfcore.models.interface import NoSolution, Solution
@@ -96,7 +97,12 @@ class Engine:
             return outcome
         pairs = set_aside_table(self._secured)
         figures = outcome.figures | {"set_aside_pairs": float(len(pairs))}
+        figures["security_cost"] = self._security_cost
         return replace(outcome, figures=figures, tables={"set_aside": pairs})
+
+    @cached_property
+    def _security_cost(self) -> float:
+        return security_cost(self._linear)
 
     @cached_property
     def _linear(self) -> Case:

@@ -1,14 +1,15 @@
 """The deterministic security-constrained DC-OPF of a case, on a growing working set of rows."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from opfcore.arrays import Bools, Floats
+from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows
-from opfcore.grid.dcopf import describe_branch, optimal_output
+from opfcore.grid.dcopf import NoOptimum, describe_branch, optimal_output
 from opfcore.grid.network import Generators, Network
 from opfcore.grid.programme import FlowLimits
 
@@ -26,12 +27,26 @@ def solve_scopf(case: Case, margin: float = 0.0) -> Floats:
     while True:
         output = optimal_output(network, flow_limits(case, rows, margin))
         flow = monitored_flows(case, output)
-        near = limits.not_proven(flow, flow, _NEAR * rating)
-        near = near.where(~is_among(near, rows))
+        near = limits.not_proven(flow, flow, _NEAR * rating).without(rows)
         overload = np.abs(limits.on_rows(near, flow)) - rating[near.line]
         if not (overload > TOLERANCE_MW).any():
             return output
         rows = rows.joined(worst_of_each_line(near, overload, rows))
+
+
+def intact_cost(case: Case) -> float:
+    """$/h of the DC-OPF at the forecasts, without any outage."""
+    return float(case.units.cost(solve_scopf(replace(case, outages=None))).sum())
+
+
+def security_cost(case: Case) -> float:
+    """$/h that a secured case's branch outages add to that. NaN with none, or with no optimum."""
+    if not len(case.limits.outaged):
+        return math.nan
+    try:
+        return max(float(case.units.cost(solve_scopf(case)).sum()) - intact_cost(case), 0.0)
+    except NoOptimum:
+        return math.nan
 
 
 def unheeded_losses(case: Case) -> str:
@@ -42,16 +57,22 @@ def unheeded_losses(case: Case) -> str:
 
 
 def forecast_network(case: Case) -> Network:
-    """With a generator for each unit: a farm is a free one that gives up to its forecast."""
-    generators, units = case.network.generators, case.units
-    forecast = case.farms.forecast_mw[: case.farms.dispatched]
+    """With a generator for each unit: a farm is a free one that gives up to its forecast.
+
+    A farm from the network keeps its row of the file. The others follow the last row.
+    """
+    generators, idle, units = case.network.generators, case.network.idle, case.units
+    forecast, farms = case.farms.forecast_mw[: case.farms.dispatched], units.name[units.regular :]
+    row = dict(zip(idle.name, idle.row.tolist(), strict=True)) if idle else {}
+    added = [name for name in farms if name not in row]
+    row |= {name: generators.file_rows + index for index, name in enumerate(added)}
     every = Generators(
-        row=np.append(generators.row, generators.file_rows + np.arange(len(forecast))),
+        row=np.array([*generators.row.tolist(), *(row[name] for name in farms)], np.int64),
         bus=units.bus,
         min_mw=np.append(generators.min_mw, np.zeros(len(forecast))),
         max_mw=np.append(generators.max_mw, forecast),
         cost=units.cost,
-        file_rows=generators.file_rows + len(forecast),
+        file_rows=generators.file_rows + len(added),
         name=units.name,
     )
     return replace(case.network, demand_mw=case.net_demand_mw, generators=every, snapshots=None)
@@ -93,8 +114,3 @@ def worst_of_each_line(rows: Rows, overload_mw: Floats, known: Rows) -> Rows:
     rank = np.arange(len(line)) - np.searchsorted(line, line)
     pairs = np.bincount(known.line[known.outage != INTACT], minlength=line.max(initial=0) + 1)
     return rows.where(order[rank <= pairs[line]])
-
-
-def is_among(rows: Rows, others: Rows) -> Bools:
-    """(row,)"""
-    return np.isin(*((own.line << 32) + own.outage for own in (rows, others)))

@@ -9,7 +9,7 @@ from opfcore.arrays import Bools, Floats
 from opfcore.case.case import Case
 from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows, SetAside
 from opfcore.case.overloads import LeastOverload
-from opfcore.case.scopf import is_among, monitored_flows, worst_of_each_line
+from opfcore.case.scopf import monitored_flows, worst_of_each_line
 from opfcore.errors import RunError
 
 _NAMED = 3  # pairs in a message
@@ -96,7 +96,7 @@ class _Search:
             flow = monitored_flows(self._case, programme.output_mw)
             known = programme.rows.joined(self._alone)
             passed = np.abs(flow[: len(limits.branch)]) > limits.limit_mw + TOLERANCE_MW
-            intact = limits.intact.where(passed & ~is_among(limits.intact, known))
+            intact = limits.intact.where(passed).without(known)
             pairs = self._overloaded_pairs(flow, known) if with_outages else Rows.none()
             if not len(intact.line) + len(pairs.line):
                 return True
@@ -108,8 +108,7 @@ class _Search:
 
     def _overloaded_pairs(self, flow_mw: Floats, known: Rows) -> Rows:
         limits = self._limits
-        pairs = limits.not_proven(flow_mw, flow_mw, limits.rating_mw + TOLERANCE_MW)
-        pairs = pairs.where(~is_among(pairs, known))
+        pairs = limits.not_proven(flow_mw, flow_mw, limits.rating_mw + TOLERANCE_MW).without(known)
         worst = worst_of_each_line(pairs, np.abs(limits.on_rows(pairs, flow_mw)), known)
         if len(worst.line) or not len(limits.outages.unit):
             return worst

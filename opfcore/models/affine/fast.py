@@ -8,7 +8,7 @@ import numpy as np
 from opfcore.arrays import Floats, Ints
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.limits import Rows
-from opfcore.case.scopf import is_among, worst_of_each_line
+from opfcore.case.scopf import worst_of_each_line
 from opfcore.compiled.kernels import kernel
 from opfcore.models.affine.certificate import GAP, cost_scale, proven_gap
 from opfcore.models.affine.feasibility import best_dispatch
@@ -149,10 +149,10 @@ def worst_pairs(task: Task, p0: Floats, alpha: Floats, level: float = 1.0) -> Ro
     peak = _peak_flows(task, p0, alpha, pairs.line, *limits.terms(pairs)).max(axis=1)
     passes = peak > level_mw[pairs.line]
     pairs, peak = pairs.where(passes), peak[passes]
-    known = is_among(pairs, task.pairs)
+    known = np.isin(pairs.keys, task.pairs.keys)
     # Equal outages, as of parallel circuits, differ by rounding. One stands for them all.
     worst = worst_of_each_line(pairs, peak * (1 + 1e-9 * known), Rows.none())
-    return worst.where(~is_among(worst, task.pairs))
+    return worst.without(task.pairs)
 
 
 def _peak_flows(

@@ -83,7 +83,7 @@ def sampled_margins(units: Units, record: Record, eps_gen: float) -> Margins:
 
 
 def _corners(net_error_mw: Floats, wind_mw: Floats, spared: int) -> Floats:
-    """Without the scenarios of least wind, and those that another beats in both Σ and lack of wind."""
+    """Without the scenarios of least wind, and those that another beats in Σ and in calm."""
     order = np.lexsort((-net_error_mw, wind_mw))[spared:]
     record_high = np.maximum.accumulate(net_error_mw[order])
     order = order[np.diff(record_high, prepend=-np.inf) > 0]

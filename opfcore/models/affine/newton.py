@@ -24,7 +24,7 @@ class Factorisation(NamedTuple):
     schur: Floats  # (2·flow + 2, 2·flow + 2) its lower Cholesky factor
 
     def solve(self, gradient: Floats, lack: Floats, refinements: int) -> tuple[Floats, Floats]:
-        """The steps (owner, 4) and of the two sums' multipliers, which make up the sums' `lack` too.
+        """The steps of the variables (owner, 4), which make up `lack`, and of the multipliers.
 
         The gradient is (owner, 4), and is overwritten.
         """

@@ -6,7 +6,7 @@ is a unit or a monitored flow, whose "p0" and "α" are the flows that those of t
 *term* has a row for each scenario, and these differ only in α's coefficient and in the offset.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -116,7 +116,7 @@ def line_penalty(task: Task, sides: Ints) -> tuple[Floats, Terms]:
 
 def _terms(
     owner: Ints,
-    coefficients: dict[int, float],
+    coefficients: Mapping[int, float],
     of_alpha: Floats | float,
     offset: Floats | float,
     *,

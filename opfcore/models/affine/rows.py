@@ -78,7 +78,7 @@ class RowTable:
         rows["coefficients"][:, ALPHA] = np.add.reduceat(terms.of_alpha, first) / size
         rows["offset"] = np.add.reduceat(terms.offset, first) / size
         rows["price"], rows["softness"] = terms.price[used] * size, terms.softness[used] / size
-        # With a whole share for each scenario, the samples would push the path far off the solution.
+        # With a whole share for each scenario, the sample would push the path far off the solution.
         rows["share"] = size**0.4
         self.shares += float(rows["share"] @ (1 + (rows["price"] > 0)))
         return rows
@@ -135,7 +135,7 @@ def _split_groups(
             of_alpha[m], offset[m] = of_alpha[middle], offset[middle]
             of_alpha[middle], offset[middle] = own_slope, own_constant
             middle += np.uint64(own_slope * alpha + own_constant > mean)
-        if middle == first or middle == end:
+        if middle == first or middle == end:  # noqa: SIM109 (a tuple is slow in a kernel)
             k += 1
             continue
 
