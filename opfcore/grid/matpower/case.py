@@ -14,6 +14,7 @@ from opfcore.grid.matpower import extras
 from opfcore.grid.matpower.columns import CONSTANTS
 from opfcore.grid.matpower.costs import cost_curves
 from opfcore.grid.matpower.table import LARGEST, Table, take_table
+from opfcore.grid.matpower.values import Cells, Unknown
 from opfcore.grid.network import ZERO_REACTANCE, Branches, Generators, Network
 
 _MOST_NAMED = 8  # rows or buses in a warning
@@ -29,7 +30,8 @@ def build_network(source: str, fields: Mapping[str, object], *, need_costs: bool
     every_bus = take_table(source, fields, "bus", "bus", 13)
     units = take_table(source, fields, "gen", "generator", 10)
     lines = take_table(source, fields, "branch", "branch", 11)
-    _check_widths(every_bus, units, lines)
+    if "internal" not in fields:  # pandapower's, whose releases differ in the columns they add
+        _check_widths(every_bus, units, lines)
     base_mva = _base_mva(source, fields)
     index = _BusIndex(every_bus)
     buses = every_bus.keep(index.in_service)
@@ -69,13 +71,15 @@ def _check_widths(*tables: Table) -> None:
 
 
 def _version(source: str, fields: Mapping[str, object]) -> int:
-    """Converters write it in many ways: 2, '2', "'2'", '2.0', 'v2'."""
+    """Converters write it in many ways: 2, '2', "'2'", {'2'}, '2.0', 'v2'. It moves no figure."""
     version = fields.get("version", "2")
+    if isinstance(version, Cells) and version.entries.size == 1:
+        version = version.entries.item()
+    if isinstance(version, Unknown) or str(version) in ("", "[]"):
+        return 2
     if isinstance(version, np.ndarray) and version.size == 1:
         version = f"{version.item():g}"
-    if isinstance(version, str) and (
-        match := re.fullmatch(r"(?:v|version ?)?([12])(?:\.0*)?", version.strip("'\" \t").lower())
-    ):
+    if isinstance(version, str) and (match := re.fullmatch(r"\D*([12])(?:\.\d*)*\W*", version)):
         return int(match[1])
     raise InputError(source, "version", "only case formats '1' and '2' are known")
 

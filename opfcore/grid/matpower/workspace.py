@@ -88,7 +88,8 @@ class Workspace:
             return every - set(words), True
         if not all(map(_NAME_PATTERN.fullmatch, words)):
             return every, False
-        return frozenset(name for name in every if any(fnmatchcase(name, w) for w in words)), True
+        matches = frozenset(name for name in every if any(fnmatchcase(name, w) for w in words))
+        return matches, all(map(str.isidentifier, words))
 
 
 def _loaded(statement: Outline) -> list[str]:

@@ -18,9 +18,18 @@ def test_a_converters_file_is_read_without_a_word(name):
     assert solve_dcopf(read_network(CONVERTED / name)).cost == pytest.approx(2300)
 
 
-@pytest.mark.parametrize("version", ["2", "'2.0'", "' 2 '", "'v2'", "'\"2\"'"])
+@pytest.mark.parametrize(
+    "version", ["2", "'2.0'", "' 2 '", "'v2'", "'\"2\"'", "{'2'}", "\"['2']\"", "''", "num2str(2)"]
+)
 def test_ways_to_write_the_version(read, version):
     assert read(f"{THREE}mpc.version = {version};").branches.angle_limits_rad is not None
+
+
+def test_columns_that_pandapower_adds_get_no_warning_whatever_their_number(read):
+    wider = f"{THREE}mpc.branch(:, 23) = 0;"
+    read(f"{wider} mpc.internal = struct();")
+    with pytest.warns(InputWarning, match="23 columns are unusual"):
+        read(wider)
 
 
 def test_other_equipment_is_named(read):

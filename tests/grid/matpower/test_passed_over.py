@@ -33,6 +33,10 @@ HARMLESS = [
     "x = numel(mpc.bus) > 0 && ... it's so\n ~isempty(mpc.gen);",
     "assert(all(mpc.bus(:, PD) >= 0), 'negative load')",
     "t = 1; clear t; clear('u', 'v'); clearvars -except mpc",
+    "tmp1 = 1; clear tmp* ans; diary; nargout",
+    "mpc = rmfield(mpc, 'areas'); mpc = rmfield(mpc, {'order', 'et'});",
+    "mpc = setfield(mpc, 'note', date); mpc.('made by') = 'me';",
+    "load('wind.mat', 'speed'); load data/prices.txt, mpc.speed = speed;",
 ]
 HARMFUL = [
     "mpc.bus(1, PD) = rand;",
@@ -54,6 +58,18 @@ HARMFUL = [
     "global mpc",
     "clear m*",
     "clear(names)",
+    "clear -regexp ^m",
+    "mpc = rmfield(mpc, {'areas', 'gencost'});",
+    "mpc = rmfield(mpc, name);",
+    "mpc = setfield(other, 'note', 1);",
+    "mpc = setfield(mpc, 'bus', {1, PD}, 5);",
+    "mpc.('gen') = [];",
+    "mpc.(['b' 'us']) = [];",
+    "load other.mat wind mpc",
+    "load -mat other",
+    "load('other.mat', name)",
+    "load('other.mat', 'm*')",
+    "scale = 1; load scale.txt, mpc.baseMVA = scale;",
 ]
 BLOCKS = [
     "if nargout < 1\n{}\nend",
