@@ -8,11 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from opfcore.api import evaluate, solve
+    from opfcore.api.hand_back import apply_dispatch
     from opfcore.errors import InputError, InputWarning
     from opfcore.results.cube import Results, open_results
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "InputWarning", "Results", "evaluate", "open_results", "solve"]
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Results",
+    "apply_dispatch",
+    "evaluate",
+    "open_results",
+    "solve",
+]
 
 # Loaded on first use, so that a command starts without xarray or Numba.
 _HOMES = {
@@ -22,6 +31,7 @@ _HOMES = {
     "open_results": "results.cube",
     "evaluate": "api",
     "solve": "api",
+    "apply_dispatch": "api.hand_back",
 }
 
 

@@ -109,8 +109,7 @@ class Engine:
         """What the models start from: secured, and with AC flows corrected at the base case."""
         if not self.case.ac.flows:
             return secured(self.case)
-        base = base_case(self.case)
-        return secured(corrected(base, base.forecast))
+        return secured(corrected(base_case(self.case)))
 
     @cached_property
     def _secured(self) -> Case:

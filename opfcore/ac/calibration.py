@@ -6,24 +6,56 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opfcore.ac.correction import corrected
 from opfcore.ac.evaluation import after_outages, overloaded_lines
 from opfcore.ac.injections import conditions_of
-from opfcore.ac.response import Response
+from opfcore.ac.response import Response, affordable_flows
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.confidence import upper_bound
 from opfcore.models.descent.calibration import Calibration
+from opfcore.recourse.evaluation import evaluate
 from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
 
 # The shares of 1 − confidence that the tests may use up in turn, so that all hold together.
-_SHARES = (0.8, 0.1, 0.05, 0.05)
-_SCREENED = 0.2  # of the calibration sample's size
+_SHARES = (0.7, 0.15, 0.1, 0.05)
+_STEPS_BACK = (0, 1, 3)  # towards the safest, for each test but the last
+_SCREENED = 0.25  # of the calibration sample's size
+# The overloads to expect at the target, each with the most that may be spent on them, as a multiple
+# of the affordable flows. Fewer overloads make the bound wider, and so the dispatch a little safer.
+_OVERLOADS = ((1000, 1), (100, 5), (20, math.inf))
+
+
+class TooOptimistic(Exception):
+    """The safest candidate meets the target on the corrected flows, but not on the AC ones."""
+
+
+def ac_sample(case: Case, linear: Sample, target: float) -> Sample:
+    """The scenarios that confirm the target in AC, in place of those for linear flows."""
+    affordable = affordable_flows(case)
+    wanted = max(min(overloads / target, most * affordable) for overloads, most in _OVERLOADS)
+    size = case.ac.calibration or min(math.ceil(wanted), linear.stream.size)
+    return replace(linear, stream=replace(linear.stream, size=size))
 
 
 @dataclass(frozen=True)
-class AcCalibration(Calibration):
+class OnTrust(Calibration):
+    """While the corrections settle: takes the cheapest candidate, and leaves the sample unseen."""
+
+    def certify(self, dispatches: Sequence[Dispatch], target: float) -> tuple[int | None, float]:
+        return len(dispatches) - 1, math.nan
+
+    def bound(self, risk: float) -> float:
+        return self._test(_SHARES[0]).bound(risk)
+
+    def passing_risk(self, target: float) -> float:
+        return self._test(_SHARES[0]).passing_risk(target)
+
+    def _test(self, share: float) -> Calibration:
+        return Calibration(self.sample, 1 - share * (1 - self.confidence))
+
+
+@dataclass(frozen=True)
+class AcCalibration(OnTrust):
     """A test takes a power flow for each scenario, so as few candidates as possible are tested.
 
     A smaller, separate sample finds the cheapest that is likely to pass. Should it fail, the next
@@ -32,29 +64,19 @@ class AcCalibration(Calibration):
     """
 
     case: Case  # without a correction
-    provisional: bool  # take the cheapest candidate on trust, and leave the sample unseen
-
-    def bounds(self, dispatches):
-        index, bound = self.certify(dispatches, self.target)
-        if index is None:
-            return [bound]
-        return [bound] * (index + 1)
-
-    def bound(self, risk: float, share: float = _SHARES[0]) -> float:
-        confidence = 1 - share * (1 - self.confidence)
-        return float(upper_bound(risk, self.sample.independent_size, confidence))
+    may_retry: bool = False  # raise TooOptimistic where that applies, with the sample still unseen
 
     def certify(self, dispatches: Sequence[Dispatch], target: float) -> tuple[int | None, float]:
         """`dispatches` go from the safest to the cheapest."""
-        if self.provisional:
-            return len(dispatches) - 1, 0.0
         first = self._likely_to_pass(dispatches, target)
-        order = dict.fromkeys(max(first - back, 0) for back in (0, 1, 3, first))
+        order = dict.fromkeys(max(first - back, 0) for back in (*_STEPS_BACK, first))
         shares = [*_SHARES[: len(order) - 1], sum(_SHARES[len(order) - 1 :])]
         for index, share in zip(order, shares, strict=True):
+            test = self._test(share)
             # The safest is counted in full, since its bound is reported even if it fails.
-            risk = self._risk(dispatches[index], self.sample.stream, target if index else 1.0)
-            if (bound := self.bound(risk, share)) <= target:
+            enough = test.passing_risk(target) if index else 1.0
+            bound = test.bound(ac_risk(self.case, dispatches[index], self.sample.stream, enough))
+            if bound <= target:
                 return index, bound
         return None, bound
 
@@ -62,38 +84,28 @@ class AcCalibration(Calibration):
         size = math.ceil(_SCREENED * self.sample.stream.size)
         stream = replace(self.sample.stream, purpose=Purpose.SEARCH, size=size)
         passing = self.passing_risk(target)
-        for index in range(len(dispatches) - 1, 0, -1):
-            if self._risk(dispatches[index], stream, passing) <= passing:
+        for index in reversed(range(0 if self.may_retry else 1, len(dispatches))):
+            if ac_risk(self.case, dispatches[index], stream, passing) <= passing:
                 return index
+        if self.may_retry and self.bound(0.0) <= target:
+            figures, _ = evaluate(replace(self.sample, stream=stream), dispatches[0], 0.0)
+            if figures["line_violation_probability"] <= passing:
+                raise TooOptimistic
         return 0
 
-    def _risk(self, dispatch: Dispatch, stream: Stream, enough: float) -> float:
-        """The share of the scenarios with a violation, or 1 once that is more than `enough`."""
-        response = Response(self.case, dispatch)
-        if not response.forecast.solved[0]:
+
+def ac_risk(case: Case, dispatch: Dispatch, stream: Stream, enough: float = 1.0) -> float:
+    """The share of the scenarios with a violation, or 1 once that is more than `enough`."""
+    response = Response(case, dispatch)
+    if not response.forecast.solved[0]:
+        return 1.0
+    violated, done = after_outages(response, stream), 0
+    count = np.count_nonzero(violated)
+    for conditions in conditions_of(case, stream):
+        if count > enough * len(violated):
             return 1.0
-        violated = np.zeros(self.case.uncertainty.size(stream), bool)
-        violated |= after_outages(corrected(response, response.forecast), stream, dispatch)
-        count, done = np.count_nonzero(violated), 0
-        for conditions in conditions_of(self.case, stream):
-            if count > enough * len(violated):
-                return 1.0
-            flows = response.flows(conditions, np.inf)
-            in_ac = overloaded_lines(self.case, flows).any(axis=0) | ~flows.solved
-            count += np.count_nonzero(in_ac & ~violated[done : done + len(in_ac)])
-            done += len(in_ac)
-        return count / len(violated)
-
-
-@dataclass(frozen=True)
-class T(AcCalibration):
-    target: float = 0.0
-
-
-def calibration_for(case: Case, target, *, provisional: bool):
-    def make(sample: Sample, confidence: float) -> AcCalibration:
-        if case.ac.calibration is not None and case.ac.calibration < sample.stream.size:
-            sample = Sample(sample.case, replace(sample.stream, size=case.ac.calibration))
-        return T(sample, confidence, case, provisional, target)
-
-    return make
+        flows = response.flows(conditions, np.inf)
+        in_ac = overloaded_lines(case, flows).any(axis=0) | ~flows.solved
+        count += np.count_nonzero(in_ac & ~violated[done : done + len(in_ac)])
+        done += len(in_ac)
+    return float(count / len(violated))

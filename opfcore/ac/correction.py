@@ -1,26 +1,30 @@
 """A linear case that agrees with an AC solution: losses as demand, offsets, and limits in MW."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from opfcore.ac.injections import conditions_of
-from opfcore.ac.response import Flows, Response
+from opfcore.ac.response import Flows, Response, affordable_flows
 from opfcore.arrays import Floats
 from opfcore.case.ac import Correction
 from opfcore.case.case import Case
 from opfcore.case.limits import ratings_mw
-from opfcore.uncertainty.streams import Stream
+from opfcore.models.problem import Problem
+from opfcore.uncertainty.streams import Purpose
 
 _LEAST_LIMIT = 0.01  # of the rating, where reactive power alone would take all of it
-_TAIL = 10  # scenarios
+_TAIL, _TAIL_RANK = 10, 4  # the mean of the ten highest flows is about the fourth highest
+_TAIL_EFFORT, _FEWEST_SCENARIOS = 0.1, 500  # a share of the affordable flows
 # A correction may be off by this share of a line's headroom, and of the losses.
 _OF_HEADROOM, _OF_LOSSES = 0.01, 10.0
 
 
-def corrected(response: Response, flows: Flows, margin_mva: Floats | float = 0.0) -> Case:
-    """At the one scenario of `flows`, a linear flow is at its limit when the AC flow is."""
-    case, network = response.case, response.case.network
+def corrected(response: Response, margin_mva: Floats | float = 0.0) -> Case:
+    """At the forecast, a linear flow is at its limit when the AC flow is `margin_mva` below it."""
+    case, network, flows = response.case, response.case.network, response.forecast
     active = flows.active_mw
     linear = case.grid.flows(response.circuit.at_buses(active, -active).real)
     correction = Correction(
@@ -28,11 +32,11 @@ def corrected(response: Response, flows: Flows, margin_mva: Floats | float = 0.0
         limit_mw=_active_limit(flows, network.branches.limit_mw - margin_mva),
         rating_mw=_active_limit(flows, ratings_mw(network, case.limits.outages)),
     )
-    demand = network.demand_mw + losses_by_bus(response, flows)
+    demand = network.demand_mw + _losses_by_bus(response, flows)
     return replace(case, network=replace(network, demand_mw=demand), correction=correction)
 
 
-def losses_by_bus(response: Response, flows: Flows) -> Floats:
+def _losses_by_bus(response: Response, flows: Flows) -> Floats:
     """(bus,) half of each branch's loss at either end, and what shunts draw beyond nominal."""
     circuit, half = response.circuit, flows.losses_mw / 2
     drawn = (circuit.at_buses(half, half) + circuit.shunt_mva(flows.voltage_pu)).real[:, 0]
@@ -50,21 +54,30 @@ def _active_limit(flows: Flows, rating_mva: Floats) -> Floats:
     return np.maximum(np.minimum(*limits), _LEAST_LIMIT * rating_mva)
 
 
-def tail_margin(response: Response, stream: Stream) -> Floats:
-    """(branch,) MVA by which the highest AC flows of a sample exceed the highest corrected ones.
+def tail_margin(response: Response, problem: Problem, line_risk: float) -> Floats:
+    """(branch,) MVA by which the AC flow exceeds the corrected one, each at the level that it
+    passes with a probability of `line_risk`.
 
     A correction at the forecast misses how losses and reactive power vary. That decides the risk
     of a line whose active flow hardly varies, such as that of a unit at its limit.
     """
     case, forecast = response.case, response.forecast
-    tails = np.zeros((2, case.grid.branches, 0))
-    for conditions in conditions_of(case, stream):
+    most = max(_TAIL_EFFORT * affordable_flows(case), _FEWEST_SCENARIOS)
+    size = math.ceil(np.clip(_TAIL_RANK / line_risk, _FEWEST_SCENARIOS, most))
+    tails, total, solved = np.zeros((2, case.grid.branches, 0)), 0.0, 0
+    for conditions in conditions_of(case, problem.stream(Purpose.SEARCH, size)):
         flows = response.flows(conditions, np.inf)
         moved = response.linear_change_mw(conditions)
         linear = np.maximum(np.abs(forecast.from_mva + moved), np.abs(forecast.to_mva - moved))
         both = np.stack([flows.apparent_mva, linear])[..., flows.solved]
+        total, solved = total + (both[0] - both[1]).sum(axis=-1), solved + both.shape[-1]
         tails = np.sort(np.concatenate([tails, both], axis=-1))[..., -_TAIL:]
-    return (tails[0] - tails[1]).sum(axis=-1) / max(tails.shape[-1], 1)
+    if solved < 2 * _TAIL:
+        return np.zeros(case.grid.branches)
+    margin = (tails[0] - tails[1]).mean(axis=-1)
+    # Beyond the sample's reach, what the tail adds to the mean grows as a Gaussian's would.
+    stretch = max(ndtri(line_risk) / ndtri(_TAIL_RANK / solved), 1.0)
+    return margin + (stretch - 1) * np.maximum(margin - total / solved, 0.0)
 
 
 def distance(old: Case, new: Case, flows: Flows) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from opfcore.ac.base_case import base_case, why_unsolved
 from opfcore.ac.correction import corrected
-from opfcore.ac.injections import conditions_of
+from opfcore.ac.injections import Conditions, conditions_of
 from opfcore.ac.response import TOLERANCE_MVA, Flows, Response
 from opfcore.arrays import Bools, Floats
 from opfcore.case.case import Case
@@ -28,7 +28,7 @@ class Tally:
 
     def __init__(self, response: Response, stream: Stream) -> None:
         case, parts = response.case, []
-        self.independent_size = case.uncertainty.independent_size(stream)
+        self.stream, self.independent_size = stream, case.uncertainty.independent_size(stream)
         self.overloads = np.zeros(len(case.limits.branch))  # (line,) scenarios
         for conditions in conditions_of(case, stream):
             flows = response.flows(conditions, _MISPLACED_MW)
@@ -85,27 +85,61 @@ def evaluate(case: Case, stream: Stream, dispatch: Dispatch, gamma_line: float) 
         nearest = base_case(case)
         cause = f"has no AC power flow at the forecast: {why_unsolved(response)}"
         warn(None, "the dispatch", cause)
-    judged_in_ac = replace(stream, size=case.ac.scenarios)
-    tally = Tally(response, judged_in_ac)
-    in_ac, by_line = tally.judged()
-    if not case.ac.flows:
-        figures, arrays = linear.evaluate(Sample(case, stream), dispatch, gamma_line)
-        return figures | in_ac, arrays | by_line
-
-    near = corrected(nearest, nearest.forecast)
+    tally = Tally(response, replace(stream, size=case.ac.scenarios))
+    near = corrected(nearest) if case.ac.flows else case
     figures, arrays = linear.evaluate(Sample(near, stream), dispatch, gamma_line)
-    figures["wind_share"] *= near.network.demand_mw.sum() / (case.network.demand_mw.sum() or 1.0)
-    risk = float((tally.violated | after_outages(near, judged_in_ac, dispatch)).mean())
-    figures |= in_ac | {
-        "line_violation_probability": risk,
-        "line_violation_upper": float(upper_bound(risk, tally.independent_size)),
-        "independent_scenarios": in_ac["ac_scenarios"],
-    }
-    arrays["violation_probability_by_line"] = by_line["ac_violation_probability_by_line"]
-    return figures, arrays | by_line
+    if case.ac.flows:
+        load_mw, with_losses_mw = (float(own.network.demand_mw.sum()) for own in (case, near))
+        figures["wind_share"] *= with_losses_mw / (load_mw or 1.0)
+        risks, by_equipment = _risks(tally, near, dispatch)
+        figures, arrays = figures | risks | _actual(response, near), arrays | by_equipment
+    in_ac, by_line = tally.judged()
+    return figures | in_ac, arrays | by_line
 
 
-def after_outages(near: Case, stream: Stream, dispatch: Dispatch) -> Bools | bool:
+def _risks(tally: Tally, near: Case, dispatch: Dispatch) -> Judged:
+    """The intact grid by its AC flows, and the outages by linear ones, in the same scenarios."""
+    violated, by_line = tally.violated, tally.overloads / len(tally.violated)
+    figures, arrays = {}, {}
     if near.outages is not None:
-        raise NotImplementedError("outages are not yet judged beside AC flows")
-    return False
+        sample = Sample(_outages_only(near), tally.stream)
+        violated = violated | linear.overloaded_after_outage(sample, dispatch)
+        _, arrays = linear.evaluate(sample, dispatch, 0.0)
+        by_line = np.maximum(by_line, arrays["violation_probability_by_line"])
+        figures["intact_violation_probability"] = float(tally.violated.mean())
+    figures |= {
+        "line_violation_probability": float(violated.mean()),
+        "line_violation_upper": float(upper_bound(violated.mean(), tally.independent_size)),
+        "independent_scenarios": float(tally.independent_size),
+    }
+    return figures, arrays | {"violation_probability_by_line": by_line}
+
+
+def _actual(response: Response, near: Case) -> dict[str, float]:
+    """The same for the scenario that came true. A flow that is not solved has no loading."""
+    case = response.case
+    if case.actual is None:
+        return {}
+    wind_mw = np.clip(case.actual.wind_mw, 0.0, case.farms.capacity_mw)
+    flows = response.flows(Conditions(case.actual.load_error_mw[:, None], wind_mw[:, None]))
+    limit = np.maximum(case.network.branches.limit_mw, TOLERANCE_MVA)
+    after = linear.actual_figures(_outages_only(near), response.dispatch)
+    violated = overloaded_lines(case, flows).any() or not flows.solved[0]
+    loading = (flows.apparent_mva[:, 0] / limit).max(initial=after["actual_loading"])
+    return {
+        "actual_overloaded": max(float(violated), after["actual_overloaded"]),
+        "actual_loading": float(loading),
+    }
+
+
+def after_outages(response: Response, stream: Stream) -> Bools:
+    """(scenario,) whether an outage overloads a line: by corrected flows and outage factors."""
+    if response.case.outages is None:
+        return np.zeros(response.case.uncertainty.size(stream), bool)
+    return linear.overloaded_after_outage(Sample(corrected(response), stream), response.dispatch)
+
+
+def _outages_only(near: Case) -> Case:
+    assert near.correction is not None
+    unlimited = np.full(near.grid.branches, np.inf)
+    return replace(near, correction=replace(near.correction, limit_mw=unlimited))

@@ -19,6 +19,8 @@ _PASSES = 100
 _LEAST_SLACK = 1e-3
 # Moving 1 MW between two buses moves a flow by about 1 MW at most. This leaves a wide margin.
 _SAFE_DISTANCE = 5.0
+_AFFORDABLE = 12_000_000  # flows times buses
+_LIMITS_EFFORT = 5  # a flow with reactive limits over one without
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,13 @@ class Flows:
 
 def circuit_of(case: Case) -> Circuit:
     return Circuit(case.network, case.network.island[case.units.bus[0]])
+
+
+def affordable_flows(case: Case) -> float:
+    """How many power flows a point may spend on precision alone: the same effort on any grid."""
+    return (
+        _AFFORDABLE / max(case.grid.buses, 100) / (_LIMITS_EFFORT if case.ac.reactive_limits else 1)
+    )
 
 
 class Response:

@@ -1,50 +1,81 @@
 """Solves a model on corrected flows, again and again, until the corrections settle."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
-from opfcore.ac.calibration import calibration_for
+from opfcore.ac.calibration import AcCalibration, OnTrust, TooOptimistic, ac_sample
 from opfcore.ac.correction import corrected, distance, halfway, tail_margin
 from opfcore.ac.response import Response
 from opfcore.case.case import Case
+from opfcore.models.descent.calibration import Calibration
 from opfcore.models.interface import Model, Solution
 from opfcore.models.problem import Problem
-from opfcore.uncertainty.streams import Purpose
+from opfcore.recourse.sample import Sample
 
 _ROUNDS, _UNDAMPED_ROUNDS = 10, 4
+_ROUNDS_WITH_TARGET = 5
 # Distances between corrections. A stochastic solver's answer wanders by more than the first. The
 # second also serves where a calibration will have the last word.
 _SETTLED, _NEARLY_SETTLED = 1e-4, 2e-3
-_TAIL_OVERLOADS, _MOST_TAIL_SCENARIOS = 50, 50_000
+# A line's limit is corrected at the flow that it passes with this share of the target. The later
+# ones are for grids in which the corrected flows still miss too much of the risk.
+_LINE_SHARES = (0.1, 5e-3, 1e-5)
+
+Solve = Callable[[Problem], Solution]
 
 
 def solve(case: Case, start: Problem, model: Model, parameters: dict[str, float]) -> Solution:
     """`start` is the problem of `case` as corrected at its base case."""
-    target, problem, before = parameters.get("max_violation"), start, math.inf
-    for done in range(1, _ROUNDS + 1):
-        on_trust = replace(problem, calibration=calibration_for(case, target, provisional=True))
-        solution = model.solve(on_trust, **parameters)
+    on = partial(model.solve, **parameters)
+    if (target := parameters.get("max_violation")) is not None:
+        return _calibrated(case, start, on, target)
+    _, solution, note = _settled(case, start, on)
+    return _noted(solution, note)
+
+
+def _calibrated(case: Case, problem: Problem, on: Solve, target: float) -> Solution:
+    """The last round's candidates are kept in its problem, so certifying them solves nothing."""
+
+    def by(kind: Callable[[Sample, float], Calibration], own: Problem) -> Solution:
+        def calibration(sample: Sample, confidence: float) -> Calibration:
+            return kind(ac_sample(case, sample, target), confidence)
+
+        return on(replace(own, calibration=calibration))
+
+    for share in _LINE_SHARES:
+        problem, _, note = _settled(case, problem, partial(by, OnTrust), share * target)
+        in_ac = partial(AcCalibration, case=case, may_retry=share > _LINE_SHARES[-1])
+        with suppress(TooOptimistic):
+            solution = by(in_ac, problem)
+            break
+    return _noted(solution, note)
+
+
+def _settled(
+    case: Case, problem: Problem, on: Solve, line_risk: float | None = None
+) -> tuple[Problem, Solution, str]:
+    """The last round's problem and solution, and a note if the corrections did not settle."""
+    rounds, before = _ROUNDS if line_risk is None else _ROUNDS_WITH_TARGET, math.inf
+    for done in range(1, rounds + 1):
+        solution = on(problem)
         response = Response(case, solution.dispatch)
         if not response.forecast.solved[0]:
-            note = "the AC power flow of this dispatch does not converge at the forecast"
-            break
-        new = corrected(response, response.forecast, _margin(response, problem, target))
-        apart, note = distance(problem.case, new, response.forecast), ""
-        noise_remains = target is not None or apart > before / 2
+            return problem, solution, "the AC power flow does not converge at the forecast"
+        margin = 0.0 if line_risk is None else tail_margin(response, problem, line_risk)
+        new = corrected(response, margin)
+        apart = distance(problem.case, new, response.forecast)
+        noise_remains = line_risk is not None or apart > before / 2
         if apart <= (_NEARLY_SETTLED if noise_remains else _SETTLED):
-            break
-        note = f"after {done} rounds the AC corrections still move by {apart:.2%} of a limit"
-        if done < _ROUNDS:
+            return problem, solution, ""
+        if done < rounds:
             new = new if done < _UNDAMPED_ROUNDS else halfway(problem.case, new)
             problem, before = Problem(new, problem.settings, problem.replicate), apart
-    if target is not None:
-        in_ac = replace(problem, calibration=calibration_for(case, target, provisional=False))
-        solution = model.solve(in_ac, **parameters)
+    note = f"after {rounds} rounds the AC corrections still move by {apart:.2%} of a limit"
+    return problem, solution, note
+
+
+def _noted(solution: Solution, note: str) -> Solution:
     return replace(solution, note="; ".join(filter(None, [solution.note, note])))
-
-
-def _margin(response: Response, problem: Problem, target: float | None):
-    if target is None:
-        return 0.0
-    size = min(math.ceil(_TAIL_OVERLOADS / target), _MOST_TAIL_SCENARIOS)
-    return tail_margin(response, problem.stream(Purpose.SEARCH, size))

@@ -10,7 +10,7 @@ class AcSettings:
     flows: bool = False  # points are solved and judged in AC
     reactive_limits: bool = False
     scenarios: int = 10_000  # that a dispatch is judged on in AC
-    calibration: int | None = None  # the most that confirm a risk in AC; by default as in DC
+    calibration: int | None = None  # that confirm a risk in AC; by default it follows the target
 
 
 @dataclass(frozen=True)

@@ -231,8 +231,8 @@ class ScenarioSettings(Section):
     ac_calibration: Annotated[int, Field(ge=2, le=limits.EVALUATION_SCENARIOS), _WHOLE] | None = (
         None
     )
-    """The most AC power flows that confirm the risk of a dispatch. Default: as many scenarios as
-    with DC flows."""
+    """Scenarios whose AC power flows confirm the risk of a `risk` point. Default: enough for 20 to
+    1,000 overloads at the target, by the size of the grid."""
 
 
 class StudyFile(CaseSettings):
