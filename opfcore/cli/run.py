@@ -47,7 +47,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from opfcore.results.publish import best_table
     from opfcore.sweep.workflow.attach import launch
     from opfcore.sweep.workflow.sweep import Sweep
 
@@ -59,9 +58,11 @@ def run(arguments: argparse.Namespace) -> int:
         sweep.lock()
         sweep.listen()
         try:
-            # The workers start while Snakemake is imported.
             sweep.on_start()
             sweep.start(cores)
+            # The solvers start while these are imported, and Snakemake.
+            from opfcore.results.publish import best_table
+
             launch(sweep, cores)
         except KeyboardInterrupt:
             sweep.on_error()

@@ -7,7 +7,6 @@ worker, whose solver process has the work that they share.
 import asyncio
 import pickle
 import threading
-import uuid
 from collections import Counter
 from collections.abc import Coroutine
 from concurrent.futures import CancelledError
@@ -19,13 +18,13 @@ from distributed import KilledWorker
 from opfcore.errors import RunError, warn
 from opfcore.outcome import Outcome
 from opfcore.sweep.backlog import Backlog, Job
-from opfcore.sweep.batches import COMPILING, Batch, Crashed, Reply, Unfit, other_version
 from opfcore.sweep.clusters.connection import Connection
 from opfcore.sweep.plan import Plan
 from opfcore.sweep.progress import Progress
 from opfcore.sweep.records import encode
-from opfcore.sweep.versions import source_stamp
-from opfcore.sweep.worker import release, solve_batch
+from opfcore.sweep.solver_process import Batch, Crashed, Reply, Unfit
+from opfcore.sweep.versions import other_version, source_stamp
+from opfcore.sweep.worker import COMPILING, release, solve_batch
 
 _TRIES = 3
 _TICK_SECONDS = 0.1
@@ -33,11 +32,12 @@ _TICK_SECONDS = 0.1
 
 class Dispatcher:
     def __init__(
-        self, plan: Plan, backlog: Backlog, connection: Connection, progress: Progress
+        self, run: str, plan: Plan, backlog: Backlog, connection: Connection, progress: Progress
     ) -> None:
         self._plan, self._backlog, self._progress = plan, backlog, progress
         self._connection, self._client = connection, connection.client
-        self._run, self._timeout = uuid.uuid4().hex, connection.settings.point_timeout
+        self._run, self._timeout = run, connection.settings.point_timeout
+        self._log = plan.solver_log.absolute() if connection.settings.kind == "local" else None
         self._threads: dict[str, int] = {}  # of the workers that are accepted, by address
         self._refusals: dict[str, str] = {}  # by address
         self._losses = Counter[str]()  # by point: how often Dask gave up on a batch with it
@@ -124,7 +124,8 @@ class Dispatcher:
         first, points = jobs[0], pickle.dumps({job.key: job.point for job in jobs})
         case = first.part.case
         data = self._data(case) if with_data else None
-        batch = Batch(self._run, source_stamp(), self._timeout, case, first.group, points, data)
+        of_the_run = self._run, source_stamp(), self._timeout, self._log
+        batch = Batch(*of_the_run, case, first.group, points, data)
         usable = list(self._threads) if self._refusals else []
         workers = [last_worker] if last_worker in self._threads else usable
         asks = {"workers": workers, "allow_other_workers": True} if workers else {}

@@ -110,6 +110,7 @@ class Plan:
         self.earlier = self.folder / "earlier"  # the cubes of earlier solvers
         self.journal = Journal(self.folder / "journal")
         self.logs = self.folder / "logs"
+        self.solver_log = self.logs / "workers.log"
         # Locks and markers. Nothing in it is worth keeping between runs.
         self.state = self.folder / ".state"
 

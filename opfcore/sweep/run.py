@@ -3,6 +3,7 @@
 import asyncio
 import signal
 import threading
+import uuid
 from contextlib import closing
 from importlib import import_module
 
@@ -11,6 +12,7 @@ from opfcore.study.cluster import ClusterSettings
 from opfcore.sweep.backlog import Backlog
 from opfcore.sweep.plan import Plan, Work
 from opfcore.sweep.progress import CARRIES_ON, Progress, tell
+from opfcore.sweep.worker import release, warm_up
 
 _POLL_SECONDS = 0.1
 
@@ -29,12 +31,15 @@ class Run:
     def __init__(
         self, plan: Plan, work: Work, cluster: ClusterSettings, cores: int, stop: threading.Event
     ) -> None:
-        self._plan, self._cluster, self._cores, self._stop = plan, cluster, cores, stop
-        self._backlog = Backlog(work)
+        self._plan, self._cluster, self._stop = plan, cluster, stop
+        self._name, self._backlog = uuid.uuid4().hex, Backlog(work)
+        self._cores = min(cluster.workers or cores, self._backlog.unfinished.total())
         self._is_connected = False
         self._ended = threading.Event()
         self._error: BaseException = RunError(f"the run was stopped. {CARRIES_ON}")
-        if self._backlog.unfinished:
+        if work:
+            if cluster.kind == "local":
+                warm_up(self._name, self._cores, plan.solver_log)
             # Dask takes a second to import, which a finished study is spared. The thread would
             # import it beside Snakemake, and two threads can deadlock on the modules they share.
             import_module("opfcore.sweep.dispatcher")
@@ -68,6 +73,7 @@ class Run:
         except BaseException as error:
             self._error = error
         finally:
+            release(self._name)
             self._ended.set()
 
     async def _solve(self) -> None:
@@ -81,4 +87,5 @@ class Run:
             cluster = open_cluster(self._cluster, self._cores, missing, self._plan.logs)
             async with cluster as connection:
                 self._is_connected = True
-                await Dispatcher(self._plan, self._backlog, connection, progress).run(self._stop)
+                dispatcher = Dispatcher(self._name, self._plan, self._backlog, connection, progress)
+                await dispatcher.run(self._stop)

@@ -4,6 +4,7 @@ It answers each batch with messages `(kind, value)`; `solver_process` is the oth
 """
 
 import errno
+import gc
 import os
 import pickle
 import signal
@@ -20,10 +21,11 @@ from opfcore.compiled.cache import on_compile
 from opfcore.engine import Engine
 from opfcore.errors import InputError
 from opfcore.outcome import Outcome, Point
-from opfcore.sweep.batches import BATCH_SECONDS, Batch, Unfit, other_version
 from opfcore.sweep.records import encode
-from opfcore.sweep.versions import source_stamp
+from opfcore.sweep.solver_process import Batch, Unfit
+from opfcore.sweep.versions import other_version, source_stamp
 
+_BATCH_SECONDS = 1.0  # The points that are not begun by then are handed back.
 _LONGEST_REASON = 500
 _DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -85,7 +87,7 @@ def serve(connection: Connection) -> None:
         for model in {point.model for point in points.values()}:
             import_module(f"opfcore.models.{model}")
         connection.send(("clock", True))
-        deadline = monotonic() + BATCH_SECONDS
+        deadline = monotonic() + _BATCH_SECONDS
         with event.install_listener("numba:compiler_lock", _CompilationPauses(connection)):
             for key, point in points.items():
                 connection.send(("record", encode(key, point, solver.solve(point))))
@@ -103,6 +105,7 @@ def _end_with_the_worker() -> None:
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=_end_with_the_worker, daemon=True).start()
+    gc.freeze()  # The modules are no garbage, and searching them takes a tenth of a second.
     connection = Connection(int(sys.argv[1]))
     try:
         serve(connection)

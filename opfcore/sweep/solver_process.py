@@ -10,17 +10,47 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
 from multiprocessing import Pipe
+from pathlib import Path
 from time import monotonic
-
-from opfcore.sweep.batches import Batch, Crashed, Reply, Unfit
 
 _THREAD_LIMITS = (
     *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")),
     "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate
 )
 _POLL_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Points of one case. Only a solver process opens the pickles."""
+
+    run: str  # tells apart the runs that share a worker
+    source_stamp: str
+    point_timeout: float
+    log: Path | None  # for a solver's output, which otherwise joins its worker's
+    case: str
+    group: tuple[str, int]  # of the first point
+    points: bytes  # a pickled dict of the points by key
+    data: bytes | None  # the pickled timeline and settings, unless the solver has them
+
+
+@dataclass
+class Reply:
+    worker: str = ""  # its address
+    records: list[bytes] = field(default_factory=list)  # of the batch's first points
+    timed_out: bool = False  # on the next point
+    lacks_data: bool = False
+
+
+class Crashed(Exception):
+    """The solver process died on the batch's first point."""
+
+
+class Unfit(Exception):
+    """A worker cannot solve points, through no fault of theirs. Arguments: cause and address."""
 
 
 def child_environment() -> dict[str, str]:
@@ -32,15 +62,17 @@ def child_environment() -> dict[str, str]:
 
 
 class SolverProcess:
-    def __init__(self) -> None:
+    def __init__(self, log: Path | None) -> None:
         self._connection, theirs = Pipe()
-        with theirs:
+        with theirs, log.open("ab") if log else nullcontext(2) as output:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "opfcore.sweep.solver_main", str(theirs.fileno())],
                 stdin=subprocess.PIPE,
-                stdout=2,
+                stdout=output,
+                stderr=output,
                 pass_fds=[theirs.fileno()],
                 env=child_environment(),
+                start_new_session=bool(log),  # The terminal's Ctrl-C would look like a crash.
             )
         self.holds = "", ""  # the run and the case whose data it has
         self.group: tuple[str, int] | None = None
@@ -56,7 +88,9 @@ class SolverProcess:
     def solve(
         self, batch: Batch, is_abandoned: Callable[[], bool], on_compile: Callable[[], None]
     ) -> Reply:
-        if batch.data is None and self.holds != (batch.run, batch.case):
+        if self.holds == (batch.run, batch.case):
+            batch = replace(batch, data=None)
+        elif batch.data is None:
             return Reply(lacks_data=True)
         self.holds, self.group = (batch.run, batch.case), batch.group
         reply, has_begun, clock_runs, used = Reply(), False, False, 0.0

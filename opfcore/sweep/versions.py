@@ -13,7 +13,7 @@ _PACKAGE = Path(opfcore.__file__).parent
 # These compute no result: a point's key holds the data that they read. A new module counts until
 # it is listed here, and one under `models` counts for the models that import it.
 _BESIDE_THE_SOLVER = re.compile(
-    r"(__\w+__|api|errors|outcome|section|stores|models/__init__)\.py"
+    r"(__\w+__|api|errors|outcome|section|stores|compiled/cache|models/__init__)\.py"
     r"|(bundled|cli|files|results|sweep|grid/matpower|grid/readers|study(?!/case_data))/.*"
 )
 _WRITERS = re.compile(r"results/.*|stores\.py|outcome\.py|sweep/(collection|cube)\.py")
@@ -42,6 +42,10 @@ def is_current(version: str, *models: str) -> bool:
 def source_stamp() -> str:
     """What a worker must share with the run: the release and the solvers' very text."""
     return f"{opfcore.__version__}+{_hash(*map(_text, _solver_files()))}"
+
+
+def other_version(theirs: str, ours: str) -> str:
+    return f"it has opfcore version {theirs}, and this run has {ours}"
 
 
 @cache
@@ -86,7 +90,8 @@ def _words(node: object, modules: set[str]) -> Iterator[str]:
         text = "".join(
             ascii(p.value) for p in parts if isinstance(p, ast.Constant) and p.value != ""
         )
-        yield "message" if _PROSE.search(text) else text
+        filled = [p.value for p in parts if isinstance(p, ast.FormattedValue)]
+        yield from ["message"] if _PROSE.search(text) else [text, *_words(filled, modules)]
     elif not isinstance(node, ast.AST):
         yield str(node)
     elif not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):

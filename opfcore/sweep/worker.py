@@ -2,10 +2,11 @@
 
 import threading
 from functools import partial
+from pathlib import Path
 
-from opfcore.sweep.batches import COMPILING, Batch, Reply, Unfit
-from opfcore.sweep.solver_process import SolverProcess
+from opfcore.sweep.solver_process import Batch, Reply, SolverProcess, Unfit
 
+COMPILING = "opfcore-compiling"  # the topic of the event that a worker logs
 # A run that was killed says no goodbye, so a solver process ends after this long without work.
 _IDLE_SECONDS = 15.0
 
@@ -13,9 +14,13 @@ _idle: dict[SolverProcess, threading.Timer | None] = {}
 _lock = threading.RLock()
 
 
-def warm_up() -> None:
-    """Start a solver process ahead of the first batch."""
-    _idle[SolverProcess()] = None
+def warm_up(run: str, count: int, log: Path) -> None:
+    """Start the local worker's solver processes, so that they load while Dask does."""
+    log.parent.mkdir(parents=True, exist_ok=True)
+    log.write_bytes(b"")
+    for _ in range(count):
+        solver = SolverProcess(log)
+        solver.holds, _idle[solver] = (run, ""), None
 
 
 def solve_batch(batch: Batch) -> Reply:
@@ -28,7 +33,7 @@ def solve_batch(batch: Batch) -> Reply:
         """Dask cannot stop a running task. It only marks it, as when the driver has gone."""
         return task.state == "cancelled" or worker.status in (Status.closing, Status.closed)
 
-    solver = _take_idle(batch) or SolverProcess()
+    solver = _take_idle(batch) or SolverProcess(batch.log)
     try:
         reply = solver.solve(batch, is_abandoned, partial(worker.log_event, COMPILING, batch.run))
     except Unfit as error:
@@ -58,7 +63,7 @@ def _end(solver: SolverProcess) -> None:
 def _take_idle(batch: Batch) -> SolverProcess | None:
     """The one whose caches are of most use."""
     with _lock:
-        usable = [each for each in _idle if each.is_alive and each.holds[0] in ("", batch.run)]
+        usable = [each for each in _idle if each.is_alive and each.holds[0] == batch.run]
         if not usable:
             return None
         best = max(usable, key=lambda s: (s.holds[1] == batch.case, s.group == batch.group))

@@ -23,9 +23,9 @@ _INNER_LOGGERS = ("distributed.client", "distributed.gc", "tornado.application")
 async def open_cluster(
     settings: ClusterSettings, cores: int, points: int, logs: Path
 ) -> AsyncIterator[Connection]:
-    """It starts no more workers than there are points."""
+    """A local one solves on `cores`. A queue gets no more workers than there are points."""
     if settings.kind == "local":
-        cluster = local_cluster(settings, min(settings.workers or cores, points), logs)
+        cluster = local_cluster(settings, cores)
     elif settings.kind == "address":
         cluster = address_cluster(settings)
     else:

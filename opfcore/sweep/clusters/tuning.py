@@ -1,7 +1,5 @@
 """Dask's settings in the processes that a run starts itself."""
 
-from typing import Any
-
 # A worker only hands batches to a solver process, and no result stays on it. So Dask's watching of
 # its memory and its time would only take CPU time from the solvers.
 DASK_CONFIG = {
@@ -13,8 +11,4 @@ DASK_CONFIG = {
     "distributed.scheduler.work-stealing-interval": "500ms",
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.worker.profile.enabled": False,
-}
-# The local cluster has no dashboard, but its HTTP servers would still show logs to whoever asks.
-NO_PAGES: dict[str, Any] = {
-    f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")
 }
