@@ -19,7 +19,7 @@ def run(arguments: argparse.Namespace) -> int:
     from opfcore.results.publish import publish
     from opfcore.sweep import collection, locks
     from opfcore.sweep.progress import tell
-    from opfcore.sweep.summary import earlier_points
+    from opfcore.sweep.summary import summary
 
     plan = named_plan(arguments)
     if not plan.state.is_dir() and not plan.journal.folder.is_dir():
@@ -31,11 +31,8 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(plan.journal.folder, None, cause)
         # A run may be reading a cube that is current.
         if not collection.cube_is_current(plan, points):
-            points = collection.collect(plan, mark=False)
+            collection.collect(plan, mark=False)
         if not arguments.cube_only:
             publish(plan.folder)
-    tell(str(points))
-    if points.earlier:
-        tell(earlier_points(points))
-    tell(f"results are in {plan.folder}")
+    tell(*summary(plan))
     return 0

@@ -101,6 +101,8 @@ def _keep_earlier_cube(plan: Plan, points: Tally) -> None:
             draft = plan.state / "earlier"
             shutil.rmtree(draft, ignore_errors=True)
             shutil.copytree(plan.cube, draft / plan.cube.name)
+            for name in filter(lambda name: (plan.folder / name).exists(), _SIDE_FILES):
+                shutil.copy(plan.folder / name, draft)
             plan.earlier.mkdir(exist_ok=True)
             draft.rename(kept)
 

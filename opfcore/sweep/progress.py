@@ -13,10 +13,11 @@ _BAR_SECONDS = 0.25
 _LINE_SECONDS = 15.0
 
 
-def tell(message: str) -> None:
+def tell(*lines: str) -> None:
     """A closed terminal or a full disk is no reason to lose a run."""
     with suppress(OSError):
-        tqdm.write(f"opfcore: {message}", file=sys.stderr)
+        for line in lines:
+            tqdm.write(f"opfcore: {line}", file=sys.stderr)
 
 
 def _bar_size() -> dict[str, Any]:

@@ -9,7 +9,13 @@ from opfcore.files.text import listed, quoted
 from opfcore.sweep.collection import SET_ASIDE
 from opfcore.sweep.plan import Part, Plan, Tally
 
-_EXAMPLES = 3
+_PAIRS = 10
+_ADVICE = {
+    "failed": "; `opfcore run --retry-failed` tries again",
+    "unreachable": "; the cube's safest_* variables hold the safest dispatches that were found",
+    "unresolved": "",
+    "infeasible": "",
+}
 
 
 def earlier_points(points: Tally) -> str:
@@ -31,13 +37,12 @@ def solving_again(plan: Plan) -> Iterator[str]:
 
 
 def summary(plan: Plan) -> Iterator[str]:
+    """The counts, the first point of each kind that has no dispatch, and what was set aside."""
     points = plan.tally()
     yield str(points)
-    failing = [part for part in plan.parts if points.failed and plan.tally([part]).failed]
-    for part in failing[:_EXAMPLES]:
-        yield next(line for line in _unsolved(plan, part) if line.startswith("failed"))
-    if failing:
-        yield f"{plan.logs / 'solve'} lists all failures; `opfcore run --retry-failed` tries again"
+    for status in filter(points.by_status.get, _ADVICE):
+        yield next(line for part in plan.parts for line in _unsolved(plan, part, status))
+        yield f"a run lists all {status} points in {plan.logs / 'solve'}{_ADVICE[status]}"
     if points.earlier:
         yield earlier_points(points)
     yield from _set_aside(plan)
@@ -48,11 +53,11 @@ def part_log(plan: Plan, key: str) -> str:
     """A part's counts, and a line for each point that has no dispatch."""
     part = next(part for part in plan.parts if part.key == key)
     title = f"{quoted(part.case)} {part.model}: {plan.tally([part])}"
-    return "\n".join([title, *_unsolved(plan, part), ""])
+    return "\n".join([title, *_unsolved(plan, part, *_ADVICE), ""])
 
 
-def _unsolved(plan: Plan, part: Part) -> Iterator[str]:
-    entries = {key: entry for key, entry in plan.entries(part).items() if entry.status != "solved"}
+def _unsolved(plan: Plan, part: Part, *statuses: str) -> Iterator[str]:
+    entries = {key: entry for key, entry in plan.entries(part).items() if entry.status in statuses}
     outcomes = dict(plan.journal.outcomes(entries))
     for key, point in part.points.items():
         if outcome := outcomes.get(key):
@@ -67,12 +72,14 @@ def _set_aside(plan: Plan) -> Iterator[str]:
     if not (file := plan.folder / SET_ASIDE).exists():
         return
     with file.open(encoding="utf-8", newline="") as text:
-        rows = sorted(csv.DictReader(text), key=lambda row: float(row["overload_mw"] or 0))
-    worst = {(row["case"], row["line"], row["outage"]): row for row in rows}
+        rows = sorted(csv.DictReader(text), key=lambda row: -float(row["overload_mw"]))
+    worst: dict[tuple[str, ...], dict[str, str]] = {}
+    for row in rows:
+        worst.setdefault((row["case"], row["line"], row["outage"]), row)
     if worst:
         count = f"{len(worst):,} pair{'s' * (len(worst) > 1)} of line and outage"
         yield f"set aside, as no dispatch can secure them: {count}; {file} lists all"
-    for row in sorted(worst.values(), key=lambda row: -float(row["overload_mw"] or 0))[:10]:
-        case, line, outage = (quoted(unescaped(row[name])) for name in ("case", "line", "outage"))
+    for names, row in list(worst.items())[:_PAIRS]:
+        case, line, outage = (quoted(unescaped(name)) for name in names)
         where = " ".join(filter(None, (case, row.get("time"))))
-        yield f"  {where}: {line} after {outage} is {float(row['overload_mw'] or 0):,.1f} MW over"
+        yield f"  {where}: {line} after {outage} is {float(row['overload_mw']):,.1f} MW over"

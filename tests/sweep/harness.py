@@ -87,7 +87,7 @@ class Lab:
         return psutil.Process(int(file.name.removeprefix("held-")))
 
     def solves(self):
-        """(worker's process id, model, parameters) of each solve since the last call."""
+        """(worker's process id, solver's, model, parameters) of each solve since the last call."""
         log = self.controls / "solved.log"
         lines = log.read_text().splitlines() if log.exists() else []
         log.unlink(missing_ok=True)

@@ -70,8 +70,7 @@ class Sweep:
                 if self._is_job:  # The first solves all, and the others wait.
                     self._held.enter_context(locks.job_lock(self.plan))
                 if not self._which_points.get("keep_earlier"):
-                    for line in solving_again(self.plan):
-                        tell(line)
+                    tell(*solving_again(self.plan))
                 work = self.plan.unfinished(**self._which_points)
                 self._run = Run(self.plan, work, self._cluster, cores, self._stop)
             return self._run
@@ -95,6 +94,8 @@ class Sweep:
                 cause = f"{self.plan.journal.folder} lost points during the run"
                 raise RunError(f"{cause}. {CARRIES_ON}")
             Path(log).write_text(f"{points}\n", encoding="utf-8")
+            if self._is_module:  # Snakemake calls no `onsuccess` of a module.
+                tell(*summary(self.plan))
 
     @contextmanager
     def job(self) -> Iterator[None]:
@@ -114,8 +115,7 @@ class Sweep:
     def on_success(self, best_table: Callable[[Path], str]) -> None:
         if not self._has_concluded and collection.cube_marker(self.plan).exists():
             self._has_concluded = True
-            for line in summary(self.plan):
-                tell(line)
+            tell(*summary(self.plan))
             with suppress(BrokenPipeError):  # A reader such as `head` has seen enough.
                 print(best_table(self.plan.folder), flush=True)
 

@@ -30,7 +30,7 @@ def _misbehave(folder, point):
             time.sleep(600)
         case "compile":
             with global_compiler_lock:
-                time.sleep(6)
+                time.sleep(4)
         case "hold":
             (folder / f"held-{os.getpid()}").touch()
             while _fault(folder, point) == "hold":
@@ -46,7 +46,7 @@ def _install(folder):
         _misbehave(folder, point)
         outcome = solve(self, point)
         with (folder / "solved.log").open("a") as log:
-            log.write(json.dumps([os.getppid(), point.model, point.parameters]) + "\n")
+            log.write(json.dumps([os.getppid(), os.getpid(), point.model, point.parameters]) + "\n")
         return outcome
 
     Engine.solve = watched
