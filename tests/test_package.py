@@ -38,7 +38,15 @@ def test_every_dependency_is_pinned_by_name_and_number():
 
 
 def test_the_public_names_resolve():
-    names = ["InputError", "InputWarning", "Results", "evaluate", "open_results", "solve"]
+    names = [
+        "InputError",
+        "InputWarning",
+        "Results",
+        "apply_dispatch",
+        "evaluate",
+        "open_results",
+        "solve",
+    ]
     assert [getattr(opfcore, name).__name__ for name in opfcore.__all__] == names
     with pytest.raises(AttributeError):
         _ = opfcore.Engine

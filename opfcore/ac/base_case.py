@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from opfcore.ac.response import Response, circuit_of
-from opfcore.ac.solver import require_library
+from opfcore.ac.solver import library
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.scopf import solve_scopf
@@ -23,7 +23,7 @@ class NoBaseCase(InputError):
 def check(case: Case, *, solving: bool = True) -> None:
     """Raise InputError if the case cannot have AC flows. `solving` tries its base case too."""
     circuit_of(case)
-    require_library()
+    library()
     if solving:
         base_case(case)
 

@@ -1,6 +1,5 @@
 """Power flows by lightsim2grid's Newton solver. No other module knows that library."""
 
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -15,20 +14,20 @@ _LEAST_STEP = 0.002
 _FEWEST_SWEPT = 3  # scenarios that repay setting up a sweep
 
 
-def require_library() -> None:
-    if find_spec("lightsim2grid") is None:
-        cause = "AC power flows need lightsim2grid: pip install 'opfcore[ac]'"
-        raise InputError(None, None, cause)
+def library() -> Any:
+    try:
+        from lightsim2grid import lightsim2grid_cpp
+    except ImportError as error:
+        cause = f"AC power flows need lightsim2grid: pip install 'opfcore[ac]' ({error})"
+        raise InputError(None, None, cause) from None
+    return lightsim2grid_cpp
 
 
 class Solver:
     """Whatever active power is missing, the buses make up in the shares `slack`."""
 
     def __init__(self, circuit: Circuit, slack: Floats) -> None:
-        require_library()
-        from lightsim2grid import lightsim2grid_cpp
-
-        self._library, self._circuit = lightsim2grid_cpp, circuit
+        self._library, self._circuit = library(), circuit
         self._live = np.flatnonzero(circuit.live)
         self._slack = slack[self._live]
         self._passive = self._passive_grid()
