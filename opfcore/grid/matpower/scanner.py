@@ -15,19 +15,23 @@ _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 
 def decode(data: bytes) -> str:
     """Only names and comments go beyond ASCII, so a wrong guess at a code page moves no figure."""
+    encoding = None
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif data[:4].count(0) == 2:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        try:
-            data.decode(encoding := "utf-8")
-        except UnicodeDecodeError:
-            encoding = "cp1252"
-    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
-    return re.sub(r"\r{1,2}\n|\r", "\n", text)
+    lines = [data.decode(encoding, "replace")] if encoding else map(_decoded, data.splitlines(True))
+    return re.sub(r"\r{1,2}\n|\r", "\n", "".join(lines).lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _decoded(line: bytes) -> str:
+    """Each by itself, since a file that was edited on two systems may mix the two."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
 
 
 class Unexpected(Refusal):

@@ -1,11 +1,11 @@
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from opfcore.cli import main
 from opfcore.errors import InputError, InputWarning
-from opfcore.grid.dcopf import solve_dcopf
-from opfcore.grid.readers import read_network
 
 CONVERTED = Path(__file__).parents[2] / "data" / "converted"
 pytestmark = pytest.mark.filterwarnings("error")
@@ -13,9 +13,18 @@ pytestmark = pytest.mark.filterwarnings("error")
 THREE = (CONVERTED / "version_text_a.m").read_text()
 
 
-@pytest.mark.parametrize("name", ["version_text_a.m", "pandapower_widths_a.mat"])
-def test_a_converters_file_is_read_without_a_word(name):
-    assert solve_dcopf(read_network(CONVERTED / name)).cost == pytest.approx(2300)
+@pytest.mark.parametrize("file", sorted(CONVERTED.iterdir()), ids=lambda file: file.name)
+def test_an_awkward_file_gives_matpowers_result(file, capsys):
+    """They hold one grid. pandapower and hdf5storage wrote the two .mat files."""
+    assert main(["dcopf", str(file), "--json"]) == 0
+    printed, warned = capsys.readouterr()
+    result = json.loads(printed)
+    figures = [result["cost"], *result["dispatch_mw"], *result["flow_mw"]]
+    assert figures == pytest.approx([2300, 110, 40, 30, 80, 50])
+    if file.name == "unread_equipment_a.m":
+        assert "busdc, convdc, branchdc are ignored" in warned
+    else:
+        assert not warned
 
 
 @pytest.mark.parametrize(
@@ -33,10 +42,6 @@ def test_columns_that_pandapower_adds_get_no_warning_whatever_their_number(read)
 
 
 def test_other_equipment_is_named(read):
-    with pytest.warns(InputWarning, match="busdc, convdc, branchdc are ignored"):
-        assert solve_dcopf(read_network(CONVERTED / "unread_equipment_a.m")).cost == pytest.approx(
-            2300
-        )
     for name in ("storage", "switch", "dcconv", "branch_dc", "svc"):
         with pytest.warns(InputWarning, match=f"{name} is ignored"):
             read(f"{THREE}mpc.{name} = [1 2 3];")
@@ -63,6 +68,11 @@ def test_names_ratings_and_ac_data(read):
         [4, 0, 0],
     )
     assert units.ac.holds_voltage.tolist() == [True, False]
+
+
+def test_a_stray_byte_spoils_no_name(read):
+    content = f"{THREE}mpc.gen_name = {{'Køge'; 'Łódź'}};\n".encode() + "% é".encode("cp1252")
+    assert read(content).generators.label == ("Køge", "Łódź")
 
 
 def test_faults_outside_the_dc_problem_refuse_nothing(read):

@@ -10,7 +10,7 @@ from scipy.io import savemat
 from opfcore.errors import InputError, InputWarning
 from opfcore.grid.matpower.matfile import read_variables
 from opfcore.grid.matpower.script import evaluate_script
-from tests.grid.tables import DATA, PLAIN
+from tests.grid.tables import PLAIN
 
 CASE = evaluate_script("plain.m", PLAIN)["mpc"]
 LOOSE = {name: value for name, value in CASE.items() if name != "version"}
@@ -100,13 +100,6 @@ def test_ways_to_save_a_case(read, content):
 )
 def test_names_are_kept(content):
     assert read_variables("case.mat", content)["x"].rows == [["Køge"], ["Łódź"]]
-
-
-def test_format_seven_three_from_another_writer():
-    content = (DATA / "written_by_hdf5storage.mat").read_bytes()
-    case = read_variables("case.mat", content)["mpc"]
-    assert case["version"] == "2"
-    assert case["bus"][:, 2].tolist() == [0, 20, 130]
 
 
 def test_a_table_of_one_row_is_still_a_table(read):
