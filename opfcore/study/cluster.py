@@ -50,7 +50,7 @@ class ClusterSettings(Section):
     connect_timeout: float = Field(30.0, gt=0, le=1e6)
     """Seconds for which a scheduler may be silent before the run ends with an error."""
     worker_timeout: float | None = Field(None, gt=0, le=1e9)
-    """Seconds to wait while there is no worker. Default: 120 (local), otherwise no limit."""
+    """Seconds to wait while there is no worker. Default: no limit."""
     address: str | None = None
     """For `address`: the scheduler, such as `tcp://127.0.0.1:8786` or `tls://head:8786`."""
     scheduler_file: str | None = None

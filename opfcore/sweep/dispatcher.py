@@ -41,6 +41,7 @@ class Dispatcher:
         self._threads: dict[str, int] = {}  # of the workers that are accepted, by address
         self._refusals: dict[str, str] = {}  # by address
         self._losses = Counter[str]()  # by point: how often Dask gave up on a batch with it
+        self._asked: dict[Any, list[str]] = {}  # by future: the workers that it would like
         self._feeding = 0
         self._tasks: set[asyncio.Task[None]] = set()
         study = plan.study
@@ -82,6 +83,9 @@ class Dispatcher:
             new = threads.keys() - self._threads.keys() - self._refusals.keys()
             accepted = {*self._threads, *await asyncio.gather(*map(self._admit, new))}
             self._threads = {a: n for a, n in threads.items() if a in accepted - {*self._refusals}}
+            # A task that Dask has put aside for want of any worker waits for these alone, for ever.
+            if orphans := [f for f, asked in self._asked.items() if not threads.keys() & asked]:
+                await self._client.cancel(orphans)
             if threads and threads.keys() <= self._refusals.keys():
                 first = f"{min(threads)} is refused: {self._refusals[min(threads)]}"
                 raise RunError(f"no worker can be used; {first}")
@@ -130,6 +134,8 @@ class Dispatcher:
         workers = [last_worker] if last_worker in self._threads else usable
         asks = {"workers": workers, "allow_other_workers": True} if workers else {}
         future = self._client.submit(solve_batch, batch, pure=False, retries=_TRIES - 1, **asks)
+        if workers:
+            self._asked[future] = workers
         reply, cause, figures = Reply(), "", {}
         try:
             reply = await future
@@ -147,6 +153,7 @@ class Dispatcher:
         except Exception as error:
             if not self._refusals:  # Else Dask may have given it to a worker that is refused.
                 raise RunError(f"a worker cannot solve: {type(error).__name__}: {error}") from error
+        self._asked.pop(future, None)
         if reply.timed_out:
             cause = f"stopped at the time limit of {self._timeout:g} s"
             figures = {"solve_seconds": self._timeout}

@@ -12,8 +12,19 @@ from opfcore.study.cluster import ClusterSettings
 from opfcore.sweep.clusters.address import address_cluster
 from opfcore.sweep.clusters.connection import Connection
 from opfcore.sweep.clusters.local import local_cluster
-from opfcore.sweep.clusters.tuning import DASK_CONFIG
 
+# A worker only hands batches to a solver process, and no result stays on it. So Dask's watching of
+# its memory and its time would only take CPU time from the solvers.
+_CONFIG = {
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "10s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.large-graph-warning-threshold": "1TB",
+    "distributed.scheduler.work-stealing-interval": "500ms",
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.worker.profile.enabled": False,
+}
 _LOGGERS = ("distributed", "dask_jobqueue", "tornado", "asyncio")
 # Dask gives these a handler of their own.
 _INNER_LOGGERS = ("distributed.client", "distributed.gc", "tornado.application")
@@ -35,7 +46,7 @@ async def open_cluster(
     logs.mkdir(parents=True, exist_ok=True)
     # Workers of another opfcore version are refused; other packages may differ.
     warnings.filterwarnings("ignore", "Mismatched versions found")
-    with dask.config.set(DASK_CONFIG), _logging_to(logs / "dask.log"):
+    with dask.config.set(_CONFIG), _logging_to(logs / "dask.log"):
         async with cluster as connection:
             yield connection
 

@@ -16,7 +16,6 @@ from opfcore.sweep.progress import CARRIES_ON
 
 # Roll calls take CPU time from local solvers, so they thin out while nothing changes.
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
-_LOCAL_WORKER_TIMEOUT = 120.0
 _PARTING_SECONDS = 2.0
 
 
@@ -24,14 +23,12 @@ _PARTING_SECONDS = 2.0
 class Connection:
     client: Any  # an asynchronous distributed.Client
     settings: ClusterSettings
-    # Replaces the workers that have ended, on a cluster that the run started itself.
+    # Raises once the jobs of a queue cannot be replaced. None: the workers are not in such jobs.
     upkeep: Callable[[], Awaitable[None]] | None
 
     async def roll_calls(self) -> AsyncIterator[dict[str, int]]:
         """The workers' thread counts by address, again and again."""
         patience = self.settings.worker_timeout
-        if patience is None and self.settings.kind == "local":
-            patience = _LOCAL_WORKER_TIMEOUT
         address = self.client.scheduler.address
         last_seen, pause = monotonic(), _FIRST_PAUSE
         threads: dict[str, int] = {}
