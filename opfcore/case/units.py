@@ -20,6 +20,10 @@ class Farms:
     forecast_mw: Floats  # (farm,)
     capacity_mw: Floats  # (farm,) inf where not given
     role: WindRole = "reserves"
+    label: tuple[str, ...] = ()  # (farm,) an alias, such as gen_name; by default the name
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "label", self.label or self.name)
 
     @property
     def dispatched(self) -> int:

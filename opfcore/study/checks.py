@@ -62,7 +62,7 @@ def _errors_beyond_capacity(case: Case) -> list[str]:
         return []
     # Meters and forecasts may stray a little past the rating.
     beyond = np.abs(wind.errors_mw).max(axis=0) > 1.1 * farms.capacity_mw
-    return [farms.name[farm] for farm in np.flatnonzero(beyond)]
+    return [farms.label[farm] for farm in np.flatnonzero(beyond)]
 
 
 def _check_islands(case: Case, document: CaseDocument) -> None:

@@ -62,6 +62,7 @@ def read_plants(wind: WindSettings, network: Network, buses: Names, inputs: Case
     unit = np.array([i for i in replaced if not stated & {every.name[i], every.label[i]}], np.int64)
     own = take(every, unit)
     names = [*(farm.name for farm in written), *own.name]
+    labels = [*names[: len(written)], *own.label]
     order = np.array(sorted(range(len(names)), key=lambda i: _natural_order(names[i])), np.int64)
     place = np.argsort(order)
 
@@ -75,6 +76,7 @@ def read_plants(wind: WindSettings, network: Network, buses: Names, inputs: Case
         forecast_mw=both("forecast_mw", np.nan, np.maximum(own.max_mw, 0)),
         capacity_mw=both("capacity_mw", np.inf, _capacity_mw(own, unit, network)),
         role=wind.role if names else "reserves",
+        label=tuple(labels[index] for index in order),
     )
     aliases = tuple(zip(own.label, place[len(written) :].tolist(), strict=True))
     plants = Plants(
@@ -87,7 +89,7 @@ def read_plants(wind: WindSettings, network: Network, buses: Names, inputs: Case
     )
     plants = _with_series(plants, wind, inputs)
     for farm in np.flatnonzero(~np.isfinite(plants.farms.forecast_mw))[:1].tolist():
-        cause = f"the farm {quoted(farms.name[farm])} needs a column in wind.forecast"
+        cause = f"the farm {quoted(farms.label[farm])} needs a column in wind.forecast"
         if order[farm] >= len(written):
             raise inputs.document.error(("wind", "from_network"), f"{cause}, or a finite limit")
         raise error(int(order[farm]), "forecast_mw", f"{cause}, or a 'forecast_mw'")
@@ -108,6 +110,7 @@ def within(farms: Farms, inside: Bools) -> Farms:
         forecast_mw=farms.forecast_mw[kept],
         capacity_mw=farms.capacity_mw[kept],
         role=farms.role,
+        label=tuple(compress(farms.label, kept)),
     )
 
 
@@ -178,8 +181,8 @@ def _of_kinds(wind: WindSettings, network: Network, inputs: CaseInputs) -> Ints:
     if len(unit) > limits.FARMS:
         raise inputs.document.error(keys, f"finds more than the limit of {limits.FARMS:,} farms")
     own = take(every_generator(network), unit)
-    if (priced := (np.abs(own.cost.slope) > 1).any(axis=1)).any():
-        which = listed(map(quoted, compress(own.label, priced)))
+    if len(priced := np.flatnonzero(np.abs(own.cost.slope).max(axis=1, initial=0) > 1)):
+        which = listed(quoted(own.label[index]) for index in priced)
         inputs.warn(keys, f"a farm's energy is free, so the prices of {which} do not count")
     return unit
 
@@ -212,7 +215,7 @@ def _with_series(plants: Plants, wind: WindSettings, inputs: CaseInputs) -> Plan
         return series and inputs.once(
             ("within", id(series), farms.capacity_mw.tobytes()),
             lambda: within_capacity(
-                series, farms.capacity_mw, farms.name, is_actual=key == "actual"
+                series, farms.capacity_mw, farms.label, is_actual=key == "actual"
             ),
         )
 
@@ -221,7 +224,7 @@ def _with_series(plants: Plants, wind: WindSettings, inputs: CaseInputs) -> Plan
     for series in plants.forecasts:
         forecast_mw[series.positions], constant[series.positions] = 0.0, False
     if plants.forecast and (constant := constant & np.isfinite(forecast_mw)).any():
-        which = listed(map(quoted, compress(farms.name, constant)))
+        which = listed(map(quoted, compress(farms.label, constant)))
         inputs.warn(
             ("wind", "forecast"), f"has no column for {which}: one forecast serves all hours"
         )

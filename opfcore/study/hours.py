@@ -56,9 +56,8 @@ class HoursBuilder:
         """(bus,) of the island: at any time."""
         loaded = self.network.load_mw != 0
         for profile in self.load_mw:
-            loaded[profile.entry] = profile.values.any(axis=0)[profile.column] & (
-                profile.share != 0
-            )
+            most = np.abs(profile.values).max(axis=0)
+            loaded[profile.entry] = most[profile.column] * profile.share != 0
         return loaded
 
     def build(
@@ -159,5 +158,5 @@ class HoursBuilder:
 
     def _observed_wind(self, farms: Farms, scale: float) -> Observed:
         plants, bounds_mw = self.plants, np.array([np.zeros(len(farms.name)), farms.capacity_mw])
-        series = plants.farms.name, plants.forecasts, plants.actual
+        series = plants.farms.label, plants.forecasts, plants.actual
         return Observed("wind", self.settings.wind, *series, self._farm, scale, bounds_mw)

@@ -12,11 +12,11 @@ from opfcore.study import limits
 from opfcore.study.inputs import CaseInputs
 from opfcore.study.schema import LoadSettings, ScenarioSettings, WindSettings
 from opfcore.study.series import TimeAxis
-from opfcore.uncertainty.history import DAY, History
+from opfcore.uncertainty.history import DAY, LEAST_STEPS, History
 from opfcore.uncertainty.hourly import Learnt, Method
 
-_LEAST_HISTORY = 24  # steps
 _CORRELATIONS = {"correlation", "correlation_km"}
+_STATED = {"std", *_CORRELATIONS}
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,12 @@ def check_observed(observed: Observed, axis: TimeAxis | None, inputs: CaseInputs
     if not np.isin(actual.starts(axis.step), axis.times).any():
         cause = "shares no time with the hours of the study, so no dispatch is tested against it"
         inputs.warn((section, "actual"), cause)
+    if method is None and (stated := sorted(settings.model_fields_set & _STATED)):
+        cause = (
+            f"states the {section} errors, so they are not learnt from {section}.actual; "
+            "say which is meant with error_model: fitted or gaussian"
+        )
+        inputs.warn((section, stated[0]), cause)
     if settings.errors is not None:
         cause = (
             "serves every hour whole, so the backtest is fair only if the record is of other days; "
@@ -79,8 +85,7 @@ def _method(observed: Observed) -> Method | None:
         return None
     if settings.error_model in ("fitted", "recorded"):
         return settings.error_model
-    is_stated = settings.model_fields_set & {"std", *_CORRELATIONS}
-    return None if is_stated else settings.error_model or "fitted"
+    return None if settings.model_fields_set & _STATED else settings.error_model or "fitted"
 
 
 def learn(
@@ -106,7 +111,7 @@ def learn(
         models[index] = learnt = Learnt(
             method, names, history, days, part.bounds_mw, unobserved, part.spread
         )
-        least = 2 * scenarios.time_blocks if method == "recorded" else _LEAST_HISTORY
+        least = 2 * scenarios.time_blocks if method == "recorded" else LEAST_STEPS
         _check_length(learnt, part, axis, least, inputs)
         _check_sources(learnt, part, inputs)
     return models
@@ -141,7 +146,7 @@ def _check_length(
     learnt: Learnt, observed: Observed, axis: TimeAxis, least: int, inputs: CaseInputs
 ) -> None:
     history, days = learnt.history, np.unique(axis.seconds // DAY)
-    known = np.pad(np.cumsum(~np.isnan(history.error_mw), axis=1), ((0, 0), (1, 0)))
+    known = np.pad(np.cumsum(history.known, axis=1), ((0, 0), (1, 0)))
     spans = [history.withheld(day, learnt.withheld_days) for day in days.tolist()]
     withheld = known[:, [span.stop for span in spans]] - known[:, [span.start for span in spans]]
     seen = np.where(learnt.unobserved[:, None], least, known[:, -1:] - withheld)
@@ -163,9 +168,12 @@ def _check_sources(learnt: Learnt, observed: Observed, inputs: CaseInputs) -> No
         cause = f"errors are learnt for at most {limits.CORRELATED_SOURCES:,} sites"
         raise inputs.document.error((section, "actual"), cause)
     uses_std = learnt.method != "recorded" and learnt.unobserved.any()
-    unused = _CORRELATIONS if uses_std else {"std", *_CORRELATIONS}
+    unused = _CORRELATIONS if uses_std else _STATED
     for key in sorted(settings.model_fields_set & unused):
         inputs.warn((section, key), f"{key} has no effect, since the {section} errors are learnt")
+    if (exact := ~learnt.unobserved & ~np.nan_to_num(learnt.history.error_mw).any(axis=1)).any():
+        which = listed(quoted(observed.names[i]) for i in observed.sources[exact])
+        inputs.warn((section, "actual"), f"always equals the forecast of {which}: no error is left")
     if learnt.unobserved.any():
         which = listed(quoted(observed.names[i]) for i in observed.sources[learnt.unobserved])
         has_std = uses_std and settings.std > 0

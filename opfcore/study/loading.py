@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +61,10 @@ def _study(own: Document, name: str) -> Study:
         keys[case_name] = fingerprints.of(data)
         resolved["cases"][case_name] = shown = _resolved(settings)
         for (*around, key), label in inputs.labels.items():
-            reduce(getitem, around, shown)[key] = label
+            section: Any = shown
+            for step in around:
+                section = section[step]
+            section[key] = label
     times = _times(written, cases.values(), document)
     points = _count_points(written, grids, len(times) or 1, document)
     for frame in frames:

@@ -96,7 +96,7 @@ class TimeAxis:
     ) -> "TimeAxis | None":
         needed, others = ([one for one in part if one is not None] for part in (required, actuals))
         tables = [*needed, *others]
-        inputs.once(("clocks", *(one.source for one in tables)), lambda: check_clocks(tables))
+        inputs.once(("clocks", *(str(one.source) for one in tables)), lambda: check_clocks(tables))
         if network.snapshots is not None:
             needed.append(snapshot_series(network, np.zeros((len(network.snapshots.time), 1))))
         if not needed:

@@ -1,1 +1,1 @@
-"""Forecast errors, Gaussian or recorded, and seeded streams of them."""
+"""Forecast errors, Gaussian, recorded or fitted, and seeded streams of them."""

@@ -19,9 +19,9 @@ _threads = cache(ThreadpoolController)
 def copula_root(history: History) -> Floats:
     """From each error's rank among the hours with much the same forecast."""
     scores = np.full(history.error_mw.shape, np.nan)
-    for source, known in enumerate(~np.isnan(history.error_mw)):
+    for source, known in enumerate(history.running):
         if known.any():
-            scores[source, known] = _scores(*history.of(source)[1:])
+            scores[source, known] = _scores(*history.of(source, known)[1:])
     return correlation_root(scores)
 
 
@@ -55,7 +55,7 @@ def _scores(forecast_mw: Floats, error_mw: Floats) -> Floats:
         errors = error_mw[members]
         rising = np.argsort(errors)
         ranked = errors[rising]
-        # Equal errors, such as the zeros of the night, share their mean rank.
+        # Equal errors, such as those at full output, share their mean rank.
         twice = ranked.searchsorted(ranked, "left") + ranked.searchsorted(ranked, "right")
         scores[members[rising]] = _student_quantiles(len(members))[twice]
     return scores

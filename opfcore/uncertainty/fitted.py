@@ -68,5 +68,5 @@ class Fitted:
         """All sources' tables end to end, their slopes, and where each one's median lies."""
         table = self.quantiles_mw
         slope = np.diff(table, append=table[:, -1:])
-        middle = (_CELLS + 1) * np.arange(len(table))[:, None] + _CELLS / 2
+        middle = (_CELLS + 1) * np.arange(len(table), dtype=float)[:, None] + _CELLS / 2
         return table.ravel(), slope.ravel(), middle

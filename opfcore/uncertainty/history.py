@@ -1,12 +1,14 @@
 """Past forecasts and their errors, and the part of them that an hour may learn from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
 
 DAY = 86_400
+LEAST_STEPS = 24  # that a distribution is learnt from
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,17 +23,31 @@ class History:
         return slice(int(first), int(last))
 
     def without(self, times: slice | Ints) -> "History":
-        arrays = (self.seconds, self.forecast_mw, self.error_mw)
-        return History(*(np.ascontiguousarray(np.delete(part, times, -1)) for part in arrays))
+        kept = np.delete(np.arange(len(self.seconds)), times)
+        return History(
+            self.seconds[kept], self.forecast_mw.take(kept, 1), self.error_mw.take(kept, 1)
+        )
 
-    def of(self, source: int) -> tuple[Ints, Floats, Floats]:
-        """The times, forecasts and errors of one source, without its gaps."""
-        known = ~np.isnan(self.error_mw[source])
-        arrays = self.seconds, self.forecast_mw[source], self.error_mw[source]
-        return arrays if known.all() else (arrays[0][known], arrays[1][known], arrays[2][known])
+    @cached_property
+    def known(self) -> Bools:
+        """(source, time) not in a gap."""
+        return ~np.isnan(self.error_mw)
+
+    @cached_property
+    def running(self) -> Bools:
+        """(source, time) known, and not a night: its zeros say nothing of the day's errors."""
+        running = self.known & ((self.forecast_mw != 0) | (self.error_mw != 0))
+        return np.where(running.sum(axis=1, keepdims=True) >= LEAST_STEPS, running, self.known)
+
+    def of(self, source: int, times: Bools) -> tuple[Ints, Floats, Floats]:
+        """The seconds, forecasts and errors of one source."""
+        kept = slice(None) if times.all() else times
+        return self.seconds[kept], self.forecast_mw[source][kept], self.error_mw[source][kept]
 
     def is_dark(self, second: int, forecast_mw: Floats) -> Bools:
         """(source,) those with a forecast of zero that has never been wrong at this time of day."""
+        if forecast_mw.all():
+            return np.zeros(len(forecast_mw), bool)
         same_clock = (self.seconds - second) % DAY == 0
         error_mw = self.error_mw[:, same_clock]
         idle = (self.forecast_mw[:, same_clock] == 0) & ~np.isnan(error_mw)

@@ -40,7 +40,7 @@ class Learnt:
     def at(self, second: int, forecast_mw: Floats, std_mw: Floats) -> Errors:
         """Both arrays are by site. `std_mw` serves the sources that have no actuals."""
         if self.spread is not None:
-            forecast_mw, std_mw = ((mw * (self.spread != 0)).sum(1) for mw in (forecast_mw, std_mw))
+            forecast_mw, std_mw = (_whole(mw, self.spread) for mw in (forecast_mw, std_mw))
         if self.method == "fitted":
             return replace(self.fitted(second, forecast_mw, std_mw), spread=self.spread)
         seen, root = self._seen(second // DAY)
@@ -60,8 +60,7 @@ class Learnt:
         if (found := self._today.get(key)) is None:
             seen, root = self.history.without(withheld), np.empty((0, 0))
             if self.method != "recorded":
-                fitted = self.method == "fitted"
-                root = copula_root(seen) if fitted else correlation_root(seen.error_mw)
+                root = copula_root(seen) if self.method == "fitted" else _gaussian_root(seen)
             self._today.clear()
             self._today[key] = found = seen, root
         return found
@@ -70,8 +69,10 @@ class Learnt:
         """Both arrays are by source, and so are the errors."""
         seen, root = self._seen(second // DAY)
         table = np.outer(std_mw * self.unobserved, _NORMAL)
-        for source in np.flatnonzero(~self.unobserved & ~seen.is_dark(second, forecast_mw)):
-            seconds, past_mw, error_mw = seen.of(source)
+        learnt = ~self.unobserved & ~seen.is_dark(second, forecast_mw)
+        for source in np.flatnonzero(learnt).tolist():
+            alike = seen.running if forecast_mw[source] else seen.known
+            seconds, past_mw, error_mw = seen.of(source, alike[source])
             near = marginals.nearest(seconds, past_mw, second, forecast_mw[source])
             table[source] = marginals.quantiles(error_mw[near])
         least, most = (self.bounds_mw - forecast_mw)[:, :, None]
@@ -80,9 +81,18 @@ class Learnt:
 
 def _root_mean_square(history: History) -> Floats:
     """(source,) about zero, so that a bias counts, and without the hours of darkness."""
-    error_mw = np.nan_to_num(history.error_mw)
-    counts = ~np.isnan(history.error_mw) & ((history.forecast_mw != 0) | (error_mw != 0))
-    return np.sqrt((error_mw**2).sum(axis=1) / np.maximum(counts.sum(axis=1), 1))
+    squares = np.sum(history.error_mw**2, axis=1, where=history.running)
+    return np.sqrt(squares / np.maximum(history.running.sum(axis=1), 1))
+
+
+def _gaussian_root(history: History) -> Floats:
+    return correlation_root(np.where(history.running, history.error_mw, np.nan))
+
+
+def _whole(by_bus: Floats, spread: Floats) -> Floats:
+    """(source,) from its buses, some of which may lie outside the island that is studied."""
+    share = spread.sum(axis=1)
+    return (by_bus * (spread != 0)).sum(axis=1) / np.where(share == 0, 1.0, share)
 
 
 @dataclass(frozen=True, eq=False)

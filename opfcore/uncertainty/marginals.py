@@ -22,6 +22,8 @@ def nearest(seconds: Ints, forecast_mw: Floats, second: int, target_mw: float) -
     distance, count = np.abs(forecast_mw - target_mw), neighbours(len(seconds))
     edge = np.partition(distance, count - 1)[count - 1]
     inside, tied = np.flatnonzero(distance < edge), np.flatnonzero(distance == edge)
+    if len(inside) + len(tied) == count:
+        return np.append(inside, tied)
     clock = np.abs((seconds[tied] - second + DAY // 2) % DAY - DAY // 2)
     return np.append(inside, tied[np.argsort(clock, kind="stable")[: count - len(inside)]])
 
@@ -34,8 +36,8 @@ def quantiles(errors_mw: Floats) -> Floats:
     table = np.interp(LEVELS, np.arange(1, size + 1) / (size + 1), ranked)
     fitted_to = max(round(_TAIL_SHARE * size), 2 * _TAIL_START)
     # The levels are symmetric, so those of the lower tail serve the upper one too.
-    rarity = _TAIL_START / (size + 1) / LEVELS
-    rarity = rarity[rarity > 1]
+    start = _TAIL_START / (size + 1)
+    rarity = start / LEVELS[: LEVELS.searchsorted(start)]
     table[: len(rarity)] = -_tail(-ranked[: fitted_to + 1], rarity)
     table[: -len(rarity) - 1 : -1] = _tail(ranked[: -fitted_to - 2 : -1], rarity)
     return table

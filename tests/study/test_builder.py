@@ -125,7 +125,7 @@ def test_islands_are_studied_one_a_case_from_shared_tables():
         {
             "grid.m": TWO_ISLANDS,
             "farms.csv": "name,bus,forecast_mw\nn,1,10\ns,12,20",
-            "e.csv": "n,s,2,12\n" + "0.1,0.2,0.3,0.4\n" * 24,
+            "e.csv": "n,s,2,12\n" + "1,2,3,4\n-1,-2,-3,-4\n" * 12,
             "r.csv": "generator,down_price\ng1,1\ng2,2\nn,3\ns,4",
         },
     )
@@ -135,5 +135,5 @@ def test_islands_are_studied_one_a_case_from_shared_tables():
     assert south.units.down_price.tolist() == [2, 4]
     assert south.network.bus_number[[*south.load_bus, *south.farms.bus]].tolist() == [12, 12]
     errors = south.uncertainty.load.errors_mw, south.uncertainty.wind.errors_mw
-    assert np.hstack(errors)[0].tolist() == [0.4, 0.2]
+    assert np.hstack(errors)[0].tolist() == [4, 2]
     np.testing.assert_allclose(south.base_flow_mw + south.unit_factors @ [30, 20], [30])
