@@ -22,7 +22,8 @@ from opfcore.study.hours import HoursBuilder
 from opfcore.study.inputs import CaseInputs
 from opfcore.study.islands import studied_island
 from opfcore.study.loads import read_loads
-from opfcore.study.networks import bus_labels, case_network
+from opfcore.study.names import bus_labels
+from opfcore.study.networks import case_network
 from opfcore.study.outages import read_outages
 from opfcore.study.schema import CaseSettings, ScenarioSettings
 from opfcore.uncertainty.gaussian import Gaussian

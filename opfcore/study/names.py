@@ -128,7 +128,7 @@ def unit_rows(
 
 
 def plants_of_kind(network: Network, kinds: Iterable[str]) -> Ints:
-    """The generators of these carriers, fuels or types, as indices into `every_generator`.
+    """The generators of these carriers, fuels, types or names, as indices into `every_generator`.
 
     Idle ones count only where none of their kind is in service: such a file leaves the whole kind
     to a series, while a single plant that is switched off is meant to be.
@@ -139,8 +139,12 @@ def plants_of_kind(network: Network, kinds: Iterable[str]) -> Ints:
         for kind in own:
             members[squeezed(kind)].append(unit)
     plants: set[int] = set()
+    labels = generator_labels(network)
     for kind in kinds:
-        if not (found := members.get(squeezed(kind))):
+        found = members.get(squeezed(kind))
+        if not found and (named := labels.index(kind)) is not None:
+            found = [named]
+        if not found:
             known = sorted({name for own in every for name in own})
             has = f"it has {listed(map(quoted, known), 30)}" if known else "it names none"
             cause = f"no generator of {network.source} has the carrier, fuel or type {quoted(kind)}"

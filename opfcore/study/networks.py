@@ -16,20 +16,10 @@ from opfcore.grid.network import Network
 from opfcore.grid.readers import read_network, tool_of
 from opfcore.section import Section
 from opfcore.study import costs
-from opfcore.study.names import branch_labels, bus_labels, generator_labels, plants_of_kind
+from opfcore.study.names import branch_labels
 
 if TYPE_CHECKING:
     from opfcore.study.inputs import CaseInputs
-
-__all__ = [
-    "NetworkSettings",
-    "branch_labels",
-    "bus_labels",
-    "case_network",
-    "generator_labels",
-    "plants_of_kind",
-    "with_named_networks",
-]
 
 
 def _as_list(value: Any) -> Any:
@@ -81,6 +71,8 @@ def with_named_networks(settings: Any) -> Any:
     if not isinstance(settings, Mapping):
         return settings
     named, section = dict(settings), settings.get("network")
+    if tool_of(section):
+        section = {"file": section}
     if isinstance(section, Mapping) and (tool := tool_of(section.get("file"))):
         name = _InMemory(f"the {tool} network")
         name.network = section["file"]

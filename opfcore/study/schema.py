@@ -157,8 +157,8 @@ class WindSettings(_ErrorSettings):
     farms: _Farms = Field(default=[])
     """A table with the columns of a farm, or a list of farms. Results list them by name."""
     from_network: _Kinds = Field(default=[])
-    """The network's generators of these carriers, fuels or types become farms, also those that
-    are out of service."""
+    """The network's generators of these carriers, fuels, types or names become farms. Those out
+    of service count only where their whole kind is."""
     forecast: SeriesSource | None = None
     """A series in MW with a column for each farm, or a list of such series."""
     actual: SeriesSource | None = None

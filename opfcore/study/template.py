@@ -106,8 +106,8 @@ _NO_FARMS = """\
 """
 _FARMS = """\
 wind:
-  # Generators of these kinds become farms: {count:,} of them. Their forecast is what the file makes
-  # available, unless `forecast:` names a series.
+  # Generators of these kinds or names become farms: {count:,} of them. Their forecast is what the
+  # file makes available, unless `forecast:` names a series.
 {idle}  from_network: [{kinds}]
   # The role is reserves, spill_only or negative_load. Errors are given as for the load.
   role: reserves
@@ -176,9 +176,12 @@ def _farms(network: Network) -> str:
     """Empty where the file names none."""
     every, running = every_generator(network), len(network.generators.name)
     firsts = {next(filter(_WEATHER.search, own), "") for own in every.kinds} - {""}
+    # Small networks often give no carrier. A plant that costs nothing is then known by its name.
+    is_free = (np.abs(every.cost.slope[:running]) <= 1).all(axis=1)
+    names = (every.name[unit] for unit in np.flatnonzero(is_free))
     kinds = [
         kind
-        for kind in sorted(firsts)
+        for kind in sorted(firsts or filter(_WEATHER.search, names))
         if np.isfinite(every.max_mw[plants_of_kind(network, [kind])]).all()
     ]
     plants = plants_of_kind(network, kinds)

@@ -7,7 +7,8 @@ from opfcore.errors import InputError
 from opfcore.grid import matpower
 from opfcore.grid.network import Network, require_costs
 
-_TOOLS = {".nc": "PyPSA", ".nc4": "PyPSA", ".json": "pandapower", ".raw": "PSS/E"}
+_TOOLS = {".nc": "PyPSA", ".nc4": "PyPSA", ".json": "pandapower"}
+_TOOLS |= {".raw": "PSS/E", ".rawx": "PSS/E"}
 _SAVE_AS = {
     ".h5": "export it from PyPSA with export_to_netcdf",
     ".p": "save it from pandapower with to_json",
@@ -15,7 +16,6 @@ _SAVE_AS = {
     ".xlsx": "save it with PyPSA's export_to_netcdf or pandapower's to_json",
     ".csv": "for a PyPSA network, name the folder that holds its tables",
     ".sav": "save it from PSS/E as a .raw file",
-    ".rawx": "save it from PSS/E as a .raw file",
 }
 
 
@@ -32,10 +32,8 @@ def read_network(source: object, *, need_costs: bool = True) -> Network:
     elif tool := tool_of(source):
         name = f"the {tool} network"
     else:
-        cause = (
-            f"a network is a path, or a PyPSA or pandapower network, not {type(source).__name__}"
-        )
-        raise InputError(None, None, cause)
+        cause = "a network is a path, or a PyPSA or pandapower network"
+        raise InputError(None, None, f"{cause}, not {type(source).__name__}")
 
     if tool == "PyPSA":
         from opfcore.grid.readers.pypsa import read

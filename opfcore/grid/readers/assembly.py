@@ -70,9 +70,17 @@ def uneven_charging(
 
 
 def assembled(
-    listed_network: Network, buses: Bools, generators: Bools, branches: Bools, slack: Bools
+    listed_network: Network,
+    buses: Bools,
+    generators: Bools,
+    branches: Bools,
+    slack: Bools,
+    advice: str = "",
 ) -> Network:
-    """The masks say what is in service, and which buses are references. Islands are found here."""
+    """The masks say what is in service, and which buses are references. Islands are found here.
+
+    `advice` ends a message about demand that no generator can meet.
+    """
     network, lines, series = listed_network, listed_network.branches, listed_network.snapshots
     on = np.flatnonzero(branches & buses[lines.from_bus] & buses[lines.to_bus])
     lines = take(lines, on)
@@ -86,10 +94,10 @@ def assembled(
     )
     running = generators & buses[network.generators.bus]
     if not running.any():
-        raise InputError(network.source, None, "no generator is in service")
+        raise InputError(network.source, None, f"no generator is in service{advice}")
     network = part_of(with_generators(network, running, need_costs=False), buses)
     _check_figures(network)
-    _check_supply(network)
+    _check_supply(network, advice)
     return _with_couplers(network)
 
 
@@ -115,7 +123,7 @@ def _check_figures(network: Network) -> None:
         refuse_any(network.source, *fault)
 
 
-def _check_supply(network: Network) -> None:
+def _check_supply(network: Network, advice: str) -> None:
     """An island without a generator must balance by itself, as one between held links does."""
     series = network.snapshots
     demand = (
@@ -128,12 +136,7 @@ def _check_supply(network: Network) -> None:
         if abs(worst) > _BALANCED_MW:
             name = network.bus_name[buses[np.abs(demand[:, buses]).max(axis=0).argmax()]]
             cause = f"its island has {worst:g} MW of demand and no generator"
-            if network.held_mw is not None:
-                cause += (
-                    "; storage and links give only their solved or set schedule, so solve the "
-                    "network first, or set one"
-                )
-            raise InputError(network.source, f"bus {quoted(name)}", cause)
+            raise InputError(network.source, f"bus {quoted(name)}", cause + advice)
 
 
 def _with_couplers(network: Network) -> Network:

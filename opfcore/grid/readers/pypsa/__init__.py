@@ -17,6 +17,10 @@ from opfcore.grid.readers.pypsa.tables import Component, Tables, at_buses, loade
 
 _ELECTRIC = ("ac", "dc", "", "electricity", "electric", "elec", "power")
 _UNBALANCED_MW = 1e-3
+_SOLVE_FIRST = (
+    "; storage and links give only their solved or set schedule, so solve the network first, or "
+    "set one"
+)
 
 
 def read(name: str, source: Any, need_costs: bool) -> Network:
@@ -38,24 +42,22 @@ def read(name: str, source: Any, need_costs: bool) -> Network:
     generators = read_generators(tables, units, running, need_costs)
     _warn_of_open_capacities(tables, units, lines, transformers)
     _warn_of_ignored(tables, units, running)
+    _warn_of_set_points(units, running)
 
     load_mw, load_mvar = (_loads(tables, column) for column in ("p_set", "q_set"))
-    held_mw = held_demand(tables, electric)
+    held_mw = held_demand(tables, electric, load_mw)
     if held_mw is not None:
         # A lone bus that held links and storage balance, such as a battery's, is no part of a grid.
         lone = ~wired & ~np.isin(np.arange(len(buses)), generators.first.bus[running])
         electric &= ~(lone & (np.abs(load_mw + held_mw) < _UNBALANCED_MW).all(axis=0))
     demand_mw = load_mw if held_mw is None else load_mw + held_mw
 
-    series = (
-        demand_mw,
-        generators.min_mw,
-        generators.max_mw,
-        generators.marginal_cost,
-        limit_mw,
-        held_mw,
-    )
+    offers, snapshots = (generators.min_mw, generators.max_mw, generators.marginal_cost), None
+    if tables.times is not None:
+        series = demand_mw, *offers, limit_mw, held_mw
+        snapshots = Snapshots(tables.times, *map(_changing, series))
     xy, areas = _coordinates(buses), buses.texts("country")
+    is_a_map = xy is not None and tables.is_geographic and not (np.abs(xy) > [360, 90]).any()
     listed = Network(
         source=name,
         base_mva=BASE_MVA,
@@ -68,19 +70,15 @@ def read(name: str, source: Any, need_costs: bool) -> Network:
         bus_name=buses.names,
         bus_area=tuple(areas.tolist()) if (areas != "").any() else (),
         bus_xy=xy,
-        is_geographic=xy is not None
-        and tables.is_geographic
-        and not (np.abs(xy) > [360, 90]).any(),
-        snapshots=None
-        if tables.times is None
-        else Snapshots(tables.times, *map(_changing, series)),
+        is_geographic=is_a_map,
+        snapshots=snapshots,
         ac=_buses_ac(tables, load_mw[0], np.nan_to_num(load_mvar[0])),
         held_mw=None if held_mw is None else held_mw[0],
     )
     slack_buses = generators.first.bus[running & (units.texts("control") == "Slack")]
-    return assembled(
-        listed, electric, running, connected, np.isin(np.arange(len(buses)), slack_buses)
-    )
+    slack = np.isin(np.arange(len(buses)), slack_buses)
+    advice = "" if held_mw is None or tables.is_solved else _SOLVE_FIRST
+    return assembled(listed, electric, running, connected, slack, advice)
 
 
 def _branches(tables: Tables, lines: Component, transformers: Component) -> tuple[Branches, Floats]:
@@ -144,6 +142,17 @@ def _warn_of_open_capacities(tables: Tables, *kinds: Component) -> None:
             "capacity that exists. For the optimal capacities, run optimize() and export it again"
         )
         warn(tables.source, None, cause)
+
+
+def _warn_of_set_points(units: Component, running: Bools) -> None:
+    """A power flow leaves its set points behind, and so does a dispatch that was handed back."""
+    is_fixed = ~np.isnan(units.series("p_set"))[:, running]
+    if running.any() and is_fixed.all(axis=1).any():
+        cause = (
+            "in a snapshot where p_set is given for every generator, none can be dispatched, as in "
+            "optimize(); set p_set to NaN to free them"
+        )
+        warn(units.source, None, cause)
 
 
 def _warn_of_ignored(tables: Tables, units: Component, running: Bools) -> None:

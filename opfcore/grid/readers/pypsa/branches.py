@@ -40,9 +40,8 @@ def read_branches(tables: Tables, items: Component) -> tuple[Branches, Floats]:
 
     rows = np.arange(len(items))
     ac = None if (is_dc & items.active).any() else _ac(items)
-    return Branches(
-        rows, start, end, reactance, shift_rad, limit_mw[0], len(items), ac=ac
-    ), limit_mw
+    branches = Branches(rows, start, end, reactance, shift_rad, limit_mw[0], len(items), ac=ac)
+    return branches, limit_mw
 
 
 def _phase_shift(tables: Tables, items: Component) -> Floats:

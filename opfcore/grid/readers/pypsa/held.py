@@ -21,7 +21,7 @@ class _Port:
     drawn_mw: Floats  # (snapshot, item) NaN without a schedule
 
 
-def held_demand(tables: Tables, electric: Bools) -> Floats | None:
+def held_demand(tables: Tables, electric: Bools, load_mw: Floats) -> Floats | None:
     """(snapshot, bus) with one warning for it all; None if there is nothing of the kind."""
     demand = np.zeros((1, len(electric)))
     scheduled, at_zero, moved_mw, idle_mw = [], [], np.zeros(1), 0.0
@@ -55,7 +55,9 @@ def held_demand(tables: Tables, electric: Bools) -> Floats | None:
     held = demand + losses if clauses else None
     if others := int((~electric).sum()):
         carriers = named(dict.fromkeys(tables.buses.texts("carrier")[~electric]))
-        clauses.append(f"left out, with all on them: {counted(others, 'bus')} of {carriers}")
+        theirs_mw = load_mw[:, ~electric].sum(axis=1).max()
+        loads = f", with loads of up to {theirs_mw:,.6g} MW" if theirs_mw else ""
+        clauses.append(f"left out, with all on them: {counted(others, 'bus')} of {carriers}{loads}")
     if clauses:
         warn(tables.source, None, "; ".join(clauses))
     return held

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.errors import InputError, warn
-from opfcore.grid.readers.assembly import named, refuse_any
+from opfcore.files.text import tidy
+from opfcore.grid.readers.assembly import named, refuse_any, unique_names
 from opfcore.grid.readers.tools import using
 
 _FIRST_HOUR = np.datetime64("2000-01-01T00:00:00")
@@ -47,7 +48,11 @@ class Component:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(map(str, self.static.index))
+        """As a table's cell would give them back: without blanks around them, or line breaks."""
+        written = list(map(str, self.static.index))
+        plain = [tidy(name) or self.noun for name in written]
+        own = [name * (name == other) for name, other in zip(written, plain, strict=True)]
+        return unique_names(own, plain)
 
     def numbers(self, column: str, default: float = np.nan) -> Floats:
         if column not in self.static:
@@ -101,7 +106,10 @@ class Tables:
             cause = f"it has the scenarios {named(network.scenarios)}; pass one, from get_scenario"
             raise InputError(source, None, cause)
         if network.has_periods:
-            cause = f"it has the investment periods {named(network.periods)}; make a network of one"
+            cause = (
+                f"it has the investment periods {named(network.periods)}; pass a network with the "
+                "snapshots of one, as dates, and the equipment that is active in it"
+            )
             raise InputError(source, None, cause)
         self.times, self.snapshots = _in_order(source, network.snapshots)
         self.is_geographic = network.srid == 4326
@@ -161,7 +169,8 @@ def _in_order(source: str, snapshots: pd.Index) -> tuple[NDArray[np.datetime64] 
     if not isinstance(times, pd.DatetimeIndex) or times.hasnans:
         if len(snapshots) <= 1:
             return None, snapshots
-        warn(source, None, "its snapshots are no dates; they are taken as hours from 2000-01-01")
+        cause = "its snapshots are no dates; they are taken as the hours from 2000-01-01 00:00 on"
+        warn(source, None, cause)
         return _FIRST_HOUR + np.arange(len(snapshots)) * np.timedelta64(3600, "s"), snapshots
     seconds = times.tz_localize(None).to_numpy().astype("datetime64[s]")
     order = np.argsort(seconds, kind="stable")

@@ -26,14 +26,8 @@ def write(
     for name, noun in HELD.items() if tables.is_solved else ():
         if len(items := tables.component(name, noun)):
             held = np.broadcast_to(schedule(tables, items), (len(tables.snapshots), len(items)))
-            _set_series(
-                network,
-                items,
-                "p_set",
-                labels,
-                np.arange(len(items)),
-                np.nan_to_num(held[snapshots]),
-            )
+            power = np.nan_to_num(held[snapshots])
+            _set_series(network, items, "p_set", labels, np.arange(len(items)), power)
 
 
 def _set_series(

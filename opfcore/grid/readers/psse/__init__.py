@@ -15,21 +15,26 @@ from opfcore.grid.costs import UNKNOWN, stacked
 from opfcore.grid.matpower import file_content
 from opfcore.grid.matpower.scanner import decode
 from opfcore.grid.network import Branches, BranchesAc, BusesAc, Generators, GeneratorsAc, Network
-from opfcore.grid.readers.assembly import assembled, counted, uneven_charging, unique_names
+from opfcore.grid.readers.assembly import assembled, counted, named, uneven_charging, unique_names
+from opfcore.grid.readers.psse.sections import with_named_sections
 from opfcore.grid.readers.tools import using
 
 _Record = dict[str, Any]
 
 # Sections that only sort or describe the equipment.
-_HARMLESS = re.compile(r"OWNER|ZONE|INTER-?AREA|MULTI-?SECTION|SUBSTATION|SYSTEM-?WIDE")
+_HARMLESS = re.compile(r"OWNER|ZONE|INTER-?AREA|MULTI-?SECTION|SUBSTATION|(?i:system.?wide)")
+_NO_LIMIT_MW = 9999  # what PSS/E writes where none was given
 _PLAIN_BRANCH = dict.fromkeys(("r", "x", "g_fr", "b_fr", "g_to", "b_to", "tap", "shift"), 0.0)
 _PLAIN_BRANCH |= dict.fromkeys(("rate_a", "rate_b", "rate_c"), 0.0)
 
 
 def read(name: str, source: Any, need_costs: bool) -> Network:
     text = decode(file_content(name, Path(source)))
+    form = "psse-rawx" if Path(source).suffix.lower() == ".rawx" else "psse"
+    if form == "psse":
+        text = with_named_sections(name, text)
     with using("powerio", name) as powerio:
-        module = powerio.parse(io.StringIO(text), format="psse", name=Path(source).name)
+        module = powerio.parse(io.StringIO(text), format=form, name=Path(source).name)
         # Only the serialised form has the names of buses and the ids of circuits.
         case, written = module.value, json.loads(powerio.serialize(module).text)["value"]["data"]
     for note in module.diagnostics:
@@ -44,10 +49,7 @@ def read(name: str, source: Any, need_costs: bool) -> Network:
         branch | {"name": f"{branch['from_id']}-{branch['to_id']}-{_id(own)}"}
         for branch, own in zip(case.branches, written["branches"], strict=True)
     ]
-    for switch in case.switches:
-        ends = f"{switch['from_id']}-{switch['to_id']}"
-        own = {"name": f"switch {ends}", "rate_a": switch["thermal_rating"] or 0.0}
-        lines.append(_PLAIN_BRANCH | switch | own | {"in_service": switch["closed"]})
+    lines.extend(map(_switch, written.get("switches", [])))
     numbers = [str(bus["id"]) for bus in buses]
     for transformer in case.transformers_3w:
         star, windings = _star(transformer, max(bus["id"] for bus in buses) + 1)
@@ -59,6 +61,20 @@ def read(name: str, source: Any, need_costs: bool) -> Network:
 
 def _id(record: _Record) -> str:
     return str(record.get("extras", {}).get("id", "1")).strip()
+
+
+def _switch(switch: _Record) -> _Record:
+    extras = switch.get("extras", {})
+    return _PLAIN_BRANCH | {
+        "name": f"{switch['from']}-{switch['to']}-{extras.get('psse_ckt', '1').strip()}",
+        "from_id": switch["from"],
+        "to_id": switch["to"],
+        "x": extras.get("psse_xpu", 0.0),
+        "rate_a": switch.get("thermal_rating") or 0.0,
+        "rate_b": extras.get("psse_rate2", 0.0),
+        "rate_c": extras.get("psse_rate3", 0.0),
+        "in_service": switch["closed"],
+    }
 
 
 def _numbers(records: list[_Record], key: str) -> Floats:
@@ -119,12 +135,8 @@ def _network(
     held_mw = None
     if links := [link for link in case.hvdc if link["in_service"]]:
         held_mw = buses.total(links, "pf", "from") - buses.total(links, "pt", "to")
-        power = np.abs(_numbers(links, "pf")).sum()
-        warn(
-            source,
-            None,
-            f"held at their set power: {counted(len(links), 'DC line')}, {power:,.6g} MW",
-        )
+        held = f"{counted(len(links), 'DC line')}, {np.abs(_numbers(links, 'pf')).sum():,.6g} MW"
+        warn(source, None, f"held at their set power: {held}")
     voltages = (_numbers(buses.records, key) for key in ("base_kv", "vmin", "vmax"))
     listed = Network(
         source=source,
@@ -193,12 +205,14 @@ def _generators(buses: _Buses, units: list[_Record], written: _Record) -> Genera
     bus, low = buses.of(units), _numbers(units, "pmin")
     holds = buses.kind[bus] != "PQ"
     ac = GeneratorsAc(holds, *(_numbers(units, key) for key in ("vg", "qg", "qmin", "qmax")))
-    high = _numbers(units, "pmax")
+    if (unset := (low == -_NO_LIMIT_MW) & (_numbers(units, "in_service") > 0)).any():
+        cause = f"PB is PSS/E's default, so it may draw up to {_NO_LIMIT_MW} MW; give its own limit"
+        warn(buses.source, f"generator {named(itertools.compress(names, unset))}", cause)
     return Generators(
         row=np.arange(len(units)),
         bus=bus,
         min_mw=low,
-        max_mw=high,
+        max_mw=_numbers(units, "pmax"),
         cost=stacked([UNKNOWN] * len(units)),
         file_rows=len(units),
         name=unique_names(names, names),
