@@ -1,7 +1,7 @@
 """Write results as netCDF, or as a CSV table.
 
 FILE.nc gets the whole cube, with a group for each model. FILE.csv, or - for standard output, gets
-a row for each point, with the scalar variables.
+a row for each point and hour, with the scalar variables.
 """
 
 import argparse

@@ -23,6 +23,7 @@ def add_results_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, type=kind, action="append", dest=dest, metavar=metavar, help=text)
 
     add("case", str, "NAME", "only this case")
+    add("time", str, "T", 'only this hour, as "2020-07-05 13:00", or this day, month or year')
     add("model", str, "NAME", "only this model")
     for name, axis in AXES.items():
         add(name, float, "VALUE", f"only this {name}: the {axis.long_name}".replace("%", "%%"))

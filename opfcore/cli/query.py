@@ -1,7 +1,8 @@
-"""Find the cheapest point within a risk.
+"""Find the cheapest point within a risk, or give the backtest.
 
 Gives a row for each case and model, and for cap one for each eps_gen. Only solved points count.
-Standard error tells which of them have nothing within the risk.
+Standard error tells which of them have nothing within the risk. In a study with series, each hour
+has its own cheapest point; they are summed, unless --time names one hour.
 """
 
 import argparse
@@ -19,12 +20,17 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    question = parser.add_mutually_exclusive_group(required=True)
+    question.add_argument(
         "--max-violation",
         type=float,
-        required=True,
         metavar="P",
         help="the greatest probability that any line is overloaded, such as 0.005",
+    )
+    question.add_argument(
+        "--backtest",
+        action="store_true",
+        help="predicted and real overloads and costs, for each model and parameter value",
     )
     parser.add_argument(
         "--confidence",
@@ -32,12 +38,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LEVEL",
         help="hold the risk's upper bound at this level, such as 0.95, to P; not its estimate",
     )
+    parser.add_argument("--by-hour", action="store_true", help="a row for each hour, not sums")
     parser.add_argument("--format", choices=("table", "csv", "json"), default="table")
     parser.add_argument(
         "--dispatch",
         type=Path,
         metavar="FILE",
-        help="also write the dispatch of the cheapest row as CSV; needs a single case",
+        help="also write the cheapest row's dispatch, of each hour, as CSV; needs a single case",
+    )
+    parser.add_argument(
+        "--safest",
+        action="store_true",
+        help="where no point is within the risk, --dispatch writes the safest dispatch of a point "
+        "that missed its target",
     )
     add_results_arguments(parser)
 
@@ -45,31 +58,68 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from opfcore.results import listing
 
-    results = named_results(arguments)
-    points = results.to_dataframe()
-    if arguments.dispatch and points["case"].nunique() > 1:
-        cases = ", ".join(map(repr, points["case"].unique()))
-        raise InputError(None, "--dispatch", f"choose one case with --case: {cases}")
-    best = results.best(arguments.max_violation, confidence=arguments.confidence)
-    for omission in listing.omissions(points, arguments.max_violation, arguments.confidence):
-        print(f"opfcore: {omission}", file=sys.stderr)
-    if arguments.dispatch:
-        _write_dispatch(results, best, arguments.dispatch)
-    if arguments.format == "table":
-        sys.stdout.write(listing.as_columns(best, arguments.confidence))
+    if arguments.backtest and (arguments.dispatch or arguments.by_hour):
+        cause = "gives sums only; `opfcore export` has each hour's figures"
+        raise InputError(None, "--backtest", cause)
+    if arguments.safest and not arguments.dispatch:
+        raise InputError(None, "--safest", "needs --dispatch FILE")
+    results, confidence = named_results(arguments), arguments.confidence
+    if arguments.backtest:
+        confidence = 0.95 if confidence is None else confidence
+        table, as_columns = results.backtest(confidence=confidence), listing.backtest_as_columns
     else:
-        sys.stdout.write((listing.as_csv if arguments.format == "csv" else listing.as_json)(best))
+        table, as_columns = _cheapest(results, arguments), listing.as_columns
+    if arguments.format == "table":
+        sys.stdout.write(as_columns(table, confidence))
+    else:
+        sys.stdout.write((listing.as_csv if arguments.format == "csv" else listing.as_json)(table))
     return 0
 
 
-def _write_dispatch(results: "Results", best: "pd.DataFrame", path: Path) -> None:
-    from opfcore.files.atomic import write_atomically
-    from opfcore.results.listing import as_csv, parameters_text, records
-    from opfcore.results.points import COST, RISK, axes_of
+def _cheapest(results: "Results", arguments: argparse.Namespace) -> "pd.DataFrame":
+    from opfcore.results.listing import omissions
 
-    if best.empty:
+    points, limit, confidence = (
+        results.to_dataframe(),
+        arguments.max_violation,
+        arguments.confidence,
+    )
+    if arguments.dispatch and points["case"].nunique() > 1:
+        cases = ", ".join(map(repr, points["case"].unique()))
+        raise InputError(None, "--dispatch", f"choose one case with --case: {cases}")
+    best = results.best(limit, confidence=confidence, by_hour=arguments.by_hour)
+    for omission in omissions(points, limit, confidence):
+        print(f"opfcore: {omission}", file=sys.stderr)
+    if arguments.dispatch:
+        hourly = results.best(limit, confidence=confidence, by_hour=True)
+        _write_dispatch(results, hourly, arguments.dispatch, arguments.safest)
+    return best
+
+
+def _write_dispatch(results: "Results", best: "pd.DataFrame", path: Path, safest: bool) -> None:
+    from opfcore.files.atomic import write_atomically
+    from opfcore.results.cube import dispatch_table
+    from opfcore.results.listing import as_csv, parameters_text, percent, records
+    from opfcore.results.points import COST, RISK, axes_of, hours_in, missed, situation
+
+    points = results.to_dataframe()
+    hours, where = hours_in(points), situation(points)
+    if safest and hours > 1:
+        raise InputError(None, "--safest", "choose one hour with --time")
+    safest = safest and best.empty
+    rows = missed(points).sort_values([RISK, COST]) if safest else best.sort_values([COST, RISK])
+    if rows.empty:
         raise RunError(f"{path} was not written: no point is within the risk")
-    (point,) = records(best.sort_values([COST, RISK], kind="stable").head(1))
-    write_atomically(path, as_csv(results.dispatch(point).reset_index()).encode())
-    name = f"{point['model']} {parameters_text(point, axes_of(best))}"
-    print(f"opfcore: wrote {name}, replicate {point['replicate']}, to {path}", file=sys.stderr)
+    rows = rows.drop_duplicates(where).sort_values(where)
+    table = dispatch_table(results, rows, safest=safest, timed=hours > 1)
+    write_atomically(path, as_csv(table).encode())
+    if hours > 1:
+        written = f"the cheapest dispatch of {len(rows):,} of {hours:,} hours"
+    else:
+        (point,) = records(rows)
+        name = f"{point['model']} {parameters_text(point, axes_of(rows))}"
+        written = f"{name}, replicate {point['replicate']},"
+    if safest:
+        risk = percent(point[RISK])
+        written = f"the safest dispatch of {written} which MISSES its target with a risk of {risk},"
+    print(f"opfcore: wrote {written} to {path}", file=sys.stderr)

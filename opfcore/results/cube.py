@@ -12,25 +12,31 @@ from opfcore.errors import InputError, Source, warn
 from opfcore.files.atomic import write_atomically
 from opfcore.outcome import DECISIONS, STATUSES
 from opfcore.results.fronts import PAPER_RISK, cheapest, fronts
+from opfcore.results.hours import backtest, summed
 from opfcore.results.origin import Origin
 from opfcore.results.points import (
     arrays_at,
-    axes_of,
+    hours_in,
+    missed,
     models_of,
     point_dimensions,
+    setting_columns,
     shared_labels,
+    situation,
     solved,
     tidy,
 )
 from opfcore.results.selection import select
 from opfcore.stores import open_store
 
+_Point = Mapping[str, Any] | pd.Series | pd.DataFrame | None
+
 
 class Results:
     """The cube of one study, or a part of it. `open_results` makes one.
 
-    Tables have a row for each point: case, model, the parameters (NaN where the model has no
-    such axis), replicate, and the cube's scalar variables.
+    Tables have a row for each point: case, time (in a study with series), model, the parameters
+    (NaN where the model has no such axis), replicate, and the cube's scalar variables.
     """
 
     def __init__(self, tree: xr.DataTree, origin: Origin) -> None:
@@ -57,38 +63,95 @@ class Results:
         return points
 
     def sel(self, **wanted: Any) -> "Results":
-        """Narrow by case, model, replicate or a parameter; each takes one value or a list.
+        """Narrow by case, time, model, replicate or a parameter; each takes one value or a list.
 
+        A time may also be a whole day, month or year, as "2020-07", or a slice.
         Three significant digits name a value: 31.6 finds 10^1.5. Every dimension stays. A model
         that lacks an axis is kept whole; one that has the axis but not the value is left out.
         """
         return Results(select(self._tree, wanted), self._origin)
 
-    def to_dataframe(self) -> pd.DataFrame:
-        """Every point, whatever its status."""
-        return self._points.copy()
+    def _at(self, time: Any) -> pd.DataFrame:
+        return self._points if time is None else self.sel(time=time)._points
 
-    def pareto(self, *, by_model: bool = False) -> pd.DataFrame:
-        """Each case's solved points that none beats in both cost and risk, by rising risk."""
-        within = ["case", "model"] if by_model else ["case"]
-        return fronts(self._points, within).reset_index(drop=True)
+    def to_dataframe(self, *, time: Any = None) -> pd.DataFrame:
+        """Every point, whatever its status."""
+        return self._at(time).copy()
+
+    def pareto(
+        self, *, by_model: bool = False, confidence: float | None = None, time: Any = None
+    ) -> pd.DataFrame:
+        """Each case's and hour's points that none beats in both cost and risk, by rising risk."""
+        points = self._at(time)
+        within = situation(points) + ["model"] * by_model
+        return fronts(points, within, confidence).reset_index(drop=True)
 
     def best(
-        self, max_violation: float = PAPER_RISK, *, confidence: float | None = None
+        self,
+        max_violation: float = PAPER_RISK,
+        *,
+        confidence: float | None = None,
+        time: Any = None,
+        by_hour: bool = False,
     ) -> pd.DataFrame:
         """The cheapest solved point within the risk, for each case and model (cap: each ε_gen).
 
         Given a confidence, the upper bound of a point's risk must be within it, not the estimate.
+        A certificate serves for both. Several hours are summed, unless they are wanted `by_hour`.
         """
-        return cheapest(self._points, max_violation, confidence).reset_index(drop=True)
+        points = self._at(time)
+        best = cheapest(points, max_violation, confidence).reset_index(drop=True)
+        return best if by_hour or hours_in(points) == 1 else summed(best, points)
 
-    def dispatch(
-        self, point: "Mapping[str, Any] | pd.Series | None" = None, /, **wanted: Any
-    ) -> pd.DataFrame:
+    def backtest(self, *, confidence: float = 0.95, time: Any = None) -> pd.DataFrame:
+        """Predicted and real overloads and costs, summed over the hours that have actual values.
+
+        A row for each case, model, parameter value and replicate.
+        """
+        points = self._at(time)
+        if "time" not in points or points["actual_overloaded"].isna().all():
+            cause = "no solved hour has actual values; they come from wind.actual or load.actual"
+            raise InputError(self._origin.store, None, cause)
+        return backtest(points, confidence)
+
+    def dispatch(self, point: _Point = None, /, **wanted: Any) -> pd.DataFrame:
         """p0, reserve_up, reserve_down and alpha of one point, with a row for each generator.
 
         Name the point by a row of one of the tables, or as in `sel`.
         """
+        row = self._only(point, wanted)
+        if (status := row["status"].iloc[0]) != "solved":
+            reason = f" ({row['reason'].iloc[0]})" if row["reason"].iloc[0] else ""
+            hint = "; `safest_dispatch` gives the safest that was found" * len(missed(row))
+            raise InputError(
+                None, "dispatch", f"this point is {status}, so it has none{reason}{hint}"
+            )
+        return self._decisions(row, "").droplevel(0)
+
+    def safest_dispatch(self, point: _Point = None, /, **wanted: Any) -> pd.DataFrame:
+        """As `dispatch`, for a point that is unreachable or unresolved. It misses the target."""
+        row = self._only(point, wanted)
+        if missed(row).empty:
+            cause = f"this point is {row['status'].iloc[0]}, with no dispatch that misses a target"
+            raise InputError(None, "safest_dispatch", cause)
+        return self._decisions(row, "safest_").droplevel(0)
+
+    def riskiest(self, point: _Point = None, /, **wanted: Any) -> pd.DataFrame:
+        """The lines and outages that carry a point's risk, or that of its safest dispatch."""
+        row, cubes = self._only(point, wanted), models_of(self._tree)
+        cube, prefix = cubes[row["model"].iloc[0]], "safest_" * len(missed(row))
+        tables = []
+        for kind in ("line", "outage"):
+            if (variable := f"{prefix}violation_probability_by_{kind}") in cube:
+                with self._origin.reading():
+                    (probability,) = arrays_at(cubes, variable, row)
+                name, label = (cube.get(own, cube[kind]).values for own in (kind, f"{kind}_label"))
+                columns = {"kind": kind, "name": name, "label": label, "probability": probability}
+                table = pd.DataFrame(columns)[probability > 0]
+                tables.append(table.sort_values("probability", ascending=False, kind="stable"))
+        return pd.concat(tables, ignore_index=True)
+
+    def _only(self, point: _Point, wanted: dict[str, Any]) -> pd.DataFrame:
         if isinstance(point, pd.DataFrame):
             if len(point) != 1:
                 raise InputError(None, "dispatch", f"give one row, not {len(point)}")
@@ -97,15 +160,28 @@ class Results:
             models = {"model": point["model"]} if "model" in point else {}
             cubes = models_of(select(self._tree, models))
             names = ["model", *(name for cube in cubes.values() for name in point_dimensions(cube))]
-            wanted = {name: point[name] for name in names if name in point} | wanted
-        row, cubes = _only(self.sel(**wanted)._points), models_of(self._tree)
+            # A sum over hours lacks the parameters that change from hour to hour.
+            given = [name for name in names if name in point and pd.notna(point[name])]
+            wanted = {name: point[name] for name in given} | wanted
+        points = self.sel(**wanted)._points
+        if len(points) > 1:
+            names = [*situation(points), *setting_columns(points)]
+            open_ended = ", ".join(name for name in names if points[name].nunique() > 1)
+            raise InputError(None, "dispatch", f"{len(points)} points fit; also give {open_ended}")
+        return points
+
+    def _decisions(self, rows: pd.DataFrame, prefix: str) -> pd.DataFrame:
+        """By a point's place among the rows, and by generator."""
+        cubes, generators = models_of(self._tree), shared_labels(self._tree, "generator")
         with self._origin.reading():
-            columns = {name: arrays_at(cubes, name, row)[0] for name in DECISIONS}
-        generators = pd.Index(shared_labels(self._tree, "generator"), name="generator")
-        dispatch = pd.DataFrame(columns, index=generators).dropna(how="all")
-        if dispatch.empty or dispatch.isna().any(axis=None):
+            columns = {name: arrays_at(cubes, prefix + name, rows).ravel() for name in DECISIONS}
+        index = pd.MultiIndex.from_product(
+            [range(len(rows)), generators], names=[None, "generator"]
+        )
+        table = pd.DataFrame(columns, index=index).dropna(how="all")
+        if len(table.index.unique(0)) < len(rows) or table.isna().any(axis=None):
             raise self._origin.damaged("a part of this dispatch is lost")
-        return dispatch
+        return table
 
     def to_netcdf(self, path: Source) -> None:
         """Write the cube as one netCDF-4 file, with a group for each model."""
@@ -121,16 +197,14 @@ class Results:
         write_atomically(Path(path), bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding)))
 
 
-def _only(points: pd.DataFrame) -> pd.DataFrame:
-    if len(points) > 1:
-        names = ["case", "model", *axes_of(points), "replicate"]
-        open_ended = ", ".join(name for name in names if points[name].nunique() > 1)
-        raise InputError(None, "dispatch", f"{len(points)} points fit; also give {open_ended}")
-    status, reason = points["status"].iloc[0], points["reason"].iloc[0]
-    if status != "solved":
-        cause = f"this point is {status}, so it has none" + (f" ({reason})" if reason else "")
-        raise InputError(None, "dispatch", cause)
-    return points
+def dispatch_table(
+    results: Results, rows: pd.DataFrame, *, safest: bool, timed: bool
+) -> pd.DataFrame:
+    """The dispatches of these rows as one table, with a `time` column if it is `timed`."""
+    table = results._decisions(rows, "safest_" * safest).reset_index("generator")
+    if timed:
+        table.insert(0, "time", rows["time"].to_numpy()[table.index])
+    return table
 
 
 def open_results(path: Source) -> Results:

@@ -5,44 +5,83 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from opfcore.arrays import Bools, Floats
+from opfcore.arrays import Bools, Floats, Ints
 from opfcore.errors import InputError
-from opfcore.results.points import COST, RISK, series_columns, series_numbers, solved
+from opfcore.results.points import (
+    CERTIFIED,
+    COST,
+    RISK,
+    Series,
+    by_series,
+    series_columns,
+    series_numbers,
+    situation,
+    solved,
+)
 
 PAPER_RISK = 0.005  # at which the paper compares its models
+BASELINE = "det"  # today's practice, over which savings are counted
+_REFUTING = 0.999  # the confidence with which an evaluation must contradict a certificate
+
+
+def study_risk(points: pd.DataFrame) -> float:
+    """The risk that a study asks about: its target nearest to the paper's, or else the paper's."""
+    targets = points.get("max_violation", pd.Series()).dropna().unique().tolist()
+    return min(targets, key=lambda target: abs(np.log(target / PAPER_RISK)), default=PAPER_RISK)
 
 
 def risk_of(points: pd.DataFrame, confidence: float | None = None) -> Floats:
-    """The estimated probability of an overload or, given a confidence, its upper bound."""
-    if confidence is None:
-        return points[RISK].to_numpy()
-    if not 0 < confidence < 1:
+    """The estimated probability of an overload or, given a confidence, its upper bound.
+
+    It is no more than the point's certificate, if that has the confidence and is not refuted.
+    """
+    if confidence is not None and not 0 < confidence < 1:
         cause = f"{confidence:g} is not between 0 and 1; 95% is written 0.95"
         raise InputError(None, "confidence", cause)
+    estimate, scenarios = points[RISK].to_numpy(), points["independent_scenarios"].to_numpy()
+    risk = estimate.copy() if confidence is None else _upper_bound(estimate, scenarios, confidence)
+    if CERTIFIED in points:
+        certified, level = points[CERTIFIED].to_numpy(), points["certified_confidence"].to_numpy()
+        at = np.flatnonzero((certified < risk) & (level >= (confidence or 0)))
+        if len(at):
+            at = at[1 - _upper_bound(1 - estimate[at], scenarios[at], _REFUTING) <= certified[at]]
+            risk[at] = certified[at]
+    return risk
+
+
+def _upper_bound(estimate: Floats, scenarios: Floats, confidence: float) -> Floats:
+    """Many points have the same counts, and SciPy is slow to import."""
     from opfcore.confidence import upper_bound
 
-    return upper_bound(points[RISK], points["independent_scenarios"], confidence)
+    at, pairs = pd.factorize(np.nan_to_num(estimate) + 1j * np.nan_to_num(scenarios, nan=1))
+    return np.where(np.isnan(estimate), np.nan, upper_bound(pairs.real, pairs.imag, confidence)[at])
 
 
-def non_dominated(risk: Floats, cost: Floats) -> Bools:
-    """True where no other point is as good in both and better in one. Equal points all stay."""
-    order = np.lexsort((cost, risk))
-    risk, cost = risk[order], cost[order]
-    first_of_same_risk = np.searchsorted(risk, risk)
-    cheapest_before = np.minimum.accumulate(np.append(np.inf, cost))[first_of_same_risk]
+def non_dominated(risk: Floats, cost: Floats, group: Ints | None = None) -> Bools:
+    """True where no other point of the group is as good in both and better in one.
+
+    Equal points all stay.
+    """
+    group = np.zeros(len(risk), np.int64) if group is None else group
+    order = np.lexsort((cost, risk, group))
+    # Ranks in place of costs, and lower in each later group, so that one running minimum serves.
+    rank = (np.unique(cost, return_inverse=True)[1] - group * len(cost))[order]
+    starts = (np.diff(risk[order], prepend=np.nan) != 0) | (np.diff(group[order], prepend=-1) != 0)
+    first_of_same_risk = np.flatnonzero(starts)[np.cumsum(starts) - 1]
+    cheapest_before = np.minimum.accumulate(np.append(len(rank), rank))[first_of_same_risk]
     kept = np.empty(len(order), bool)
-    kept[order] = (cost < cheapest_before) & (cost == cost[first_of_same_risk])
+    kept[order] = (rank < cheapest_before) & (rank == rank[first_of_same_risk])
     return kept
 
 
-def fronts(points: pd.DataFrame, within: list[str]) -> pd.DataFrame:
+def fronts(
+    points: pd.DataFrame, within: list[str], confidence: float | None = None
+) -> pd.DataFrame:
     """The non-dominated points among those that agree in the columns `within`, by rising risk."""
     points = solved(points)
-    group = series_numbers(points, within).to_numpy()
-    risk, cost = points[RISK].to_numpy(), points[COST].to_numpy()
+    group, risk = series_numbers(points, within).to_numpy(), risk_of(points, confidence)
     order = np.lexsort((risk, group))
-    groups = np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
-    return points.iloc[np.concatenate([at[non_dominated(risk[at], cost[at])] for at in groups])]
+    return points.iloc[order[non_dominated(risk, points[COST].to_numpy(), group)[order]]]
 
 
 def cost_range(series: Iterable[pd.DataFrame]) -> tuple[float, float]:
@@ -57,19 +96,24 @@ def cost_range(series: Iterable[pd.DataFrame]) -> tuple[float, float]:
 def cheapest(
     points: pd.DataFrame, max_violation: float, confidence: float | None = None
 ) -> pd.DataFrame:
-    """A row for each case and series that has a point within the risk.
+    """A row for each case, hour and series that has a point within the risk.
 
     Of equally cheap points the safest wins, and of those the first.
     """
     if not 0 <= max_violation <= 1:
         cause = f"{max_violation:g} is not a probability; 0.5% is written 0.005"
         raise InputError(None, "max_violation", cause)
-    series = series_numbers(points, ["case", *series_columns(points)])
+    series = series_numbers(points, [*situation(points), *series_columns(points)])
     within = solved(points)
     within = within[risk_of(within, confidence) <= max_violation]
     group = series.loc[within.index].to_numpy()
     order = np.lexsort((within[RISK], within[COST], group))
     return within.iloc[order[np.unique(group[order], return_index=True)[1]]]
+
+
+def leading(best: pd.DataFrame) -> tuple[Series, pd.DataFrame]:
+    """Of one case's cheapest points, the cheapest among the series that answer most hours."""
+    return min(by_series(best), key=lambda own: (-len(own[1]), own[1][COST].sum()))
 
 
 def dearest_replicate(

@@ -9,6 +9,11 @@ from opfcore.results.points import Series, by_series, model_rank
 
 # From Okabe and Ito's palette for colour-blind readers, in the order of the models.
 _COLOURS = ("#0072b2", "#d55e00", "#222222", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+# Paul Tol's muted palette, for groups of units. The last is for all that remain.
+GROUP_COLOURS = (
+    *("#332288", "#88ccee", "#44aa99", "#ddcc77", "#cc6677"),
+    *("#117733", "#aa4499", "#999933", "#882255", "#cccccc"),
+)
 # Matplotlib's and Plotly's names. The first five are the paper's study: sa, gp, cap twice, risk.
 _MARKERS = (
     ("s", "square"),

@@ -5,27 +5,27 @@ import xarray as xr
 
 from opfcore.outcome import DECISIONS
 from opfcore.results.fronts import fronts
-from opfcore.results.points import arrays_at, axes_of, models_of
+from opfcore.results.points import arrays_at, axes_of, models_of, situation
 
 
 def pareto_tree(tree: xr.DataTree, points: pd.DataFrame) -> xr.DataTree:
     """A group for each model and one, "overall", for all together, each along `point`.
 
-    A point's coordinates (case, model, parameters, replicate) lead back to it in the cube.
+    A point's coordinates (case, time, model, parameters, replicate) lead back to it in the cube.
     """
-    cubes, axes = models_of(tree), axes_of(points)
+    cubes, axes, where = models_of(tree), axes_of(points), situation(points)
     attributes = {name: v.attrs for cube in cubes.values() for name, v in cube.variables.items()}
     attributes["model"] = {"units": "1", "long_name": "model that gave the point"}
-    rows = fronts(points, ["case", "model"])
+    rows = fronts(points, [*where, "model"])
     columns = {
         **{name: (("point",), _storable(rows[name])) for name in rows},
         **{name: (("point", "generator"), arrays_at(cubes, name, rows)) for name in DECISIONS},
         "generator": (("generator",), next(iter(cubes.values()))["generator"].values),
     }
     every = xr.Dataset({name: (*pair, attributes[name]) for name, pair in columns.items()})
-    every = every.set_coords(["case", "model", *axes, "replicate"])
+    every = every.set_coords([*where, "model", *axes, "replicate"])
 
-    overall = rows.index.get_indexer(fronts(rows, ["case"]).index)
+    overall = rows.index.get_indexer(fronts(rows, where).index)
     groups = {"/": xr.Dataset(attrs=tree.attrs), "overall": every.isel(point=overall)}
     for model, cube in cubes.items():
         own = every.isel(point=(rows["model"] == model).to_numpy())
@@ -34,5 +34,4 @@ def pareto_tree(tree: xr.DataTree, points: pd.DataFrame) -> xr.DataTree:
 
 
 def _storable(column: pd.Series) -> object:
-    is_number = pd.api.types.is_numeric_dtype(column)
-    return column.to_numpy() if is_number else column.to_numpy(dtype=str)
+    return column.to_numpy() if column.dtype.kind in "fiuM" else column.to_numpy(dtype=str)

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Ints
 from opfcore.models import MODELS
 from opfcore.outcome import FIGURES, TEXTS
 
 COST = "expected_cost"
 RISK = "line_violation_probability"
+CERTIFIED = "line_violation_certified"
 
 # Values of these axes promise different things, so they are compared and never searched over.
 _SERIES_AXES = ("eps_gen",)
@@ -49,7 +50,7 @@ def model_rank(model: str) -> int:
 
 
 def point_dimensions(cube: xr.Dataset) -> list[str]:
-    """case, the model's axes, replicate."""
+    """case, time if the study has it, the model's axes, replicate."""
     return [str(name) for name in cube["status"].dims]
 
 
@@ -58,21 +59,25 @@ def shared_labels(tree: xr.DataTree, coordinate: str) -> list[Any]:
     return next(iter(tree.children.values())).dataset[coordinate].values.tolist()
 
 
+def shared_times(tree: xr.DataTree) -> pd.Index:
+    return next(iter(tree.children.values())).indexes["time"]
+
+
 def along_case(tree: xr.DataTree, coordinate: str) -> dict[str, float]:
     return dict(zip(shared_labels(tree, "case"), shared_labels(tree, coordinate), strict=True))
 
 
 def tidy(tree: xr.DataTree) -> pd.DataFrame:
-    """Columns: case, model, every model's axes, replicate, and the scalar variables.
+    """Columns: case, time, model, every model's axes, replicate, and the scalar variables.
 
-    An axis that a row's model lacks is NaN. Rows go case by case, then model by model.
+    An axis that a row's model lacks is NaN. Rows go by case, then by hour, then by model.
     """
     cubes = models_of(tree)
     points = pd.concat([_rows(model, cube) for model, cube in cubes.items()], ignore_index=True)
     axes = [axis for cube in cubes.values() for axis in point_dimensions(cube)[1:-1]]
-    known = ["case", "model", *axes, "replicate", *FIGURES, *TEXTS]
+    known = ["case", "time", "model", *axes, "replicate", *FIGURES, *TEXTS]
     columns = [name for name in dict.fromkeys([*known, *points.columns]) if name in points]
-    order = np.argsort(pd.factorize(points["case"])[0], kind="stable")
+    order = np.lexsort([pd.factorize(points[name])[0] for name in situation(points)[::-1]])
     return points.iloc[order][columns].reset_index(drop=True)
 
 
@@ -88,7 +93,7 @@ def _rows(model: str, cube: xr.Dataset) -> pd.DataFrame:
 
 
 def _plain(values: np.ndarray) -> np.ndarray:
-    return values if values.dtype.kind in "fiu" else values.astype(object)
+    return values if values.dtype.kind in "fiuM" else values.astype(object)
 
 
 def axes_of(points: pd.DataFrame) -> list[str]:
@@ -96,9 +101,35 @@ def axes_of(points: pd.DataFrame) -> list[str]:
     return columns[columns.index("model") + 1 : columns.index("replicate")]
 
 
+def situation(points: pd.DataFrame) -> list[str]:
+    """The columns in which points agree if they answer the same question."""
+    return [name for name in ("case", "time") if name in points]
+
+
+def setting_columns(points: pd.DataFrame) -> list[str]:
+    """Those that tell apart the points of one case and hour."""
+    return ["model", *axes_of(points), "replicate"]
+
+
+def hours_in(points: pd.DataFrame) -> int:
+    return points["time"].nunique() if "time" in points else 1
+
+
+def time_text(time: Any) -> str:
+    """2020-07-05 13:00"""
+    return str(pd.Timestamp(time)).removesuffix(":00")
+
+
+def missed(points: pd.DataFrame) -> pd.DataFrame:
+    """The points that missed their target, with their safest dispatch's cost and risk."""
+    rows = points.reindex(columns=["safest_cost", "safest_violation_probability"]).dropna()
+    own = {COST: rows["safest_cost"], RISK: rows["safest_violation_probability"]}
+    return points.loc[rows.index].assign(**own) if len(rows) else points.iloc[:0]
+
+
 def solved(points: pd.DataFrame) -> pd.DataFrame:
     usable = (points["status"] == "solved") & np.isfinite(points[COST]) & np.isfinite(points[RISK])
-    return points[usable]
+    return points.loc[usable, ~points.columns.str.startswith("safest_")]
 
 
 def series_columns(points: pd.DataFrame) -> list[str]:
@@ -124,6 +155,12 @@ def series_numbers(points: pd.DataFrame, columns: list[str]) -> pd.Series:
     return points.groupby(columns, sort=False, dropna=False).ngroup()
 
 
+def groups_of(numbers: Ints) -> list[Ints]:
+    """The places that hold each number, from the lowest number up."""
+    order = np.argsort(numbers, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []
+
+
 def in_turn(points: pd.DataFrame, columns: list[str], most: int) -> pd.DataFrame:
     """So many rows, taken from each group in turn so that small ones keep all. In their order."""
     turn = points.groupby(columns, sort=False).cumcount().to_numpy()
@@ -131,8 +168,9 @@ def in_turn(points: pd.DataFrame, columns: list[str], most: int) -> pd.DataFrame
 
 
 def arrays_at(cubes: dict[str, xr.Dataset], variable: str, points: pd.DataFrame) -> Floats:
-    """(point, generator or line) values at these points. Reads only the chunks that hold them."""
-    values = np.empty((len(points), next(iter(cubes.values()))[variable].shape[-1]))
+    """(point, generator, line or outage) values. Reads only the chunks that hold these points."""
+    width = next(cube[variable].shape[-1] for cube in cubes.values() if variable in cube)
+    values = np.empty((len(points), width))
     for model, rows in points.groupby("model").indices.items():
         cube = cubes[model]
         dimensions, stored = point_dimensions(cube), cube[variable].variable
@@ -140,10 +178,10 @@ def arrays_at(cubes: dict[str, xr.Dataset], variable: str, points: pd.DataFrame)
             [cube.indexes[name].get_indexer(points[name].iloc[rows]) for name in dimensions], axis=1
         )
         chunk_shape = stored.encoding.get("chunks", stored.shape)[:-1]
-        chunk = np.unique(positions // chunk_shape, axis=0, return_inverse=True)[1].ravel()
-        for number in range(chunk.max() + 1):
-            inside = positions[chunk == number]
+        chunk = np.ravel_multi_index(tuple((positions // chunk_shape).T), stored.shape[:-1])
+        for members in groups_of(chunk):
+            inside = positions[members]
             first, last = inside.min(axis=0), inside.max(axis=0)
             block = stored[tuple(map(slice, first, last + 1))].values
-            values[rows[chunk == number]] = block[tuple((inside - first).T)]
+            values[rows[members]] = block[tuple((inside - first).T)]
     return values

@@ -1,4 +1,4 @@
-"""Narrows a cube to some cases, models, parameter values and replicates."""
+"""Narrows a cube to some cases, hours, models, parameter values and replicates."""
 
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from opfcore.arrays import Ints
 from opfcore.errors import InputError
-from opfcore.results.points import models_of, point_dimensions, short_number
+from opfcore.files.moments import span
+from opfcore.results.points import models_of, point_dimensions, short_number, time_text
 
 # Three significant digits are enough to name a value of an axis.
 _NEAR = 0.005
@@ -31,6 +33,10 @@ def select(tree: xr.DataTree, wanted: Mapping[str, Any]) -> xr.DataTree:
     for name, values in wanted.items():
         if name == "model":
             continue
+        if name == "time":
+            hours = _hours(next(iter(cubes.values())), values)
+            left = {model: cube.isel(time=hours) for model, cube in left.items()}
+            continue
         if name not in known:
             owners = ", ".join(cubes)
             cause = f"not an axis of {owners}; select by model, {', '.join(known)}"
@@ -46,13 +52,44 @@ def select(tree: xr.DataTree, wanted: Mapping[str, Any]) -> xr.DataTree:
     return xr.DataTree.from_dict({"/": tree.to_dataset(), **left})
 
 
+def _hours(cube: xr.Dataset, values: Any) -> Ints:
+    """Where these lie along `time`: hours, whole days, months or years, or a slice of them."""
+    if "time" not in cube.dims:
+        raise InputError(None, "time", "these results are of one hour, as the study has no series")
+    times = cube["time"].values
+    seconds, chosen = times.astype("datetime64[s]").astype(np.int64), np.zeros(len(times), bool)
+    if isinstance(values, np.ndarray | xr.DataArray):
+        values = np.ravel(values)
+    for value in values if _several(values) else [values]:
+        ends = (value.start, value.stop) if isinstance(value, slice) else (value, value)
+        try:
+            first = seconds[0] if ends[0] is None else span(ends[0])[0]
+            last = seconds[-1] if ends[1] is None else span(ends[1])[1]
+        except ValueError as error:
+            raise InputError(None, "time", str(error)) from None
+        if not (inside := (first <= seconds) & (seconds <= last)).any():
+            nearest = time_text(times[np.abs(seconds - first).argmin()])
+            extent = f"{len(times):,} from {time_text(times[0])} to {time_text(times[-1])}"
+            cause = (
+                f"{value} is not in these results, which have {extent}; the nearest is {nearest}"
+            )
+            raise InputError(None, "time", cause)
+        chosen |= inside
+    if not chosen.any():
+        raise InputError(None, "time", "give at least one value")
+    return np.flatnonzero(chosen)
+
+
+def _several(values: Any) -> bool:
+    return isinstance(values, Iterable) and not isinstance(values, str)
+
+
 def _positions(name: str, labels: dict[str, list[Any]], values: Any) -> dict[str, list[int]]:
     """Where the values lie among each model's labels. Each value must lie somewhere."""
-    several = isinstance(values, Iterable) and not isinstance(values, str)
     if isinstance(values, np.ndarray | xr.DataArray):
-        values, several = np.ravel(values).tolist(), True
+        values = np.ravel(values).tolist()
     found: dict[str, set[int]] = {model: set() for model in labels}
-    for value in values if several else [values]:
+    for value in values if _several(values) else [values]:
         places = {model: _position(name, own, value) for model, own in labels.items()}
         if all(place is None for place in places.values()):
             every = list(dict.fromkeys(label for own in labels.values() for label in own))

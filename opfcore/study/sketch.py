@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from opfcore.case.case import Case
-from opfcore.grid.network import Network
+from opfcore.grid.network import Network, every_generator
 from opfcore.study.study import Study
 
 FORMAT_VERSION = 1
@@ -17,7 +17,7 @@ def sketch(study: Study) -> bytes:
     grids: list[dict[str, Any]] = []
     cases = {}
     for name in study.case_names:
-        case = study.case(name)
+        case = study.timeline(name).frame
         if (grid := _grid(case.network)) not in grids:
             grids.append(grid)
         cases[name] = {"grid": grids.index(grid), "units": _units(case)}
@@ -40,11 +40,11 @@ def _grid(network: Network) -> dict[str, Any]:
 
 def _units(case: Case) -> dict[str, Any]:
     generators, farms = case.network.generators, case.farms
-    names = farms.name[: farms.dispatched]
+    names, every = farms.name[: farms.dispatched], every_generator(case.network)
+    kinds = {name: own[0] for name, own in zip(every.name, every.kinds, strict=True) if own}
     return {
         "name": (*generators.name, *names),
-        "label": (*generators.label, *names),
         "bus": [*generators.bus.tolist(), *farms.bus[: len(names)].tolist()],
-        "kind": [*(next(iter(kinds), "") for kinds in generators.kinds), *[""] * len(names)],
-        "generators": len(generators.name),  # the rest are farms
+        "kind": [kinds.get(name, "") for name in generators.name]
+        + [kinds.get(name, "farms") for name in names],
     }

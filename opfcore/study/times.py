@@ -1,7 +1,6 @@
 """The `time` section, and times as users write them."""
 
-import re
-from datetime import UTC, date, datetime
+from datetime import date
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,25 +8,8 @@ from pydantic import BeforeValidator, Field
 
 from opfcore.arrays import Ints
 from opfcore.files.document import Document
-from opfcore.files.text import quoted
+from opfcore.files.moments import span as span
 from opfcore.section import Section
-
-_PERIOD = re.compile(r"\d{4}(-\d\d){0,2}")
-_ONE_DIGIT_HOUR = re.compile(r"(?<=[ T])(?=\d:)")
-
-
-def span(value: object) -> tuple[int, int]:
-    """The first and the last second, since 1970, of a year, a month, a day or a moment."""
-    text = _ONE_DIGIT_HOUR.sub("0", " ".join(str(value).split()), count=1)
-    try:
-        if _PERIOD.fullmatch(text):
-            first, after = (np.datetime64(text) + np.arange(2)).astype("datetime64[s]").astype(int)
-            return int(first), int(after) - 1
-        moment = datetime.fromisoformat(re.sub(r" ?UTC$", "Z", text))
-    except ValueError:
-        raise ValueError(f"{quoted(value)} is not a time; write it as 2024-01-31 13:00") from None
-    second = int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
-    return second, second
 
 
 def texts(seconds: Ints) -> tuple[str, ...]:

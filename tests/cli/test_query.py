@@ -49,9 +49,9 @@ def test_json_has_each_models_own_parameters_and_the_scalar_variables(query, cub
 
 
 def test_confidence_selects_by_the_upper_bound(query, cube):
-    found = costs(query("--max-violation 0.005 --confidence 0.95 --format json").out)
-    assert found == plain_best(cube, 0.005, "line_violation_upper")
-    assert found != plain_best(cube, 0.005)
+    found = costs(query("--max-violation 0.0001 --confidence 0.95 --format json").out)
+    assert found == plain_best(cube, 0.0001, "line_violation_upper")
+    assert found != plain_best(cube, 0.0001)
 
 
 def test_the_three_formats_agree(query):

@@ -158,7 +158,7 @@ def test_what_is_not_a_cube_is_refused(published, tmp_path):
 def test_a_newer_format_is_refused(small):
     path = small / "sweep.zarr" / ".zmetadata"
     metadata = json.loads(path.read_text())
-    metadata["metadata"][".zattrs"]["format_version"] += 1
+    metadata["metadata"][".zattrs"]["format_version"] += 100
     path.write_text(json.dumps(metadata))
     with pytest.raises(InputError, match="upgrade opfcore"):
         open_results(small)

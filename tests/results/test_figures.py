@@ -5,8 +5,9 @@ import io
 import numpy as np
 import pytest
 
+from opfcore.results.contents import Contents
 from opfcore.results.figures import KINDS, canvas
-from opfcore.results.points import COST, RISK, tidy
+from opfcore.results.points import COST, RISK
 from tests.results.cubes import (
     AWKWARD_NAMES,
     MODELS,
@@ -18,8 +19,8 @@ from tests.results.cubes import (
 )
 
 
-def figures(kind, tree):
-    return dict(KINDS[kind](tree, tidy(tree)))
+def figures(kind, tree, folder=None):
+    return {subject: draw() for subject, draw in KINDS[kind](Contents(tree, folder))}
 
 
 def legend_lines(axes):

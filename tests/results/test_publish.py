@@ -22,7 +22,9 @@ from tests.results.cubes import ODD_CUBES, SA_ONLY, contents, make_cube, plain_b
 def test_every_figure_and_table_of_the_paper_is_there(published):
     assert {path.name for path in published.iterdir()} == {*OUTPUTS, "sweep.zarr"}
     figures = [
-        f"{kind}_{case}" for kind in ("pareto", "sensitivity_gp") for case in ("low", "high")
+        f"{kind}_{case}"
+        for kind in ("pareto", "sensitivity_gp", "dispatch")
+        for case in ("low", "high")
     ]
     figures += [f"penetration_{subject}" for subject in ("cost", "utilisation", "share")]
     files = contents(published / "figures")

@@ -12,8 +12,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from opfcore.cli import main
 from opfcore.files.spreadsheet import unescaped
+from opfcore.results.contents import Contents
 from opfcore.results.listing import percent
-from opfcore.results.points import COST, RISK, tidy
+from opfcore.results.points import COST, RISK
 from opfcore.results.report import report_page
 from tests.results.cubes import AWKWARD_NAMES, ODD_CUBES, SA_ONLY, make_cube, plain_best
 
@@ -48,7 +49,7 @@ def visit(browser, tmp_path):
 
     def open_page(source):
         if not isinstance(source, Path):
-            (tmp_path / "report.html").write_bytes(report_page(source, tidy(source)).encode())
+            (tmp_path / "report.html").write_bytes(report_page(Contents(source)).encode())
             source = tmp_path
         page.goto((source / "report.html").as_uri())
         page.wait_for_selector(".headline")

@@ -1,38 +1,64 @@
-"""The paper's figures, for any study that has the axes for them."""
+"""The figures, for any study that has the axes for them."""
 
 import io
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 
 import matplotlib
-import pandas as pd
-import xarray as xr
+from matplotlib.figure import Figure
 
+from opfcore.results.contents import Contents
+from opfcore.results.figures.backtest import backtest_figures, fit_figures
 from opfcore.results.figures.canvas import STYLE
+from opfcore.results.figures.dispatch import dispatch_figures
+from opfcore.results.figures.forks import in_forks
+from opfcore.results.figures.hours import hours_figures
 from opfcore.results.figures.pareto import pareto_figures
 from opfcore.results.figures.penetration import penetration_figures
 from opfcore.results.figures.sensitivity import sensitivity_figures
 
-# Each yields (subject, figure), which becomes the files <kind>_<subject>.png and .pdf.
+# Each subject becomes the files <kind>_<subject>.png and .pdf. The slowest kinds come first.
 KINDS = {
-    "pareto": pareto_figures,
+    "hours": hours_figures,
     "sensitivity": sensitivity_figures,
+    "dispatch": dispatch_figures,
+    "pareto": pareto_figures,
+    "backtest": backtest_figures,
+    "fit": fit_figures,
     "penetration": penetration_figures,
 }
 # Without a date, the same results give the same bytes.
 _METADATA: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}}
 # Rules run as threads, and Matplotlib's settings and font caches belong to the process.
 _DRAWING = threading.Lock()
+# Matplotlib would import these on first use, and so once in each fork.
+for _name in ("backends.backend_agg", "backends.backend_pdf"):
+    import_module(f"matplotlib.{_name}")
+import_module("fontTools.subset")
 
 
-def figure_files(tree: xr.DataTree, points: pd.DataFrame) -> dict[str, bytes]:
-    files = {}
+@contextmanager
+def drawing(contents: Contents, cores: int | None) -> Iterator[Callable[[], dict[str, bytes]]]:
+    """Draws on the other cores meanwhile. Gives a function that returns the files, by name."""
+    jobs = [
+        partial(_files, f"{kind}_{subject}", draw)
+        for kind, figures in KINDS.items()
+        for subject, draw in figures(contents)
+    ]
     with _DRAWING, matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(STYLE)
-        for kind, figures in KINDS.items():
-            for subject, figure in figures(tree, points):
-                for suffix, metadata in _METADATA.items():
-                    content = io.BytesIO()
-                    figure.savefig(content, format=suffix, metadata=metadata)
-                    files[f"{kind}_{subject}.{suffix}"] = content.getvalue()
+        with in_forks(jobs, cores) as results:
+            yield lambda: {name: content for files in results() for name, content in files.items()}
+
+
+def _files(stem: str, draw: Callable[[], Figure]) -> dict[str, bytes]:
+    figure, files = draw(), {}
+    for suffix, metadata in _METADATA.items():
+        content = io.BytesIO()
+        figure.savefig(content, format=suffix, metadata=metadata)
+        files[f"{stem}.{suffix}"] = content.getvalue()
     return files

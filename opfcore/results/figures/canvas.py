@@ -5,10 +5,11 @@ mathematics would take most of the time.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -23,6 +24,8 @@ from opfcore.results.looks import Look, pale
 from opfcore.results.names import printable
 from opfcore.results.tables import series_math
 
+# Each figure's subject, and a function that draws it from values that are already read.
+Figures = Iterator[tuple[str, Callable[[], Figure]]]
 STYLE: dict[Any, Any] = {
     "font.size": 10,
     "axes.spines.top": False,
@@ -47,6 +50,10 @@ _LEGEND_COLUMNS = 5
 _LONGEST_TITLE = 60
 
 
+def subject(case: str, settings: pd.DataFrame) -> str:
+    return f"{case}, mean of {settings['hours'].iloc[0]:,} hours" if "hours" in settings else case
+
+
 def new_figure(
     title: str, *, panels: int = 1, legend: int = 0, note: bool = False
 ) -> tuple[Figure, list[Axes]]:
@@ -61,17 +68,29 @@ def new_figure(
     corners = [(left + at * (panel_width + gap)) / width for at in range(panels)]
     size = (panel_width / width, panel_height / height)
     axes = [figure.add_axes((corner, bottom / height, *size)) for corner in corners]
-    text, families = _drawable(title)
-    place = (corners[0], 1 - 0.15 / height)
-    figure.text(*place, text, va="top", size=11.5, family=families, parse_math=False)
+    add_title(figure, title, corners[0])
     return figure, axes
 
 
-def _drawable(title: str) -> tuple[str, list[str]]:
-    """The title and fonts that cover it. A character that no font has becomes its code."""
-    text = printable(title)
-    if len(text) > _LONGEST_TITLE:
-        text = f"{text[: _LONGEST_TITLE // 2]}…{text[1 - _LONGEST_TITLE // 2 :]}"
+def add_title(figure: Figure, title: str, left: float) -> None:
+    text, style = users_text(title)
+    figure.text(left, 1 - 0.15 / figure.get_figheight(), text, va="top", size=11.5, **style)
+
+
+def label_rows(axes: Axes, names: Sequence[str], longest: int) -> None:
+    """Names left of rows 0, 1 …, from the top. Texts are far quicker than ticks."""
+    axes.set(ylim=(len(names) - 0.4, -0.6), yticks=[])
+    for row, name in enumerate(names):
+        text, style = users_text(name, longest)
+        place = axes.get_yaxis_transform()
+        axes.text(-0.015, row, text, ha="right", va="center", size=8.5, transform=place, **style)
+
+
+def users_text(name: str, longest: int = _LONGEST_TITLE) -> tuple[str, dict[str, Any]]:
+    """The text, and a style whose fonts cover it. A character that none has becomes its code."""
+    text = printable(name)
+    if len(text) > longest:
+        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
     missing, families = {c for c in text if not c.isascii()}, ["DejaVu Sans"]
     installed = sorted({font.name for font in font_manager.fontManager.ttflist})
     for family in [*families, *(name for name in installed if "Last Resort" not in name)]:
@@ -83,7 +102,8 @@ def _drawable(title: str) -> tuple[str, list[str]]:
         if covered := {c for c in missing if font.get_char_index(ord(c))}:
             missing -= covered
             families.append(family)
-    return "".join(f"<U+{ord(c):X}>" if c in missing else c for c in text), families
+    text = "".join(f"<U+{ord(c):X}>" if c in missing else c for c in text)
+    return text, {"family": families, "parse_math": False}
 
 
 def add_legend(axes: Axes, handles: Sequence[Artist]) -> None:
@@ -110,11 +130,11 @@ def faint_style(look: Look) -> dict[str, Any]:
     return line_style(look, color=pale(look.colour), ls="", mfc="none", ms=4, mew=0.6)
 
 
-def number_axis(axis: Axis, low: float, high: float) -> None:
+def number_axis(axis: Axis, low: float, high: float, most_ticks: int = 6) -> None:
     """Linear, with round ticks written in full."""
     margin = max(0.05 * (high - low), 1e-3 * max(abs(low), abs(high)), 1e-3)
     _limit(axis, low - margin, high + margin)
-    ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low - margin, high + margin)
+    ticks = MaxNLocator(most_ticks, steps=[1, 2, 5, 10]).tick_values(low - margin, high + margin)
     decimals = max(0, -math.floor(math.log10(ticks[1] - ticks[0]) + 1e-6))
     axis.set_major_locator(FixedLocator(list(ticks)))
     axis.set_major_formatter(FuncFormatter(lambda v, _: f"{v:z,.{decimals}f}".replace("-", "−")))
@@ -134,20 +154,22 @@ def log_axis(axis: Axis, low: float, high: float, most_ticks: int) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def risk_axis(axis: Axis, risks: Floats, resolution: float, most_ticks: int = 7) -> None:
-    """Marks the paper's risk, and the resolution limit if any of these risks is below it."""
-    shown = np.append(np.maximum(risks, resolution), PAPER_RISK)
+def risk_axis(
+    axis: Axis, risks: Floats, resolution: float, most_ticks: int = 7, marked: float = PAPER_RISK
+) -> None:
+    """Marks one risk, and the resolution limit if any of these risks is below it."""
+    shown = np.append(np.maximum(risks, resolution), marked)
     log_axis(axis, shown.min(), shown.max(), most_ticks)
     axis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
     rule = axis.axes.axvline if _letter(axis) == "x" else axis.axes.axhline
-    rule(PAPER_RISK, color=GREY, lw=0.8, ls=(0, (6, 3)), zorder=1)
+    rule(marked, color=GREY, lw=0.8, ls=(0, (6, 3)), zorder=1)
     if (risks < resolution).any():
         rule(resolution, color=GREY, lw=0.8, ls=":", zorder=1)
 
 
-def risk_note(risks: Floats, resolution: float) -> str:
+def risk_note(risks: Floats, resolution: float, marked: float = PAPER_RISK) -> str:
     """Explains the lines that `risk_axis` draws."""
-    note = f"Grey dashes: {percent(PAPER_RISK)}."
+    note = f"Grey dashes: {percent(marked)}."
     if (risks < resolution).any():
         note += f" Grey dots: at most one overload in {1 / resolution:,.0f} scenarios."
     return note

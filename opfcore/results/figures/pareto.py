@@ -1,27 +1,25 @@
 """Cost against risk, for every point of a case."""
 
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.figure import Figure
 
+from opfcore.results.contents import Contents
 from opfcore.results.figures import canvas
-from opfcore.results.fronts import cost_range, non_dominated
-from opfcore.results.looks import Look, by_look, looks_of
-from opfcore.results.names import file_stems
-from opfcore.results.points import COST, RISK, along_case, by_case, solved
+from opfcore.results.fronts import cost_range, non_dominated, risk_of
+from opfcore.results.looks import Look, by_look
+from opfcore.results.points import COST, RISK, by_case, solved
 
 # More markers than this go into a PDF as one image.
 _MOST_VECTOR_MARKERS = 2000
 
 
-def pareto_figures(tree: xr.DataTree, points: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
-    scenarios = along_case(tree, "evaluation_scenarios")
-    stems, looks = file_stems(scenarios), looks_of(points)
-    for case, rows in by_case(points):
-        yield stems[case], _figure(case, by_look(solved(rows), looks), 1 / scenarios[case])
+def pareto_figures(contents: Contents) -> canvas.Figures:
+    for case, rows in by_case(contents.settings):
+        drawn, name = by_look(solved(rows), contents.looks), canvas.subject(case, rows)
+        yield contents.stems[case], partial(_figure, name, drawn, 1 / contents.scenarios[case])
 
 
 def _figure(case: str, drawn: dict[Look, pd.DataFrame], resolution: float) -> Figure:
@@ -35,7 +33,7 @@ def _figure(case: str, drawn: dict[Look, pd.DataFrame], resolution: float) -> Fi
     for order, (look, rows) in enumerate(drawn.items()):
         rows = rows.sort_values(RISK, kind="stable")
         risk, cost = rows[RISK].to_numpy(), rows[COST].to_numpy()
-        front = non_dominated(risk, cost)
+        front = non_dominated(risk_of(rows), cost)
         risk, many = np.maximum(risk, resolution), len(rows) > _MOST_VECTOR_MARKERS
         axes.plot(risk[~front], cost[~front], **canvas.faint_style(look), rasterized=many)
         filled = canvas.line_style(look, mec="white", mew=0.4, zorder=4 - order / len(drawn))

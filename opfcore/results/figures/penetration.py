@@ -1,16 +1,16 @@
 """The best solutions against wind penetration: their cost, and the wind that they use."""
 
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.figure import Figure
 
+from opfcore.results.contents import Contents
 from opfcore.results.figures import canvas
-from opfcore.results.fronts import PAPER_RISK, cheapest
+from opfcore.results.fronts import PAPER_RISK
 from opfcore.results.listing import percent
-from opfcore.results.looks import Look, by_look, looks_of
+from opfcore.results.looks import Look, by_look
 from opfcore.results.points import COST, along_case
 
 # The variable, the figure's title, its axis, and the factor that gives that axis's unit.
@@ -21,18 +21,18 @@ _SUBJECTS = {
 }
 
 
-def penetration_figures(tree: xr.DataTree, points: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
-    levels = (100 * pd.Series(along_case(tree, "wind_penetration"))).round(6)
+def penetration_figures(contents: Contents) -> canvas.Figures:
+    levels = (100 * pd.Series(along_case(contents.tree, "wind_penetration"))).round(6)
     levels = levels[np.isfinite(levels)].sort_values(kind="stable")
-    if levels.nunique() < 2:
+    if levels.nunique() < 2 or contents.has_time:
         return
     # A row for every case, so that a line breaks where a series has nothing within the risk.
     drawn = {
         look: rows.sort_values(COST).drop_duplicates("case").set_index("case").reindex(levels.index)
-        for look, rows in by_look(cheapest(points, PAPER_RISK), looks_of(points)).items()
+        for look, rows in by_look(contents.best, contents.looks).items()
     }
     for subject in _SUBJECTS:
-        yield subject, _figure(subject, drawn, levels)
+        yield subject, partial(_figure, subject, drawn, levels)
 
 
 def _figure(subject: str, drawn: dict[Look, pd.DataFrame], levels: pd.Series) -> Figure:

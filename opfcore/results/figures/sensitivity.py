@@ -1,22 +1,20 @@
 """How a model with both penalties, such as gp, answers to γ_gen and to γ_line."""
 
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from opfcore.arrays import Floats
+from opfcore.results.contents import Contents
 from opfcore.results.figures import canvas
-from opfcore.results.looks import Look, looks_of
-from opfcore.results.names import file_stems
+from opfcore.results.looks import Look
 from opfcore.results.points import (
     COST,
     RISK,
-    along_case,
     by_case,
     by_series,
     short_number,
@@ -29,18 +27,17 @@ _SYMBOL = {"gamma_line": r"$\gamma_\mathrm{line}$", "gamma_gen": r"$\gamma_\math
 _RISK_LABEL = "Line violation probability"
 
 
-def sensitivity_figures(tree: xr.DataTree, points: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
-    if not set(_HELD) <= set(points.columns):
+def sensitivity_figures(contents: Contents) -> canvas.Figures:
+    if not set(_HELD) <= set(contents.points.columns):
         return
-    scenarios = along_case(tree, "evaluation_scenarios")
-    stems, looks = file_stems(scenarios), looks_of(points)
-    for case, of_case in by_case(solved(points.dropna(subset=list(_HELD)))):
+    for case, of_case in by_case(solved(contents.settings.dropna(subset=list(_HELD)))):
         for series, rows in by_series(of_case):
             by_gen, by_line = _holding(rows, "gamma_line"), _holding(rows, "gamma_gen")
             if by_gen["gamma_gen"].nunique() > 1 or by_line["gamma_line"].nunique() > 1:
-                title = f"Sensitivity of {str(series).upper()}: {case}"
-                figure = _figure(title, by_gen, by_line, looks[series], 1 / scenarios[case])
-                yield f"{str(series).replace(' ', '-')}_{stems[case]}", figure
+                title = f"Sensitivity of {str(series).upper()}: {canvas.subject(case, rows)}"
+                look, resolution = contents.looks[series], 1 / contents.scenarios[case]
+                figure = partial(_figure, title, by_gen, by_line, look, resolution)
+                yield f"{str(series).replace(' ', '-')}_{contents.stems[case]}", figure
 
 
 def _holding(rows: pd.DataFrame, axis: str) -> pd.DataFrame:

@@ -6,21 +6,24 @@ from typing import Any
 
 import jinja2
 import pandas as pd
-import xarray as xr
 import yaml
-from plotly.offline import get_plotlyjs
 
 from opfcore.outcome import STATUSES
+from opfcore.results.contents import Contents
 from opfcore.results.listing import parameters_text, records
-from opfcore.results.points import axes_of, in_turn
-from opfcore.results.report.payload import case_payloads, study_payload
+from opfcore.results.points import axes_of, hours_in, in_turn, time_text
+from opfcore.results.report.payload import case_payloads, grid_payloads, study_payload
 
 # In the order in which they need each other.
-_SCRIPTS = ("text.js", "case.js", "answer.js", "chart.js", "point.js", "main.js")
+_SCRIPTS = (
+    *("text", "case", "chart", "answer", "hours", "backtest"),
+    *("point", "dispatch", "security", "map", "main"),
+)
 _MOST_UNSOLVED_ROWS = 200
 
 
-def report_page(tree: xr.DataTree, points: pd.DataFrame) -> str:
+def report_page(contents: Contents) -> str:
+    tree, points = contents.tree, contents.points
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -33,8 +36,10 @@ def report_page(tree: xr.DataTree, points: pd.DataFrame) -> str:
         counts={status: int(count) for status, count in counts.items()},
         meanings=STATUSES,
         case_names=points["case"].unique().tolist(),
-        study=study_payload(tree, points),
-        cases=case_payloads(tree, points),
+        hours=hours_in(points),
+        study=study_payload(contents),
+        cases=case_payloads(contents),
+        grids=grid_payloads(contents),
         unsolved=_listed(unsolved),
         unsolved_count=len(unsolved),
         settings=_as_yaml(json.loads(tree.attrs["study"])),
@@ -46,8 +51,8 @@ def report_page(tree: xr.DataTree, points: pd.DataFrame) -> str:
             }
         ),
         style=_source("page.css"),
-        plotly=get_plotlyjs(),
-        script="\n".join(map(_source, _SCRIPTS)),
+        plotly=files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8"),
+        script="\n".join(_source(f"{name}.js") for name in _SCRIPTS),
     )
 
 
@@ -59,7 +64,12 @@ def _listed(unsolved: pd.DataFrame) -> list[dict[str, Any]]:
     """Where there are too many to list, every kind of ending gets its turn."""
     shown = in_turn(unsolved, ["case", "model", "status"], _MOST_UNSOLVED_ROWS)
     axes = axes_of(shown)
-    return [point | {"parameters": parameters_text(point, axes)} for point in records(shown)]
+    return [
+        point
+        | {"parameters": parameters_text(point, axes)}
+        | {"when": time_text(point["time"]) if "time" in point else ""}
+        for point in records(shown)
+    ]
 
 
 def _as_yaml(content: Any) -> str:

@@ -1,83 +1,135 @@
 // The cheapest dispatch at the reader's risk, what it saves, and each series' own best.
 
-function showAnswer(current, question, best, winner, onPick) {
+const BASELINE = STUDY.series.findIndex((series) => series.baseline);
+
+function showAnswer(current, hour, question, onPick) {
+  const best = current.best(hour, question);
+  const winner = cheapestOf(best);
+  const points = current.hours[hour];
   byId("answer").replaceChildren(
-    ...(winner ? answerText(best, winner) : noAnswerText(current, question)),
+    ...(winner ? answerText(points, best, winner) : [noAnswerText(points, question)]),
   );
   const rows = best.map((point, series) => {
-    const { label, title, colour } = STUDY.series[series];
     const cells = point
       ? bestCells(point, winner, current.dearest(series, question), onPick)
-      : [element("td", { colSpan: 6, className: "quiet" }, whyNone(current.fronts[series], question))];
-    const swatch = element("span", { className: "swatch", style: `background: ${colour}` });
-    const name = element("th", { scope: "row", title }, swatch, label);
-    return element("tr", { className: point && point === winner ? "cheapest" : "" }, name, ...cells);
+      : [whyNoneCell(current, hour, series, question, onPick)];
+    return element("tr", { className: point && point === winner ? "cheapest" : "" }, seriesHeader(series), ...cells);
   });
-  byId("best").tBodies[0].replaceChildren(...rows);
+  fill("best", rows);
 }
 
-function answerText(best, winner) {
+function seriesHeader(series, text = STUDY.series[series].label) {
+  const { title, colour } = STUDY.series[series];
+  const swatch = element("span", { className: "swatch", style: `background: ${colour}` });
+  return element("th", { scope: "row", title }, swatch, text);
+}
+
+function answerText(points, best, winner) {
   const { label, title, legend } = STUDY.series[winner.series];
   // Series that are drawn as one are compared as one.
-  const baselines = new Set(STUDY.series.filter((s) => s.baseline).map((s) => s.legend));
-  baselines.delete(legend);
-  const bestOf = (name) =>
-    cheapestOf(best.filter((point) => point && STUDY.series[point.series].legend === name));
+  const affine = new Set(STUDY.series.filter((s) => s.affine).map((s) => s.legend));
+  affine.delete(legend);
+  const bestOf = (name) => cheapestOf(best.filter((point) => STUDY.series[point?.series]?.legend === name));
+  const bound = winner.line_violation_certified === Math.fround(winner.upper) ? "certified to be" : "and";
   return [
-    element(
-      "div",
-      { className: "verdict" },
-      element("p", { className: "headline" }, `${money(winner.expected_cost)} $/h`),
-      element("p", {}, "From ", element("strong", {}, label), title && ` (${title})`),
-      element(
-        "p",
-        { className: "quiet" },
+    ...overBaseline([winner], [best[BASELINE]], points, "$/h"),
+    verdict(
+      `${money(winner.expected_cost)} $/h`,
+      paragraph("", "From ", element("strong", {}, label), title && ` (${title})`),
+      paragraph(
+        "quiet",
         `Its risk is ${percent(winner.line_violation_probability)},`,
-        ` and at most ${percent(winner.upper)} with 95% confidence.`,
+        ` ${bound} at most ${percent(winner.upper)} with 95% confidence.`,
       ),
     ),
-    ...Array.from(baselines, (name) => savingText(name, bestOf(name), winner)),
+    ...Array.from(affine, (name) => savingTile(name, bestOf(name), winner)),
   ];
 }
 
-function savingText(name, point, winner) {
-  const tile = (...texts) =>
+const verdict = (headline, ...more) =>
+  element("div", { className: "verdict" }, paragraph("headline", headline), ...more);
+
+// What `own` saves over today's practice, in the hours that both have. Each is a point by the hour.
+function overBaseline(own, baseline, points, unit) {
+  if (BASELINE < 0) return [];
+  const lead = (...children) => [element("div", { className: "lead" }, ...children)];
+  const practice = "today’s practice (det)";
+  if (own.find(Boolean).series === BASELINE) return lead(paragraph("", `No model beats ${practice} at this risk.`));
+  const hours = own.flatMap((point, hour) => (point && baseline[hour] ? [hour] : []));
+  if (!hours.length) {
+    const safest = least(points.filter((point) => point.series === BASELINE), (point) => point.risk);
+    const nearest = safest && unit === "$/h" ? `Its safest point costs ${costAndRisk(safest)}.` : "";
+    const when = unit === "$/h" ? "" : " in any of these hours";
+    return lead(
+      paragraph("amount", `Today’s practice (det) cannot keep this risk${when}`),
+      paragraph("quiet", `So there is no saving to compare. ${nearest}`),
+    );
+  }
+  const saved = (name) => sum(hours, (hour) => baseline[hour][name] - own[hour][name]);
+  const [total, energy, reserves] = ["expected_cost", "generation_cost", "reserve_cost"].map(saved);
+  const parts = { "in energy": energy, "in reserves": reserves };
+  if (Math.abs(total - energy - reserves) >= 0.05) parts["in real time"] = total - energy - reserves;
+  const before = sum(hours, (hour) => baseline[hour].expected_cost);
+  const span = unit === "$/h" ? "" : `, in the ${counted(hours.length, "hour")} that both answer`;
+  return lead(
     element(
       "div",
-      { className: "saving" },
-      ...["quiet", "amount", "quiet"].map((className, at) => element("p", { className }, texts[at])),
-    );
-  if (!point) return tile(`Saves over ${name}`, "–", "It has nothing within this risk");
-  const saving = point.expected_cost - winner.expected_cost;
-  // A share of a cost that is zero or negative would mislead.
-  const share = winner.expected_cost > 0 ? `${fixed((100 * saving) / point.expected_cost, 1)}% less` : "";
-  return tile(`Saves over ${name}`, `${money(saving)} $/h`, share);
+      {},
+      paragraph("saved", `${total < 0 ? "Costs" : "Saves"} ${money(Math.abs(total))} ${unit}`),
+      paragraph("", `${total < 0 ? "more than" : "over"} ${practice} within the same risk${span}`),
+      paragraph("quiet", shareLess(total, before)),
+    ),
+    ...Object.entries(parts).map(([name, amount]) =>
+      element(
+        "div",
+        { className: "part" },
+        paragraph("split", `${money(amount)} ${unit}`),
+        paragraph("quiet", `saved ${name}`),
+      ),
+    ),
+  );
 }
 
-const noAnswerText = (current, question) => [
-  element(
+// A share of a cost that is zero or negative would mislead.
+const shareLess = (saving, cost) =>
+  saving >= 0 && cost > saving ? `${fixed((100 * saving) / cost, 1)}% less` : "";
+
+function savingTile(name, point, winner) {
+  const saving = point?.expected_cost - winner.expected_cost;
+  return element(
     "div",
-    { className: "verdict" },
-    element("p", { className: "headline" }, "No dispatch"),
-    element("p", {}, whyNone(current.fronts.flat(), question)),
-  ),
-];
+    { className: "saving" },
+    paragraph("quiet", `Saves over ${name}`),
+    paragraph("amount", point ? `${money(saving)} $/h` : "–"),
+    paragraph("quiet", point ? shareLess(saving, point.expected_cost) : "It has nothing within this risk"),
+  );
+}
+
+const noAnswerText = (points, question) => verdict("No dispatch", paragraph("", whyNone(points, question)));
 
 function whyNone(points, { measure }) {
-  if (!points.length) return "No point is solved.";
-  const lowest = points.reduce((least, point) => Math.min(least, point[measure]), 1);
+  const safest = least(points.filter((point) => point.front), (point) => point[measure]);
+  if (!safest) return "No point is solved.";
   const name = measure === "upper" ? "95% bound" : "risk";
-  return `Nothing is within this risk. The lowest ${name} is ${percent(lowest)}.`;
+  return `Nothing is within this risk. The lowest ${name} is ${percent(safest[measure])}.`;
+}
+
+function whyNoneCell(current, hour, series, question, onPick) {
+  const [status, reason] = current.unsolved[`${hour} ${series}`] ?? [];
+  const safest = current.safestMissed(hour, series);
+  const texts = [status ? `No point is solved: ${status}.` : whyNone(current.front(hour, series), question)];
+  if (safest) texts.push(" ", link("The safest dispatch of a missed target", () => onPick(safest)));
+  else if (reason) texts.push(` (${reason})`);
+  return element("td", { colSpan: 6, className: "quiet name" }, ...texts);
 }
 
 function bestCells(point, winner, dearest, onPick) {
-  const button = element("button", { className: "link", onclick: () => onPick(point) }, parametersText(point));
   return [
     numberCell(money(point.expected_cost)),
     numberCell(point === winner ? "–" : `+${money(point.expected_cost - winner.expected_cost)}`),
     numberCell(percent(point.line_violation_probability)),
     numberCell(percent(point.upper)),
-    numberCell(Number.isNaN(dearest) ? "has none" : money(dearest ?? NaN)),
-    element("td", {}, button),
+    ...(dearest === null ? [] : [numberCell(Number.isNaN(dearest) ? "has none" : money(dearest))]),
+    element("td", {}, link(parametersText(point), () => onPick(point))),
   ];
 }

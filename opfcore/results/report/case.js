@@ -1,47 +1,93 @@
-// The study, and one case's points as payload.py packs them.
+// The study, and one case's points as payload.py packs them. A study without time has one hour.
 
-const STUDY = JSON.parse(byId("study-data").textContent);
-const SYMBOLS = { gamma_line: "γ_line", gamma_gen: "γ_gen", eps_gen: "ε_gen", max_violation: "target" };
+const dataOf = (id) => JSON.parse(byId(id).textContent);
+const STUDY = dataOf("study-data");
+const HOURS = STUDY.times?.length ?? 1;
+const SYMBOLS = {
+  gamma_line: "γ_line",
+  gamma_gen: "γ_gen",
+  eps_gen: "ε_gen",
+  max_violation: "target",
+  line_margin: "margin",
+};
 
-function unpack(text, Type) {
+function inflated(text) {
   const characters = atob(text);
   const bytes = new Uint8Array(characters.length);
   for (let at = 0; at < bytes.length; at++) bytes[at] = characters.charCodeAt(at);
-  return new Type(bytes.buffer);
+  return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("deflate")));
 }
 
-const unpackColumns = (columns) =>
-  Object.entries(columns).map(([name, text]) => [name, unpack(text, Float64Array)]);
-const rowOf = (columns, at) => Object.fromEntries(columns.map(([name, values]) => [name, values[at]]));
+async function unpack(text) {
+  const size = Number(text[0]);
+  const shuffled = new Uint8Array(await inflated(text.slice(1)).arrayBuffer());
+  const [bytes, count] = [new Uint8Array(shuffled.length), shuffled.length / size];
+  for (let byte = 0; byte < size; byte++) {
+    for (let at = 0; at < count; at++) bytes[at * size + byte] = shuffled[byte * count + at];
+  }
+  return new (size === 8 ? Float64Array : Float32Array)(bytes.buffer);
+}
+
+const unpackAll = (texts) =>
+  Promise.all(Object.entries(texts).map(async ([name, text]) => [name, await unpack(text)]));
 
 class Case {
-  constructor(number) {
-    const data = JSON.parse(byId(`case-data-${number}`).textContent);
-    const columns = unpackColumns(data.columns);
-    const parameters = unpackColumns(data.parameters);
-    this.data = data;
-    this.resolution = 1 / data.scenarios;
-    this.points = Array.from(columns[0][1], (_, at) => ({
-      ...rowOf(columns, at),
-      at,
-      parameters: Object.entries(rowOf(parameters, at)).filter(([, value]) => !Number.isNaN(value)),
-    }));
-    this.fronts = STUDY.series.map(() => []);
-    for (const point of this.points) if (point.front) this.fronts[point.series].push(point);
-    this.arrays = Object.fromEntries(
-      Object.entries(data.arrays).map(([name, text]) => [name, unpack(text, Float32Array)]),
-    );
+  static async open(number) {
+    const data = dataOf(`case-data-${number}`);
+    const parts = [unpackAll(data.columns), unpackAll(data.parameters), data.mix && unpack(data.mix)];
+    return new Case(data, ...(await Promise.all([...parts, inflated(data.unsolved).json()])));
   }
 
-  // One point's values along the generators, or along its riskiest lines.
-  row(name, { at }) {
-    const width = this.arrays[name].length / this.points.length;
-    return Array.from(this.arrays[name].subarray(at * width, (at + 1) * width));
+  constructor(data, columns, parameters, mix, unsolved) {
+    Object.assign(this, { data, mix, unsolved, resolution: 1 / data.scenarios, blocks: [] });
+    // A point is its place in the columns. A column that the case lacks reads as undefined.
+    class Point {
+      constructor(at) {
+        this.at = at;
+      }
+      get parameters() {
+        return parameters.map(([axis, values]) => [axis, values[this.at]]).filter(([, v]) => known(v));
+      }
+    }
+    for (const [name, values] of columns) {
+      Object.defineProperty(Point.prototype, name, {
+        get() {
+          return values[this.at];
+        },
+      });
+    }
+    this.points = Array.from(columns[0][1], (_, at) => new Point(at));
+    this.hours = Array.from({ length: HOURS }, () => []);
+    for (const point of this.points) this.hours[point.hour].push(point);
+    this.isWhole = this.points.filter((point) => !point.missed).length === data.solved;
+  }
+
+  front(hour, series) {
+    return this.hours[hour].filter((point) => point.front && point.series === series);
   }
 
   // Each series' cheapest point within the limit, or undefined: the rule of `opfcore query`.
-  best({ measure, limit }) {
-    return this.fronts.map((front) => cheapestOf(front.filter((point) => point[measure] <= limit)));
+  best(hour, { measure, limit }) {
+    const best = STUDY.series.map(() => undefined);
+    for (const point of this.hours[hour]) {
+      if (point.front && point[measure] <= limit) best[point.series] = cheaper(best[point.series], point);
+    }
+    return best;
+  }
+
+  // The same for every hour: for each series, a point or undefined by the hour.
+  tracks(question) {
+    const best = this.hours.map((_, hour) => this.best(hour, question));
+    return STUDY.series.map((_, series) => best.map((points) => points[series]));
+  }
+
+  trackOfSetting(setting) {
+    return this.hours.map((points) => points.find((point) => point.setting === setting && !point.missed));
+  }
+
+  safestMissed(hour, series) {
+    const points = this.hours[hour].filter((p) => p.missed && p.series === (series ?? p.series));
+    return least(points, (point) => point.line_violation_probability);
   }
 
   // What the unluckiest replicate would answer: NaN if it has nothing, null if it is the only one.
@@ -52,37 +98,52 @@ class Case {
     return costs[risks.findLastIndex((risk) => risk <= limit)] ?? NaN;
   }
 
-  // Without the generators that only other cases have.
-  dispatch(point) {
-    const decisions = STUDY.decisions.map((name) => this.row(name, point));
-    return STUDY.generators
-      .map((name, unit) => ({ name, unit, values: decisions.map((values) => values[unit]) }))
-      .filter(({ values }) => !values.every(Number.isNaN));
-  }
-
-  riskiestLines(point) {
-    const probabilities = this.row("lineProbability", point);
-    return this.row("line", point)
-      .map((line, rank) => ({
-        name: STUDY.lines[line],
-        label: STUDY.lineLabels[line],
-        probability: probabilities[rank],
-      }))
-      .filter(({ probability }) => probability > 0);
+  // The point's units, largest first, its riskiest lines and outages, and its reason.
+  async details(point) {
+    if (!point.detailed) return null;
+    const number = Math.floor(point.at / this.data.blockSize);
+    const block = this.data.blocks[number];
+    this.blocks[number] ??= Promise.all([unpackAll(block.arrays), inflated(block.reasons).json()]);
+    const [entries, reasons] = await this.blocks[number];
+    const arrays = Object.fromEntries(entries);
+    const row = this.points.slice(number * this.data.blockSize, point.at).filter((p) => p.detailed).length;
+    const ranked = (kind, names) => {
+      if (!arrays[`${kind}Start`]) return { count: 0, items: [] };
+      const [start, end] = arrays[`${kind}Start`].subarray(row, row + 2);
+      const items = Array.from(arrays[`${kind}Index`].subarray(start, end), (index, rank) => ({
+        name: names[index],
+        probability: arrays[`${kind}Probability`][start + rank],
+      }));
+      return { count: arrays[`${kind}Count`][row], items };
+    };
+    const units = STUDY.generatorTexts
+      .map((name, unit) => {
+        const values = STUDY.decisions.map((own) => arrays[own][row * STUDY.generators.length + unit]);
+        return { name, unit, values, size: Math.abs(values[0]) + values[1] };
+      })
+      .filter(({ size }) => known(size)) // The others belong to other cases.
+      .sort((a, b) => Math.abs(b.values[0]) - Math.abs(a.values[0]) || b.size - a.size);
+    const [lines, outages] = [ranked("line", STUDY.lines), ranked("outage", STUDY.outages)];
+    return { units, lines, outages, reason: reasons[row] };
   }
 }
 
 // Of equally cheap points the safest wins, and of those the first.
-function cheapestOf(points) {
-  const order = (a, b) =>
-    a.expected_cost - b.expected_cost || a.line_violation_probability - b.line_violation_probability;
-  return points.reduce((best, point) => (!best || order(point, best) < 0 ? point : best), undefined);
+function cheaper(a, b) {
+  if (!a || !b) return a ?? b;
+  const order = b.expected_cost - a.expected_cost || b.line_violation_probability - a.line_violation_probability;
+  return order < 0 ? b : a;
 }
 
-const parametersText = (point) =>
+const cheapestOf = (points) => points.reduce(cheaper, undefined);
+
+const LINE_LABELS = new Map(STUDY.lines.map((name, at) => [name, STUDY.lineLabels[at]]));
+const UNIT_TEXTS = new Map(STUDY.generators.map((name, at) => [name, STUDY.generatorTexts[at]]));
+
+const parametersText = ({ parameters, replicate }) =>
   [
-    ...point.parameters.map(([axis, value]) => `${SYMBOLS[axis] ?? axis} ${shortNumber(value)}`),
-    `replicate ${point.replicate}`,
+    ...parameters.map(([axis, value]) => `${SYMBOLS[axis] ?? axis} ${shortNumber(value)}`),
+    ...(STUDY.replicates > 1 ? [`replicate ${replicate}`] : []),
   ].join(", ");
 
 const pointName = (point) => `${STUDY.series[point.series].model}: ${parametersText(point)}`;

@@ -5,38 +5,53 @@ const MOST_FRONT_MARKERS = 300; // of one series; its line still passes through 
 
 const onAxis = (current, risk) => Math.max(risk, current.resolution);
 
-async function drawChart(current, onPick, onMove) {
+const PLOT_OPTIONS = { responsive: true, displayModeBar: false, doubleClick: "reset", showTips: false };
+
+const plotStyle = () => ({
+  font: { family: getComputedStyle(document.body).fontFamily, size: 13, color: INK },
+  margin: { l: 10, r: 10, t: 10, b: 10 },
+  hovermode: "closest",
+  hoverlabel: { bgcolor: "white", font: { color: INK }, namelength: 40 },
+  showlegend: true,
+});
+
+const axisStyle = (text) => ({
+  gridcolor: "#e8ebef",
+  zeroline: false,
+  automargin: true,
+  showline: true,
+  linecolor: "#8792a0",
+  title: { text, standoff: 12, font: { size: 13 } },
+});
+
+async function drawChart(current, hour, onPick, onMove) {
   const chart = byId("chart");
+  const points = current.hours[hour].filter((point) => !point.missed);
   const legends = new Set();
   const layers = STUDY.series.flatMap((series, at) => {
-    if (!current.fronts[at].length) return [];
+    const own = points.filter((point) => point.series === at);
+    if (!own.length) return [];
     const showlegend = !legends.has(series.legend);
     legends.add(series.legend);
-    return [seriesLayers(current, at, showlegend)];
+    return [seriesLayers(current, at, own, showlegend)];
   });
   // Layer by layer, so that no series' shading covers another's points.
   const traces = ["spread", "others", "steps", "front"].flatMap((name) =>
     layers.flatMap((layer) => layer[name]),
   );
-  chart.hidden = !traces.length;
-  byId("chart-note").textContent = chartNote(current);
+  chart.hidden = byId("chart-guide").hidden = !traces.length;
+  byId("chart-note").textContent = chartNote(current, points);
   if (chart.hidden) return;
-  await Plotly.newPlot(chart, traces, chartLayout(current), {
-    responsive: true,
-    displayModeBar: false,
-    doubleClick: "reset",
-    showTips: false,
-  });
-  chart.on("plotly_click", ({ points }) => onPick(current.points[points[0].customdata]));
+  await Plotly.newPlot(chart, traces, chartLayout(current, points), PLOT_OPTIONS);
+  chart.on("plotly_click", (click) => onPick(current.points[click.points[0].customdata]));
   chart.on("plotly_afterplot", onMove);
 }
 
-function seriesLayers(current, at, showlegend) {
+function seriesLayers(current, at, own, showlegend) {
   const { legend, colour, pale, symbol, dash } = STUDY.series[at];
-  const front = [...current.fronts[at]].sort(
-    (a, b) => a.line_violation_probability - b.line_violation_probability,
-  );
-  const others = current.points.filter((point) => point.series === at && !point.front);
+  const front = own.filter((point) => point.front);
+  front.sort((a, b) => a.line_violation_probability - b.line_violation_probability);
+  const others = own.filter((point) => !point.front);
   const stride = Math.ceil(front.length / MOST_FRONT_MARKERS);
   const marked = front.filter((_, rank) => rank % stride === 0);
   const common = { type: "scatter", legendgroup: legend, name: legend, showlegend: false };
@@ -64,7 +79,7 @@ function seriesLayers(current, at, showlegend) {
       showlegend,
       error_x: {
         ...bars,
-        array: marked.map((p) => p.upper - onAxis(current, p.line_violation_probability)),
+        array: marked.map((p) => Math.max(p.upper - onAxis(current, p.line_violation_probability), 0)),
         arrayminus: marked.map(() => 0),
       },
       error_y: { ...bars, array: marked.map((point) => 1.96 * point.expected_cost_se) },
@@ -74,7 +89,7 @@ function seriesLayers(current, at, showlegend) {
 
 // The area between the front and the dearest replicate, where every replicate has a point.
 function spreadLayer(current, at, steps) {
-  const [risks, costs] = current.data.dearest[at]?.line_violation_probability ?? [[], []];
+  const [risks, costs] = current.data.dearest[at]?.risk ?? [[], []];
   if (!risks.length) return [];
   const top = risks.map((risk, step) => [onAxis(current, risk), costs[step]]);
   const [start, end] = [top[0][0], Math.max(top.at(-1)[0], steps.x.at(-1))];
@@ -94,40 +109,29 @@ function spreadLayer(current, at, steps) {
   };
 }
 
-function chartLayout(current) {
-  const [low, high] = current.data.costRange;
+// The costs are those of `cost_range` in fronts.py: all fronts, and what would not flatten them.
+function chartLayout(current, points) {
+  const span = (values) => [least(values, (value) => value), least(values, (value) => -value)];
+  const costs = (own) => own.map((point) => point.expected_cost);
+  const [low, top] = span(costs(points.filter((point) => point.front)));
+  const limit = top + Math.max(0.25 * (top - low), 0.01 * Math.abs(top));
+  const [, high] = span(costs(points).filter((cost) => cost <= limit));
   const margin = Math.max(0.05 * (high - low), 0.002 * Math.abs(high), 0.01);
   const first = Math.floor(Math.log10(current.resolution));
   const ticks = Array.from({ length: 1 - first }, (_, step) => 10 ** (first + step));
-  const span = current.points.reduce(
-    ([least, most], point) => [
-      Math.min(least, onAxis(current, point.line_violation_probability)),
-      Math.max(most, point.upper),
-    ],
-    [STUDY.risk / 5, STUDY.risk * 2],
-  );
-  const axis = { gridcolor: "#e8ebef", zeroline: false, automargin: true, showline: true, linecolor: "#8792a0" };
+  const risks = points.flatMap((point) => [onAxis(current, point.line_violation_probability), point.upper]);
+  const [safest, riskiest] = span([STUDY.risk / 5, STUDY.risk * 2, ...risks]).map(Math.log10);
   return {
-    font: { family: getComputedStyle(document.body).fontFamily, size: 13, color: INK },
-    margin: { l: 10, r: 10, t: 10, b: 10 },
-    hovermode: "closest",
-    hoverlabel: { bgcolor: "white", font: { color: INK } },
-    showlegend: true,
+    ...plotStyle(),
     legend: { orientation: "h", x: 0, y: 1.06, yanchor: "bottom", tracegroupgap: 0 },
     xaxis: {
-      ...axis,
+      ...axisStyle("Probability that any line is overloaded"),
       type: "log",
-      range: [Math.log10(span[0]) - 0.15, Math.log10(span[1]) + 0.15],
+      range: [safest - 0.15, riskiest + 0.15],
       tickvals: ticks,
       ticktext: ticks.map(percent),
-      title: { text: "Probability that any line is overloaded", font: { size: 13 } },
     },
-    yaxis: {
-      ...axis,
-      range: [low - margin, high + margin],
-      tickformat: ",~r",
-      title: { text: "Expected total cost, $/h", standoff: 12, font: { size: 13 } },
-    },
+    yaxis: { ...axisStyle("Expected total cost, $/h"), range: [low - margin, high + margin], tickformat: ",~r" },
   };
 }
 
@@ -152,18 +156,18 @@ function markChart(current, { limit }, picked) {
   };
   place(byId("allowed"), limit, 0);
   byId("allowed").firstChild.textContent = `allowed: ${percent(limit)}`;
+  if (picked?.missed) picked = undefined;
   place(byId("ring"), picked?.line_violation_probability, share(picked?.expected_cost, chart.layout.yaxis));
 }
 
-function chartNote({ data, points }) {
-  if (!points.length) return "No point of this case is solved.";
+function chartNote({ data, isWhole }, points) {
+  if (!points.length) return "No point is solved.";
   const notes = [];
   if (points.some((point) => point.line_violation_probability === 0)) {
     notes.push(`A point with no overload stands at 1 in ${fixed(data.scenarios, 0)}.`);
   }
-  if (points.length < data.solved) {
-    const share = `${fixed(points.length, 0)} of ${fixed(data.solved, 0)}`;
-    notes.push(`The page holds ${share} solved points: every front, and a sample of the rest.`);
+  if (!isWhole) {
+    notes.push(`Of ${fixed(data.solved, 0)} solved points, the page holds every front and a sample of the rest.`);
   }
   return notes.join(" ");
 }

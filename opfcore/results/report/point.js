@@ -1,114 +1,98 @@
-// The picked point: its figures, the lines that carry its risk, and its dispatch.
+// The picked point: its figures, the lines and outages that carry its risk, and what security costs.
 
-const MOST_UNIT_ROWS = 120; // until all are asked for: thousands would slow the slider
-
-function listPoints(current) {
+function listPoints(current, hour) {
+  const kindOf = (point) => (point.missed ? 2 : point.front ? 0 : 1);
   const groups = STUDY.series.flatMap(({ label }, series) =>
-    [1, 0].map((front) => {
-      const group = element("optgroup", { label: `${label}: ${front ? "Pareto front" : "dominated"}` });
-      const members = current.points.filter((point) => point.series === series && point.front === front);
+    ["Pareto front", "dominated", "misses its target"].map((name, kind) => {
+      const members = current.hours[hour].filter((point) => point.series === series && kindOf(point) === kind);
       members.sort((a, b) => a.line_violation_probability - b.line_violation_probability);
-      for (const point of members) {
-        group.append(new Option(`${costAndRisk(point)} · ${pointName(point)}`, point.at));
-      }
-      return group;
+      const options = members.map((point) => new Option(`${costAndRisk(point)} · ${pointName(point)}`, point.at));
+      return element("optgroup", { label: `${label}: ${name}` }, ...options);
     }),
   );
   byId("pick").replaceChildren(...groups.filter((group) => group.children.length));
-  byId("pick").hidden = !current.points.length;
+  byId("pick").hidden = !current.hours[hour].length;
 }
 
-function showPoint(current, point) {
+function showPoint(current, point, details, onLocate) {
   byId("point").hidden = byId("summary").hidden = !point;
   byId("no-point").hidden = Boolean(point);
   byId("pick").value = point ? point.at : "";
+  byId("missed").hidden = !point?.missed;
   if (!point) return;
+  const when = STUDY.times ? `${STUDY.times[point.hour]} · ` : "";
+  const name = `${when}${pointName(point)}${point.missed ? " · MISSES ITS TARGET" : ""}`;
+  byId("point-name").textContent = byId("dispatch-name").textContent = name;
+  byId("point").classList.toggle("missed", Boolean(point.missed));
+  byId("missed-reason").textContent = details?.reason ? `Why: ${details.reason}.` : "";
+  byId("point-note").textContent = point.missed ? "" : (details?.reason ?? "");
   showFigures(point);
-  showLines(current, point);
-  showDispatch(current.dispatch(point));
-  byId("point-name").textContent = byId("dispatch-name").textContent = pointName(point);
-  byId("download").onclick = () => download(current.dispatch(point));
   byId("command").textContent = exportCommand(current, point);
+  byId("no-details").hidden = Boolean(details);
+  for (const part of document.querySelectorAll(".detailed")) part.hidden = !details;
+  if (!details) return;
+  showRanked("lines", "line", details.lines, onLocate);
+  showRanked("outages", "outage", details.outages, onLocate);
+  byId("outages-part").hidden = !known(point.intact_violation_probability);
+  byId("download").onclick = () => download(details.units, point.missed ? "missed_target.csv" : "dispatch.csv");
 }
 
 function showFigures(point) {
+  const rate = (value) => (known(value) ? `${money(value)} $/h` : "–");
   const inRealTime = point.expected_cost - point.generation_cost - point.reserve_cost;
+  const error = point.missed ? "" : ` ± ${money(1.96 * point.expected_cost_se)}`;
+  const level = percent(point.certified_confidence);
   const figures = {
-    "Expected total cost": `${money(point.expected_cost)} ± ${money(1.96 * point.expected_cost_se)} $/h`,
-    "Cost of energy": `${money(point.generation_cost)} $/h`,
-    "Cost of reserves": `${money(point.reserve_cost)} $/h`,
-    "Charges in real time": `${money(Math.max(inRealTime, 0))} $/h`,
+    "Expected total cost": `${money(point.expected_cost)}${error} $/h`,
+    "Cost of energy": rate(point.generation_cost),
+    "Cost of reserves": rate(point.reserve_cost),
+    "Charges in real time": rate(Math.max(inRealTime, 0)),
     "Any line is overloaded": percent(point.line_violation_probability),
     "The same, 95% upper bound": percent(point.upper),
+    "The same, upper bound by calibration": percent(point.lowest_risk),
+    [`The same, certified with ${level} confidence`]: percent(point.line_violation_certified),
+    "The same, without outages": percent(point.intact_violation_probability),
     "A unit reaches a limit": percent(point.affine_violation_probability),
     "Demand cannot be balanced": percent(point.shortfall_probability),
     "Available wind that is used": percent(point.wind_utilisation),
     "Load served by wind": percent(point.wind_share),
+    "AC: a line is overloaded, in MVA": percent(point.ac_violation_probability),
+    "AC: the same, 95% upper bound": percent(point.ac_violation_upper),
+    "AC: a voltage passes a limit": percent(point.voltage_violation_probability),
+    "AC: a reactive output passes a limit": percent(point.reactive_violation_probability),
+    "AC: the flow does not converge": percent(point.nonconvergence_probability),
+    "AC: expected losses": known(point.losses_mw) ? `${fixed(point.losses_mw, 1)} MW` : "–",
+    "What really happened": ["no overload", "a line overloaded"][point.actual_overloaded] ?? "–",
+    "Real flow over limit, at worst": percent(point.actual_loading),
+    "Real cost": rate(point.actual_cost),
   };
   byId("figures").replaceChildren(
-    ...Object.entries(figures).map(([name, value]) =>
-      element("div", {}, element("dt", {}, name), element("dd", {}, value)),
-    ),
+    ...Object.entries(figures)
+      .filter(([, value]) => value !== "–")
+      .map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value))),
   );
 }
 
-function barCell(text, share) {
-  const bar = element("span", { className: "bar", style: `--share: ${100 * (share || 0)}%` });
-  return element("td", { className: "measure" }, element("div", {}, element("span", {}, text), bar));
-}
+const equipmentText = (name) => LINE_LABELS.get(name) ?? UNIT_TEXTS.get(name) ?? "";
 
-function showLines(current, point) {
-  const lines = current.riskiestLines(point);
-  const [count] = current.row("overloadedLines", point);
-  let note = "";
-  if (!count) note = "No line was overloaded in any scenario.";
-  if (count > lines.length) note = `The riskiest ${lines.length} of ${count} that were ever overloaded.`;
-  byId("lines-note").textContent = note;
-  byId("lines").hidden = !count;
-  byId("lines").tBodies[0].replaceChildren(
-    ...lines.map(({ name, label, probability }) => {
-      const bar = barCell(percent(probability), probability / lines[0].probability);
-      return element("tr", {}, rowHeader(name), element("td", {}, label), bar);
-    }),
-  );
-}
-
-function showDispatch(units, most = MOST_UNIT_ROWS) {
-  const over = (combine) =>
-    STUDY.decisions.map((_, at) => units.reduce((so, { values }) => combine(so, values[at]), 0));
-  const largest = over((top, value) => Math.max(top, Math.abs(value)));
-  // Both reserves share a scale, so that their bars can be compared.
-  largest[1] = largest[2] = Math.max(largest[1], largest[2]);
-  const text = (value, at) => (STUDY.decisions[at] === "alpha" ? `${fixed(100 * value, 2)}%` : fixed(value, 2));
-  const cell = (value, at) => barCell(text(value, at), Math.abs(value) / largest[at]);
-  byId("dispatch").tBodies[0].replaceChildren(
-    ...units.slice(0, most).map(({ name, values }) => element("tr", {}, rowHeader(name), ...values.map(cell))),
-  );
-  const totals = over((sum, value) => sum + value).map((total, at) => barCell(text(total, at), 0));
-  byId("dispatch").tFoot.replaceChildren(element("tr", {}, rowHeader("Total"), ...totals));
-  Object.assign(byId("all-units"), {
-    hidden: units.length <= most,
-    textContent: `These are the first ${most}. Show all ${fixed(units.length, 0)} generators`,
-    onclick: () => showDispatch(units, units.length),
-  });
-}
-
-function download(units) {
-  // The page holds single precision, which is good for seven digits.
-  const rows = units.map(({ unit, values }) => [
-    STUDY.generatorCells[unit],
-    ...values.map((value) => Number(value.toPrecision(7))),
-  ]);
-  const text = [["generator", ...STUDY.decisions], ...rows].map((row) => `${row.join(",")}\n`).join("");
-  const href = `data:text/csv;charset=utf-8,${encodeURIComponent(text)}`;
-  element("a", { href, download: "dispatch.csv" }).click();
+function showRanked(table, kind, { count, items }, onLocate) {
+  let note = count ? "" : `No ${kind} ${kind === "line" ? "was overloaded" : "led to an overload"} in any scenario.`;
+  if (count > items.length) note = `The page holds the riskiest ${items.length} of ${fixed(count, 0)}.`;
+  byId(`${table}-note`).textContent = note;
+  byId(table).hidden = !count;
+  paged(table, items, `${kind}s`, ({ name, probability }) => [
+    rowHeader(onLocate && LINE_LABELS.has(name) ? link(name, () => onLocate(name)) : name),
+    element("td", { className: "name" }, equipmentText(name)),
+    barCell(percent(probability), probability / items[0].probability),
+  ], 10);
 }
 
 function exportCommand(current, point) {
-  const parameters = point.parameters.map(([axis, value]) => `${STUDY.flags[axis]} ${value}`);
   return [
-    `opfcore query . ${current.data.argument} --model ${STUDY.series[point.series].model}`,
-    ...parameters,
-    `--replicate ${point.replicate} --max-violation 1 --dispatch dispatch.csv`,
+    `opfcore query . ${current.data.argument}`,
+    ...(STUDY.times ? [`--time ${STUDY.times[point.hour].replace(" ", "T")}`] : []),
+    `--model ${STUDY.series[point.series].model}`,
+    ...point.parameters.map(([axis, value]) => `${STUDY.flags[axis]} ${value}`),
+    `--replicate ${point.replicate} --max-violation 1${point.missed ? " --safest" : ""} --dispatch dispatch.csv`,
   ].join(" ");
 }

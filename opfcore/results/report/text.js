@@ -11,6 +11,42 @@ function element(tag, properties = {}, ...children) {
 const rowHeader = (text) => element("th", { scope: "row", className: "name" }, text);
 const numberCell = (text) => element("td", { className: "number" }, text);
 
+const paragraph = (className, ...children) => element("p", { className }, ...children);
+const link = (text, onclick) => element("button", { className: "link", onclick }, text);
+const fill = (table, rows) => byId(table).tBodies[0].replaceChildren(...rows);
+
+function barCell(text, share) {
+  const bar = element("span", { className: "bar", style: `--share: ${100 * (share || 0)}%` });
+  return element("td", { className: "measure" }, element("div", {}, element("span", {}, text), bar));
+}
+
+// Fills a table with its first rows, and with more on request: thousands would slow the slider.
+function paged(table, items, noun, cellsOf, most = 120) {
+  fill(table, items.slice(0, most).map((item) => element("tr", {}, ...cellsOf(item))));
+  const next = Math.min(items.length, most + 5000);
+  Object.assign(byId(`${table}-more`), {
+    hidden: items.length <= most,
+    textContent: `Show ${next < items.length ? `${fixed(next, 0)} of` : "all"} ${fixed(items.length, 0)} ${noun}`,
+    onclick: () => paged(table, items, noun, cellsOf, next),
+  });
+}
+
+// Plotly reads tags in its texts, and %{…} in its templates.
+const plain = (name) => name.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
+
+const known = Number.isFinite;
+const sum = (items, valueOf) => items.reduce((total, item) => total + valueOf(item), 0);
+
+// The first item with the least value; undefined if there is none.
+function least(items, valueOf) {
+  let [best, lowest] = [undefined, Infinity];
+  for (const item of items) {
+    const value = valueOf(item);
+    if (value < lowest) [best, lowest] = [item, value];
+  }
+  return best;
+}
+
 // Making a format costs far more than using it.
 const decimalFormats = [0, 1, 2, 3, 4].map(
   (digits) =>
@@ -27,7 +63,8 @@ function fixed(value, digits) {
   return decimalFormats[digits].format(shown).replace("-", "−");
 }
 
-const money = (value) => fixed(value, Math.abs(value) < 10 ? 2 : 1);
+const money = (value) => fixed(value, Math.abs(value) < 10 ? 2 : Math.abs(value) < 1e6 ? 1 : 0);
+const counted = (count, noun) => `${fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
 const percent = (share) => (Number.isFinite(share) ? `${threeDigits.format(100 * share)}%` : "–");
 
 function shortNumber(value) {

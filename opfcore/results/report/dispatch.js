@@ -1,0 +1,62 @@
+// The picked point's dispatch, largest units first: as a chart, as a table, and as a file.
+
+const UNIT_COLOURS = { schedule: "#6aa7cf", down: "#1f5c87", up: "#e69f00" };
+const IDLE_MW = 0.005;
+const BAR_PIXELS = 22;
+
+function drawDispatch(units) {
+  const chart = byId("dispatch-chart");
+  const running = units.filter(({ size }) => size > IDLE_MW);
+  const shown = running.slice(0, Math.max(Math.floor(chart.clientWidth / BAR_PIXELS), 5));
+  const rest = units.filter((unit) => !shown.includes(unit));
+  const others = `${counted(rest.length, "more unit")} with ${fixed(sum(rest, ({ values }) => values[0]), 1)} MW`;
+  byId("dispatch-note").textContent = rest.length ? `Not drawn: ${others}; ${fixed(units.length - running.length, 0)} of them idle.` : "";
+  const [p0, up, down, alpha] = STUDY.decisions.map((_, at) => shown.map(({ values }) => values[at]));
+  const hovertext = shown.map(
+    ({ name }, at) =>
+      `<b>${plain(name)}</b><br>${fixed(p0[at], 1)} MW, reserves +${fixed(up[at], 1)} −${fixed(down[at], 1)}` +
+      `<br>participation ${percent(alpha[at])}`,
+  );
+  const x = [...shown.keys()];
+  const bars = (name, color, y, more) => ({ type: "bar", name, x, y, width: 0.72, marker: { color }, hovertext, hoverinfo: "text", ...more });
+  const traces = [
+    bars("Schedule", UNIT_COLOURS.schedule, p0),
+    bars("Down-reserve", UNIT_COLOURS.down, down.map((value) => -value), { base: p0 }),
+    bars("Up-reserve", UNIT_COLOURS.up, up, { base: p0 }),
+    bars("Participation", "#55606e", alpha, { yaxis: "y2" }),
+  ];
+  const ticktext = shown.map(({ name }) => plain(name.length > 22 ? `${name.slice(0, 11)}…${name.slice(-10)}` : name));
+  const margin = Math.max(0, (12 - shown.length) / 2); // A few bars are not to fill the width.
+  const layout = {
+    ...plotStyle(),
+    barmode: "overlay",
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
+    xaxis: { ...axisStyle(""), anchor: "y2", tickvals: x, ticktext, tickfont: { size: 11 }, showgrid: false, fixedrange: true, range: [-0.6 - margin, shown.length - 0.4 + margin] },
+    yaxis: { ...axisStyle("MW"), domain: [0.27, 1], tickformat: ",~r", fixedrange: true },
+    yaxis2: { ...axisStyle("α"), domain: [0, 0.2], tickformat: ".2~%", nticks: 3, fixedrange: true },
+  };
+  return Plotly.react(chart, traces, layout, PLOT_OPTIONS);
+}
+
+function listDispatch(units) {
+  const over = (combine) =>
+    STUDY.decisions.map((_, at) => units.reduce((so, { values }) => combine(so, values[at]), 0));
+  const largest = over((top, value) => Math.max(top, Math.abs(value)));
+  // Both reserves share a scale, so that their bars can be compared.
+  largest[1] = largest[2] = Math.max(largest[1], largest[2]);
+  const text = (value, at) => (STUDY.decisions[at] === "alpha" ? `${fixed(100 * value, 2)}%` : fixed(value, 2));
+  const cell = (value, at) => barCell(text(value, at), Math.abs(value) / largest[at]);
+  paged("dispatch", units, "generators", ({ name, values }) => [rowHeader(name), ...values.map(cell)]);
+  const totals = over((so, value) => so + value).map((total, at) => barCell(text(total, at), 0));
+  byId("dispatch").tFoot.replaceChildren(element("tr", {}, rowHeader("Total"), ...totals));
+}
+
+function download(units, name) {
+  // The page holds single precision, which is good for seven digits.
+  const rows = [...units]
+    .sort((a, b) => a.unit - b.unit)
+    .map(({ unit, values }) => [STUDY.generatorCells[unit], ...values.map((value) => Number(value.toPrecision(7)))]);
+  const text = [["generator", ...STUDY.decisions], ...rows].map((row) => `${row.join(",")}\n`).join("");
+  const href = `data:text/csv;charset=utf-8,${encodeURIComponent(text)}`;
+  element("a", { href, download: name }).click();
+}
