@@ -24,6 +24,7 @@ class Calendar:
     issued: Stamps | None
     step: int | None  # seconds, where the way of counting shows it
     ends: bool  # each time is the end of its step
+    may_be_ends: bool  # nothing says which end they are
     doubts: list[str]  # what had to be assumed
 
 
@@ -51,7 +52,9 @@ class CalendarReader:
         # Marks that run on beyond the night of a change are those of summer time.
         if (valid.marked & (valid.wall % DAY > 4 * HOUR)).any():
             valid = replace(valid, marked=~valid.marked)
-        return Calendar(valid, issued, self._step, self._ends, self._doubts)
+        is_said = any(map(columns.is_start, columns.dates + columns.clocks)) or valid.is_interval
+        is_said = is_said or self._ends or self._layout.stamps is not None
+        return Calendar(valid, issued, self._step, self._ends, not is_said, self._doubts)
 
     def _is_issue_alone(self) -> bool:
         return len(self._columns.dates) == 1 and self._columns.is_issue(self._columns.dates[0])
@@ -151,6 +154,7 @@ class CalendarReader:
             wall=days.wall + clock.wall,
             offset=np.where(np.isnan(clock.offset), days.offset, clock.offset),
             marked=clock.marked,
+            is_interval=clock.is_interval,
             is_local=days.is_local or clock.is_local,
         )
 
@@ -172,7 +176,8 @@ class CalendarReader:
 
     def _closes_days(self, column: int) -> bool:
         cells = self._table.columns[column]
-        return not isinstance(cells, np.ndarray) and bool(re.search("[ T]24:00", "".join(cells)))
+        text = "" if isinstance(cells, np.ndarray) else "".join(cells)
+        return " 24:00" in text or "T24:00" in text
 
     def _counts_periods_of_days(self) -> bool:
         period = self._columns.counters.get("period")

@@ -7,6 +7,7 @@ from itertools import islice, repeat
 
 from opfcore.errors import InputError, Source
 from opfcore.files.header import TITLE_ROWS, Header, Heading, Row, find_header
+from opfcore.files.numbers import is_number
 
 # With one column there is no separator to find, and a comma is then a decimal comma.
 _SEPARATORS = "\t,;| "
@@ -62,7 +63,7 @@ def read_rows(text: str, separator: str, source: Source, skip: int) -> Iterator[
 
 
 def plain_columns(text: str, separator: str, header: Header) -> list[list[str]] | None:
-    """The quick, usual case: each line is full, begins with a digit, and needs no trimming."""
+    """The quick, usual case: each line is a full row of data, and needs no trimming."""
     lines = text.rstrip("\n").split("\n")[header.line :]
     width, flat = len(header.cells), separator.join(lines)
     awkward = {'"', "\t", "\v", "\f", "\x1c", "\x1d", "\x1e", "\x1f"} - {separator}
@@ -72,9 +73,11 @@ def plain_columns(text: str, separator: str, header: Header) -> list[list[str]] 
         or any(mark in flat for mark in (*awkward, f" {separator}", f"{separator} "))
         or flat.endswith(" ")
         or set(map(str.count, lines, repeat(separator))) != {width - 1}
-        or not all(line[:1].isdigit() for line in lines)
-        or header.cells[0][:1].isdigit()
+        or not any(map(is_number, lines[0].split(separator)))
     ):
         return None
     cells = flat.split(separator)
+    firsts = set(cells[::width])
+    if header.cells[0] in firsts or not all(cell[:1].isalnum() for cell in firsts):
+        return None
     return [cells[column::width] for column in range(width)]

@@ -34,13 +34,15 @@ class TableFile(Section):
     """A table, and how to read it. A file's name alone stands for `{file: name}`."""
 
     file: _File
-    """CSV, Parquet or a workbook."""
+    """CSV, Parquet or a workbook, or a zip or gzip archive of them."""
     sheet: _Text | None = None
     """The sheet of a workbook. Default: the only one with the expected columns."""
     columns: dict[str, _Text] = Field(default={})
     """New names for columns, as `heading: name`. `ignore` leaves a column out."""
     where: dict[str, _Text] = Field(default={})
     """Read only the rows that have these values, as `heading: value`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark in numbers such as 1,234. Default: as the other numbers show."""
 
 
 class TimedFile(TableFile):

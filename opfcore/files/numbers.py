@@ -24,7 +24,7 @@ _PLAIN = {
     for mark, grouping in _GROUPING.items()
 }
 
-_SIMPLE = {mark: re.compile(rf"[-+0-9eE{mark}\n]*") for mark in MARKS}
+_SIMPLE = {mark: str.maketrans("", "", f"-+0123456789eE{mark}") for mark in MARKS}
 # A mark cannot group thousands unless just three digits follow it, and more than a zero leads.
 _DECIMAL = {
     mark: re.compile(rf"[{mark}](?![0-9]{{3}}(?![0-9]))|(?<![0-9])0[{mark}]") for mark in MARKS
@@ -47,14 +47,14 @@ def read_simple(columns: Sequence[Sequence[str]], *, point_is_usual: bool) -> Fl
     is_clear = (point_is_usual and mark == ".") or not any(mark in text for text in texts)
     if not (is_clear or any(map(_DECIMAL[mark].search, texts))):
         return None
-    if not all(map(_SIMPLE[mark].fullmatch, texts)):
-        return None
+    for text, cells in zip(texts, columns, strict=True):
+        if text.translate(_SIMPLE[mark]) != "\n" * (len(cells) - 1):
+            return None
     try:
-        rows = [np.array(text.replace(",", ".").split("\n"), float) for text in texts]
+        spelt = columns if mark == "." else (text.replace(",", ".").split("\n") for text in texts)
+        return np.column_stack([np.fromiter(map(float, cells), float) for cells in spelt])
     except ValueError:
         return None
-    is_whole = all(len(row) == len(cells) for row, cells in zip(rows, columns, strict=True))
-    return np.column_stack(rows) if is_whole else None
 
 
 def is_number(text: str) -> bool:

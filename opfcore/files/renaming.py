@@ -42,6 +42,7 @@ def as_laid_out(table: Table, layout: TableFile) -> Table:
         columns=[table.columns[column] for column in kept],
         written=[table.header[column] for column in kept],
         renamed=labels,
+        decimal=layout.decimal,
     )
 
 

@@ -12,6 +12,7 @@ from opfcore.files.clock_changes import may_change
 from opfcore.files.gaps import mended
 from opfcore.files.labels import Names, warn_unused
 from opfcore.files.layout import SeriesFile
+from opfcore.files.reshaping import reshaped
 from opfcore.files.series import HOUR, Series, Starts
 from opfcore.files.stamps import UNCLEAR_DATES
 from opfcore.files.table import MAX_CELLS
@@ -42,7 +43,7 @@ def read_series(
 
     The `role` picks the columns of a table that has both. `capacity_mw` is by name.
     """
-    table = parse_table(content, source, timed_heading(names), layout)
+    table = reshaped(parse_table(content, source, timed_heading(names), layout), names)
     found = find_columns(table, names, role)
     if names is not None and not found.positions:
         has = listed(map(quoted, found.unknown_sites or table.header))
@@ -58,7 +59,10 @@ def read_series(
     warn_unused(table, found.unused)
     warn_unknown_sites(found)
     starts, values = _first_passes(timed)
-    lengths = _lengths(starts, timed.times.step or HOUR)
+    step = timed.times.step or HOUR
+    if layout.step_minutes is None:
+        starts, values, step = _without_spare_rows(starts, values, step)
+    lengths = _lengths(starts, step)
     values = _in_mw(values, lengths, timed, layout, capacity_mw)
     step, longest = int(np.gcd.reduce(lengths)), int(lengths.max())
     if np.ptp(starts) // step * values.shape[1] > MAX_CELLS:
@@ -92,6 +96,16 @@ def _first_passes(timed: TimedValues) -> tuple[Ints, Floats]:
         )
         warn(timed.table.source, timed.table.place(int(timed.rows[time])), cause)
     return seconds[~again].round().astype(np.int64), timed.values[~again]
+
+
+def _without_spare_rows(starts: Ints, values: Floats, step: int) -> tuple[Ints, Floats, int]:
+    """Half-hourly values may share a table with those of quarter hours."""
+    known = ~np.isnan(values).all(axis=1)
+    distances = np.diff(starts[known])
+    own = int(np.gcd.reduce(distances))
+    if len(distances) < _RUN or not step < own <= HOUR or (starts[known] % own).any():
+        return starts, values, step
+    return starts[starts % own == 0], values[starts % own == 0], own
 
 
 def _in_mw(

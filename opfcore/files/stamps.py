@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache
+from itertools import takewhile
 
 import numpy as np
 
@@ -89,6 +90,13 @@ def read_stamps(table: Table, column: int, day_first: bool | None = None) -> Sta
     values = table.columns[column]
     if isinstance(values, np.ndarray) and values.dtype.kind == "M" and not np.isnat(values).any():
         return Stamps.plain(values.astype("datetime64[s]").astype(float))
+    firsts, index = table.distinct(column)
+    stamps = _from_cells(firsts, column, day_first)
+    wall, offset, marked = stamps.wall[index], stamps.offset[index], stamps.marked[index]
+    return replace(stamps, wall=wall, offset=offset, marked=marked)
+
+
+def _from_cells(table: Table, column: int, day_first: bool | None) -> Stamps:
     cells = table.cells(column)
     if is_numeric_date(cells[0]):
         return _from_numbers(table, column)
@@ -154,15 +162,7 @@ _Parsed = tuple[float, float, bool, bool]  # wall, offset, marked, is_local
 
 def _parse_all(cells: Sequence[str], day_first: bool) -> Floats:
     """(row, part) up to the first cell that is no time."""
-    known: dict[str, _Parsed | None] = {}
-    rows = []
-    for cell in cells:
-        if cell not in known:
-            known[cell] = _parse(cell, day_first)
-        if (row := known[cell]) is None:
-            break
-        rows.append(row)
-    return np.array(rows, float)
+    return np.array(list(takewhile(bool, (_parse(cell, day_first) for cell in cells))), float)
 
 
 def _parse(cell: str, day_first: bool) -> _Parsed | None:

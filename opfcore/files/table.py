@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,10 @@ class Table:
     source: Source | None
     header: Sequence[str]
     columns: Sequence[Column]
-    lines: Sequence[int]  # of each row in its file
+    lines: Sequence[int | str]  # of each row in its file
     line_word: str = "line"
     point_is_usual: bool = True  # so that 1.234 needs no other number to show what it means
+    decimal: str | None = None  # the mark, where the study states it
     guessed: bool = False  # the encoding
     written: Sequence[str] = ()  # the header in the file, where the study renames columns
     renamed: Mapping[str, str] = field(default_factory=dict)  # labels in cells, likewise
@@ -46,6 +48,7 @@ class Table:
         return (self.written or self.header)[column]
 
     def rows(self, kept: Ints) -> "Table":
+        """Those at the rising positions `kept`, which may repeat if all are there."""
         if len(kept) == len(self):
             return self
         rows = kept.tolist()
@@ -54,6 +57,10 @@ class Table:
             for column in self.columns
         ]
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
+
+    def row(self, row: int) -> list[str]:
+        one = self.rows(np.array([row]))
+        return [one.cells(column)[0] for column in range(len(self.header))]
 
     def place(self, row: int | None, column: int | None = None) -> str:
         parts = [] if row is None else [f"{self.line_word} {self.lines[row]}"]
@@ -71,12 +78,19 @@ class Table:
 
     def cells(self, column: int, count: int | None = None) -> Sequence[str]:
         """As text; with `count`, only the first ones."""
-        values = self.columns[column][:count]
-        if isinstance(values, np.ndarray) and values.dtype.kind == "M":
+        values = self.columns[column] if count is None else self.columns[column][:count]
+        if not isinstance(values, np.ndarray):
+            return values
+        if values.dtype.kind == "M":
             return ["" if text == "NaT" else text for text in np.datetime_as_string(values, "s")]
-        if isinstance(values, np.ndarray):
-            return ["" if value != value else str(value).removesuffix(".0") for value in values]
-        return values
+        return ["" if value != value else str(value).removesuffix(".0") for value in values]
+
+    def distinct(self, column: int) -> tuple["Table", Ints]:
+        """The first row with each value of a column, and (row,) which of these each row is like."""
+        cells, firsts = self.cells(column), dict[str, int]()
+        first = np.fromiter(map(firsts.setdefault, cells, range(len(self))), np.int64, len(self))
+        rows = np.fromiter(firsts.values(), np.int64)
+        return self.rows(rows), np.searchsorted(rows, first)
 
     def texts(self, column: int) -> list[str]:
         texts = [tidy(cell) for cell in self.cells(column)]
@@ -91,7 +105,11 @@ class Table:
 
     def measurements(self, columns: Sequence[int], words: Mapping[str, str]) -> Floats:
         """(row, column) numbers, with NaN in the gaps. `words` stand for numbers."""
-        meanings = dict.fromkeys(GAPS, "") | dict(words)
+        meanings = {
+            spelling: meaning
+            for word, meaning in (dict.fromkeys([*GAPS, "NaN"], "") | dict(words)).items()
+            for spelling in (word, word.upper(), word.title(), word.capitalize())
+        }
         spelt = list(self.columns)
         gaps = np.zeros((len(self), len(columns)), bool)
         for index, column in enumerate(columns):
@@ -101,12 +119,11 @@ class Table:
                     gaps[:, index] = np.isnan(cells)
                     spelt[column] = np.where(gaps[:, index], 0.0, cells)
                 continue
-            found = {
-                cell: meanings[cell.lower()] for cell in set(cells) if cell.lower() in meanings
-            }
-            if found:
-                gaps[:, index] = [found.get(cell) == "" for cell in cells]
-                spelt[column] = [found.get(cell, cell) or "0" for cell in cells]
+            if rows := list(compress(range(len(self)), map(meanings.__contains__, cells))):
+                spelt[column] = cells = list(cells)
+                gaps[rows, index] = [not meanings[cells[row]] for row in rows]
+                for row in rows:
+                    cells[row] = meanings[cells[row]] or "0"
         return np.where(gaps, np.nan, replace(self, columns=spelt).numbers(columns))
 
     def numbers(
@@ -136,12 +153,10 @@ class Table:
         typed = [item for item in chosen if isinstance(item, np.ndarray) and item.dtype.kind == "f"]
         if len(typed) == len(chosen):
             return np.array(typed).reshape(len(typed), len(self)).T
-        cells = [self.cells(column) for column in columns]
-        if (
-            not typed
-            and (quick := read_simple(cells, point_is_usual=self.point_is_usual)) is not None
-        ):
-            return quick
+        if not typed and not self.decimal:
+            cells = [self.cells(column) for column in columns]
+            if (quick := read_simple(cells, point_is_usual=self.point_is_usual)) is not None:
+                return quick
         readings = np.empty((len(MARKS), len(self), len(columns)))
         for index, column in enumerate(columns):
             readings[:, :, index] = self._readings(column)
@@ -162,9 +177,9 @@ class Table:
         no_point, no_comma = np.isnan(readings)
         unclear = ~no_point & ~no_comma & (point != comma)
         shows_point, shows_comma = (no_comma & ~no_point).any(), (no_point & ~no_comma).any()
-        if shows_comma and not shows_point:
+        if self.decimal == "," or (shows_comma and not shows_point and not self.decimal):
             return np.where(no_comma, point, comma)
-        if shows_comma or not shows_point:
+        if (shows_comma or not shows_point) and not self.decimal:
             if self.point_is_usual and not shows_comma:
                 unclear &= np.abs(point) > np.abs(comma)
             for row, index in np.argwhere(unclear)[:1].tolist():
@@ -173,7 +188,8 @@ class Table:
                     row,
                     columns[index],
                     f"{cell} could be {point[row, index]:g} or {comma[row, index]:g}; "
-                    "write it with no thousands separator, or with one more decimal",
+                    "write it with no thousands separator or with one more decimal, "
+                    "or give the decimal mark in the study, as {file: ..., decimal: ','}",
                 )
         return np.where(no_point, comma, point)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from opfcore.errors import InputError, Source
+from opfcore.files.archive import unpacked
 from opfcore.files.delimited import find_separator, plain_columns, read_rows
 from opfcore.files.header import Header, Heading, Row, find_header
 from opfcore.files.layout import TableFile
@@ -27,15 +28,37 @@ def parse_table(
 ) -> Table:
     heading = heading if layout is None else widened(heading, layout)
     sheet = None if layout is None else layout.sheet
-    if is_workbook(data):
-        table = _from_workbook(data, source, heading, sheet)
-    elif sheet is not None:
-        raise InputError(source, None, f"is not a workbook, so it has no sheet {quoted(sheet)}")
-    elif data.startswith(b"PAR1"):
-        table = _from_parquet(data, source)
-    else:
-        table = _from_text(data, source, heading)
+    tables = {
+        name: _from_file(content, f"{source}, {quoted(name)}" if name else source, heading, sheet)
+        for name, content in unpacked(data, source).items()
+    }
+    table = next(iter(tables.values())) if len(tables) == 1 else _stacked(tables, source)
     return table if layout is None else as_laid_out(table, layout)
+
+
+def _from_file(data: bytes, source: Source, heading: Heading, sheet: str | None) -> Table:
+    if is_workbook(data):
+        return _from_workbook(data, source, heading, sheet)
+    if sheet is not None:
+        raise InputError(source, None, f"is not a workbook, so it has no sheet {quoted(sheet)}")
+    if data.startswith(b"PAR1"):
+        return _from_parquet(data, source)
+    return _from_text(data, source, heading)
+
+
+def _stacked(tables: dict[str, Table], source: Source) -> Table:
+    first = next(iter(tables.values()))
+    for name, table in tables.items():
+        if table.header != first.header:
+            cause = f"{quoted(name)} has another header than the first of its files; unpack it"
+            raise InputError(source, None, cause)
+    columns = [
+        [cell for table in tables.values() for cell in table.cells(column)]
+        for column in range(len(first.header))
+    ]
+    lines = [f"{line} of {name}" for name, table in tables.items() for line in table.lines]
+    guessed = any(table.guessed for table in tables.values())
+    return replace(first, source=source, columns=columns, lines=lines, guessed=guessed)
 
 
 def _from_text(data: bytes, source: Source, heading: Heading) -> Table:
@@ -149,5 +172,6 @@ def _column(values: Any) -> Column:
     # Times with a zone become text, which keeps their offsets.
     if values.dtype.kind == "M" and getattr(values.dtype, "tz", None) is None:
         return values.to_numpy("datetime64[ms]")
-    cells = zip(values, values.isna(), strict=True)
-    return ["" if missing else str(value).strip() for value, missing in cells]
+    codes, distinct = (values.map(str) if values.dtype == object else values).factorize()
+    texts = np.array([*(str(value).strip() for value in distinct), ""], object)
+    return texts[np.where(values.isna(), -1, codes)].tolist()

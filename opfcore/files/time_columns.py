@@ -20,7 +20,8 @@ _NAMES = (
 _DATES = {"date", "datetime", "timestamp", "time", "datum", "zeit", "day", "dt", "epoch"}
 _COUNTERS = {
     "lead": {"lead", "leadtime", "horizon"},
-    "period": {"period", "interval", "step", "t", "quarter", "isp", "ptu", "sp", "periodo"},
+    "period": {"period", "periodo", "interval", "step", "t", "quarter", "position"}
+    | {"isp", "ptu", "sp"},
     "minute": {"minute", "min"},
     "hour": {"hour", "hours", "hr", "he", "hourending", "stunde", "heure", "hora", "ora", "time"},
     "day": {"day", "tag"},

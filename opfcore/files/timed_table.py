@@ -143,7 +143,7 @@ def read_values(
     times = _times(clock, layout, role, sites, numbers)
     usable = _by_issue(times, layout, role, table)
     rows, slots = _slots(times, usable)
-    several = len(usable) - len(np.unique(slots[usable] * len(positions) + sites[usable]))
+    several = len(usable) - np.count_nonzero(np.bincount((slots * len(positions) + sites)[usable]))
     if several and not layout.model_fields_set & {"issue", "lead_hours"}:
         cause = f"has several issues for one time: the latest counts, and {several:,} rows do not"
         warn(table.source, None, f"{cause}; {{file: ..., issue: day_ahead}} chooses otherwise")
@@ -152,10 +152,8 @@ def read_values(
         known = usable[~np.isnan(column[usable])]
         name = sites[known] if kept.site is not None else positions.index(position)
         # Rows are in rising order of merit, so the last of each time and name counts.
-        cells = slots[known] * len(positions) + name
-        last = len(cells) - 1 - np.unique(cells[::-1], return_index=True)[1]
-        values.flat[cells[last]] = column[known[last]]
-    return TimedValues(clock, times, rows, positions, values, _one_unit(table, kept.columns))
+        values.put(slots[known] * len(positions) + name, column[known])
+    return TimedValues(clock, times, rows, positions, values, unit_of(table, kept.columns))
 
 
 def _summed(numbers: Floats, positions: list[int]) -> dict[int, Floats]:
@@ -163,14 +161,6 @@ def _summed(numbers: Floats, positions: list[int]) -> dict[int, Floats]:
     for position, column in zip(positions, numbers.T, strict=True):
         sums[position] = sums[position] + column if position in sums else column
     return sums
-
-
-def _one_unit(table: Table, columns: list[int]) -> str | None:
-    units = {unit_of(table, column) for column in columns}
-    if len({unit or "mw" for unit in units}) > 1:
-        has = listed(sorted(unit or "none" for unit in units))
-        raise table.error(None, None, f"its columns have different units ({has}); use a file each")
-    return next(iter(units - {None}), None)
 
 
 def _times(
@@ -216,8 +206,8 @@ def _unique(times: Times, clock: TimeColumns, sites: Ints) -> Times:
 
 
 def _label(clock: TimeColumns, row: int) -> str:
-    one = clock.table.rows(np.array([row]))
-    return " ".join(one.cells(column)[0] for column in sorted(clock.all)) or f"of row {row + 1}"
+    cells = clock.table.row(row)
+    return " ".join(cells[column] for column in sorted(clock.all)) or f"of row {row + 1}"
 
 
 def _by_issue(times: Times, layout: TimedFile, role: Role | None, table: Table) -> Ints:

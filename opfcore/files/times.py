@@ -1,6 +1,6 @@
 """The time of each row of a table: the start of its step, in UTC where the zone is known."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,8 +10,14 @@ from opfcore.files.clock_changes import may_change, offsets, second_pass
 from opfcore.files.layout import TimedFile
 from opfcore.files.numbers import is_number
 from opfcore.files.series import DAY, HOUR, Clock
-from opfcore.files.stamps import read_stamps
+from opfcore.files.stamps import Stamps, read_stamps
 from opfcore.files.time_columns import TimeColumns
+
+_ENDS_OR_STARTS = (
+    "its times run from one step after midnight to midnight, and are read as starts; "
+    "if they are ends, give {file: ..., stamps: end}"
+)
+_SOME_OFFSETS = "only some of its times have an offset; the others are read as UTC"
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,18 @@ def calendar_times(columns: TimeColumns, layout: TimedFile, sites: Ints) -> Time
     """`sites` tells apart the rows of a long table that share a time."""
     calendar = CalendarReader(columns, layout).read()
     valid, issued = calendar.valid, calendar.issued
+    doubts, is_stated = list(calendar.doubts), ~np.isnan(valid.offset)
+    if layout.timezone is None and np.nan_to_num(valid.offset).any() and not is_stated.all():
+        nights = may_change(valid.wall, back=True) | may_change(valid.wall, back=False)
+        if nights[is_stated].all():  # the zone is named only where the clock leaves it open
+            is_winter = valid.offset == np.nanmin(valid.offset)
+            valid = replace(Stamps.plain(valid.wall), marked=is_winter, is_local=True)
+        else:
+            doubts.append(_SOME_OFFSETS)
     step = calendar.step or usual_step(valid.utc)
+    span = valid.wall.min() % DAY, valid.wall.max() % DAY
+    if calendar.may_be_ends and span == (step, 0) and not is_stated.any():
+        doubts.append(_ENDS_OR_STARTS)
     wall = valid.wall - step * calendar.ends
     groups = sites
     if issued is not None:
@@ -64,9 +81,7 @@ def calendar_times(columns: TimeColumns, layout: TimedFile, sites: Ints) -> Time
     if np.isnan(offset).all():
         clock = "local" if valid.is_local else "unstated"
     lead, day_ahead = _leads(calendar, wall, np.nan_to_num(offset))
-    return Times(
-        seconds[:, None], step, clock, lead, day_ahead, skipped, valid.is_guess, calendar.doubts
-    )
+    return Times(seconds[:, None], step, clock, lead, day_ahead, skipped, valid.is_guess, doubts)
 
 
 def _repeats(wall: Floats, possible: Bools, groups: Ints) -> Bools:

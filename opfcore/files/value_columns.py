@@ -16,8 +16,9 @@ from opfcore.files.time_columns import words
 Role = Literal["forecast", "actual", "error"]
 
 _ROLES = {
-    "forecast": r"forecast(?:s|ed)?|fcst|fc|day[ _-]?ahead|predict(?:ed|ion)|prognose",
-    "actual": r"actuals?|measured|metered|observed|reali[sz]ed|real[ _-]?time|outturn|ist",
+    "forecast": r"forecast(?:s|ed)?|fcst|fc|day[ _-]?ahead|predict(?:ed|ion)|prognos\w+|prévision",
+    "actual": r"actuals?|measured|metered|observed|reali[sz]ed|real[ _-]?time|outturn|ist"
+    r"|tatsächlich|realisiert\w*",
     "error": r"errors?|err|residuals?|deviation",
 }
 _ROLE = {
@@ -42,10 +43,15 @@ class ValueColumns:
     others: tuple[int, ...] = ()  # that are of another role, and so no surprise
 
 
-def unit_of(table: Table, column: int) -> str | None:
-    """In lower case, from the heading or from a column of units."""
-    if match := _UNIT.search(table.heading(column)):
-        return (match[1] or match[2]).lower().replace(".", "")
+def unit_of(table: Table, columns: list[int]) -> str | None:
+    """In lower case, from the headings or from a column of units."""
+    found = [_UNIT.search(table.heading(column)) for column in columns]
+    units = {(match[1] or match[2]).lower().replace(".", "") if match else "" for match in found}
+    if len({unit or "mw" for unit in units}) > 1:
+        has = listed(sorted(unit or "none" for unit in units))
+        raise table.error(None, None, f"its columns have different units ({has}); use a file each")
+    if any(units):
+        return max(units)
     for other, heading in enumerate(table.header):
         is_unit = squeezed(heading) in ("unit", "units", "uom")
         if is_unit and (match := _UNIT.fullmatch(table.first(other))):
@@ -115,14 +121,10 @@ def site_column(table: Table, names: Names, free: list[int]) -> int | None:
 
 def sites_of(table: Table, column: int, names: Names) -> tuple[Ints, list[str]]:
     """(row,) index into the names, or -1; and the labels that are no name."""
-    cells = table.cells(column)
-    firsts = {cell: row for row, cell in reversed(list(enumerate(cells)))}
-    rows = np.array(sorted(firsts.values()))
-    labels = dict(zip((cells[row] for row in rows), table.rows(rows).texts(column), strict=True))
-    found = {cell: names.index(label) for cell, label in labels.items()}
-    known = {cell: -1 if position is None else position for cell, position in found.items()}
-    unknown = [label for cell, label in labels.items() if known[cell] < 0 and label != "ignore"]
-    return np.array([known[cell] for cell in cells], np.int64), unknown
+    firsts, index = table.distinct(column)
+    found = [(label, names.index(label)) for label in firsts.texts(column)]
+    unknown = [label for label, position in found if position is None and label != "ignore"]
+    return np.array([-1 if position is None else position for _, position in found])[index], unknown
 
 
 def one_value(table: Table, free: list[int], role: Role | None, *, sure: bool) -> list[int]:
@@ -137,7 +139,7 @@ def one_value(table: Table, free: list[int], role: Role | None, *, sure: bool) -
     of_role = [column for column in numeric if role and role_of(table.header[column]) == role]
     if not sure:
         return of_role if len(of_role) == 1 else []
-    plain = [column for column in numeric if role != "error" or not role_of(table.header[column])]
+    plain = [column for column in numeric if not (role and role_of(table.header[column]))]
     usual = [column for column in plain if set(words(table.header[column])) <= _VALUES | {"total"}]
     for choice in (of_role, usual, plain):
         if len(choice) == 1:

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, time, timedelta
 
 from opfcore.errors import InputError, Source
@@ -40,7 +40,7 @@ def read_sheets(data: bytes, source: Source, sheet: str | None) -> dict[str, lis
         }
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
         cause = f"is a workbook or a zip archive that cannot be read ({error})"
-        advice = "unpack an archive, and save a workbook again without a password"
+        advice = "download it again, or save it without a password"
         raise InputError(source, None, f"{cause}; {advice}") from None
 
 
@@ -58,7 +58,7 @@ def _check_size(data: bytes, source: Source) -> None:
                 raise InputError(source, None, f"{cause}, past the limit of {MAX_CELLS:,} cells")
 
 
-def _rows(grid: list[list[object]]) -> Iterator[Row]:
+def _rows(grid: Sequence[Sequence[object]]) -> Iterator[Row]:
     for number, row in enumerate(grid, 1):
         cells = [_text(value) for value in row]
         while cells and not cells[-1]:

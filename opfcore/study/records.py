@@ -9,6 +9,7 @@ from opfcore.errors import warn
 from opfcore.files.gaps import mended
 from opfcore.files.labels import BusNumbers, Names, bus_number, warn_unused
 from opfcore.files.layout import RecordFile
+from opfcore.files.reshaping import reshaped
 from opfcore.files.series import Series
 from opfcore.files.table import Table
 from opfcore.files.text import listed, quoted
@@ -57,6 +58,7 @@ def read_record(
     Forecasts and capacities are by name, as their files have them.
     """
     layout = layout or RecordFile(file=str(table.source))
+    table = reshaped(table, names)
     found = _find(table, names, shared_with)
     sources = [name for name in found.positions if studied[name]]
     missing = [names.names[name] for name in np.setdiff1d(wanted, found.positions).tolist()]
@@ -225,7 +227,7 @@ def _averaged(load: Record, wind: Record, step: int) -> tuple[Record, Record]:
     own, starts = (one.timed.stamps[one.times, 0].astype("datetime64[s]") for one in (fine, coarse))
     series = Series("", own, fine.timed.times.step or step, np.array(fine.sources), fine.errors_mw)
     means = series.at(starts, step)
-    kept = ~np.isnan(means).any(axis=1)
+    kept = ~np.isnan(means.sum(axis=1))
     warn(fine.table.source, None, f"is averaged over the longer steps of {coarse.table.source}")
     times = fine.times[np.searchsorted(own, starts[kept], "right") - 1]
     averaged, rest = replace(fine, times=times, errors_mw=means[kept]), _kept(coarse, kept, fine)

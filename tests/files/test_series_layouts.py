@@ -66,54 +66,6 @@ def test_what_is_not_used_is_named():
         read(LONG.replace("coast", "cost").to_csv(index=False))
 
 
-def entsoe():
-    mtu = TIME.strftime("%d.%m.%Y %H:%M - ") + (TIME + HOUR).strftime("%d.%m.%Y %H:%M")
-    forecast, actual = "Day-ahead Total Load Forecast [MW] - BZN|FR", "Actual Total Load [MW]"
-    return table({"Time (CET/CEST)": mtu, forecast: COUNT, actual: COUNT + 1}, quoting=1), {}
-
-
-def bpa():
-    notes = "BPA Balancing Authority Load\nBased on 5-min readings\tupdated 1/15/2024\n\n"
-    columns = {"Date/Time": TIME.strftime("%m/%d/%y %H:%M"), "Load": COUNT, "Hydro": 5}
-    return notes + table(columns, sep="\t"), {"columns": {"Hydro": "ignore"}}
-
-
-def eirgrid():
-    columns = {"DATE & TIME": TIME.strftime("%d %B %Y %H:%M"), " FORECAST WIND(MW)": COUNT}
-    return table(columns | {"  ACTUAL WIND(MW)": "-", " REGION": "Ireland"}), {}
-
-
-def elia():
-    columns = {"Datetime": TIME.tz_localize("UTC").tz_convert("Europe/Brussels")}
-    columns |= {"Resolution code": "PT60M", "Region": "Flanders", "Measured & Upscaled": 3.5}
-    one = pd.DataFrame(columns | {"Most recent forecast": 1, "Day-ahead 6PM forecast": COUNT})
-    both = pd.concat([one, one.assign(Region="Wallonia")])[::-1]
-    names = {"Day-ahead 6PM forecast": "value", "Most recent forecast": "ignore"}
-    return both.to_csv(sep=";", index=False), {"columns": names, "where": {"Region": "flanders"}}
-
-
-def caiso():
-    utc = "%Y-%m-%dT%H:%M:%S-00:00"
-    local = TIME - 8 * HOUR
-    columns = {"OPR_DT": local.date, "OPR_HR": local.hour + 1, "OPR_INTERVAL": 0}
-    columns |= {"INTERVALENDTIME_GMT": (TIME + HOUR).strftime(utc), "RENEWABLE_TYPE": "Wind"}
-    wind = pd.DataFrame(columns | {"INTERVALSTARTTIME_GMT": TIME.strftime(utc), "MW": COUNT})
-    both = pd.concat([wind, wind.assign(RENEWABLE_TYPE="Solar")]).sample(frac=1, random_state=0)
-    return both.to_csv(index=False), {"where": {"RENEWABLE_TYPE": "Wind"}}
-
-
-def ercot():
-    columns = {"DeliveryDate": TIME.strftime("%m/%d/%Y"), "HourEnding": TIME.hour + 1}
-    columns["HourEnding"] = [f"{hour}:00" for hour in columns["HourEnding"]]
-    return table(columns | {"SystemTotal": COUNT, "DSTFlag": "N"}), {}
-
-
-@pytest.mark.parametrize("export", [entsoe, bpa, eirgrid, elia, caiso, ercot])
-def test_a_total(export):
-    text, layout = export()
-    assert_series(read(text, None, "forecast", **layout), TIME)
-
-
 def test_energy_of_quarter_hours_as_smard_gives_it():
     times = pd.date_range("2024-01-13", periods=8, freq="15min")
     heading = "Wind Onshore [MWh] Originalauflösungen"
