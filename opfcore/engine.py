@@ -85,12 +85,15 @@ class Engine:
 
     def _unsolved(self, error: NoSolution, seconds: float) -> Outcome:
         figures, arrays = {"solve_seconds": seconds, "lowest_risk": error.lowest_risk}, {}
+        reason = error.reason
         if error.safest is not None:
             judged = self._judged(error.safest, 0.0)
             figures["safest_cost"] = judged.figures["expected_cost"]
             figures["safest_violation_probability"] = judged.figures["line_violation_probability"]
             arrays = {f"safest_{name}": judged.arrays[name] for name in (*DECISIONS, *BY_LINE)}
-        return self._with_security(Outcome(error.status, error.reason, "", figures, arrays))
+            if share := judged.figures.get("nonconvergence_probability"):
+                reason += f". The AC power flow does not converge in {share:.2%} of the scenarios"
+        return self._with_security(Outcome(error.status, reason, "", figures, arrays))
 
     def _with_security(self, outcome: Outcome) -> Outcome:
         if self.case.outages is None:

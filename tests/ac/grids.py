@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from opfcore.ac.injections import conditions_of
 from opfcore.case.dispatch import Dispatch
 from opfcore.study import study_from_mapping
+from opfcore.uncertainty.streams import Purpose, Stream
 from tests.grid.tables import as_text
 
 pytest.importorskip("lightsim2grid")
@@ -74,3 +76,36 @@ def saturating_dispatch(case, seed=0):
         low, high = (middle, high) if p0.sum() < case.demand_mw else (low, middle)
     alpha = random.dirichlet(np.ones(len(units))) * (span > 0)
     return Dispatch(p0, np.zeros(len(p0)), np.zeros(len(p0)), alpha / alpha.sum())
+
+
+def congested_study(folder, **sections):
+    """The 30-bus case with wind, in which limits bind and reactive power takes much of them."""
+    tables = tables_of("case30")
+    tables["branch"][:, 5] *= 1.15
+    tables["branch"][[0, 9], 5] = 17, 45
+    usual = {
+        "load": {"std": 0.05},
+        "wind": {"farms": FARMS, "std": 0.15},
+        "scenarios": {"training": 100, "evaluation": 4000, "ac": 2000},
+        "solver": {"effort": 0.3},
+    }
+    return tables, write_study(folder, tables, **usual | sections)
+
+
+def dispatch_of(point):
+    return Dispatch(*(point[name].values for name in ("p0", "reserve_up", "reserve_down", "alpha")))
+
+
+def scenarios(case, count, purpose=Purpose.EVALUATION, seed=0):
+    return next(conditions_of(case, Stream(purpose, count, seed)))
+
+
+def plain_of(tables, case, dispatch):
+    from benchmarks.plain_ac import PlainAc
+
+    farms = case.network.bus_number[case.farms.bus].tolist()
+    return PlainAc(tables, farms, dispatch.p0, dispatch.alpha, case.ac.reactive_limits)
+
+
+def plain_flows(plain, conditions):
+    return [plain.solve(*given) for given in zip(*(array.T for array in conditions), strict=True)]

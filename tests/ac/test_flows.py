@@ -7,29 +7,28 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from opfcore.ac.injections import conditions_of, outputs_mw
+from opfcore.ac.injections import outputs_mw
 from opfcore.ac.response import Response
 from opfcore.case.dispatch import Dispatch
 from opfcore.recourse import policy
-from opfcore.uncertainty.streams import Purpose, Stream
+from opfcore.uncertainty.streams import Purpose
 from tests.ac import grids
-from tests.ac.grids import FARMS, awkward_tables, case_of, pypower, saturating_dispatch, write_study
+from tests.ac.grids import (
+    FARMS,
+    awkward_tables,
+    case_of,
+    plain_of,
+    pypower,
+    saturating_dispatch,
+    scenarios,
+    write_study,
+)
 
-
-def scenarios(case, count):
-    return next(conditions_of(case, Stream(Purpose.SEARCH, count, 0)))
-
-
-def plain_of(tables, case, dispatch):
-    from benchmarks.plain_ac import PlainAc
-
-    farms = case.network.bus_number[case.farms.bus].tolist()
-    return PlainAc(tables, farms, dispatch.p0, dispatch.alpha, case.ac.reactive_limits)
+pytestmark = pytest.mark.filterwarnings("ignore::opfcore.errors.InputWarning")
 
 
 def assert_agrees(flows, plain, conditions):
-    for scenario, given_ in enumerate(zip(*(array.T for array in conditions), strict=True)):
-        expected = plain.solve(*given_)
+    for scenario, expected in enumerate(grids.plain_flows(plain, conditions)):
         assert np.abs(flows.from_mva[:, scenario] - expected.from_mva).max() < 1e-4
         assert np.abs(flows.to_mva[:, scenario] - expected.to_mva).max() < 1e-4
         assert np.abs(np.abs(flows.voltage_pu[:, scenario]) - abs(expected.voltage)).max() < 1e-6
@@ -42,7 +41,7 @@ def test_scenarios_agree_with_the_plain_formulation(tmp_path_factory, limits, se
     tables, network = awkward_tables(seed), {"reactive_limits": limits}
     sections = {"network": network, "load": {"std": 0.1}, "wind": {"farms": FARMS, "std": 0.3}}
     case = case_of(write_study(tmp_path_factory.mktemp("ac"), tables, **sections))
-    dispatch, conditions = saturating_dispatch(case, seed), scenarios(case, 5)
+    dispatch, conditions = saturating_dispatch(case, seed), scenarios(case, 5, Purpose.SEARCH)
     response = Response(case, dispatch)
     flows = response.flows(conditions)
     assert_agrees(flows, plain_of(tables, case, dispatch), conditions)
@@ -78,7 +77,7 @@ def test_demand_that_the_units_cannot_meet_is_shed(tmp_path):
     tables = awkward_tables(0)
     tables["gen"][:, 8] = 24.5
     case = case_of(write_study(tmp_path, tables, load={"std": 0.1}))
-    dispatch, conditions = saturating_dispatch(case), scenarios(case, 8)
+    dispatch, conditions = saturating_dispatch(case), scenarios(case, 8, Purpose.SEARCH)
     flows = Response(case, dispatch).flows(conditions)
     needed = case.demand_mw + conditions.load_error_mw.sum(axis=0) + flows.balance_mw
     assert 0 < np.count_nonzero(needed > case.units.max_mw.sum()) < 8
