@@ -32,7 +32,7 @@ def test_pypsa():
     ends = {"bus0": "east", "bus1": "low"}
     n.add("Transformer", "T", **ends, x=0.1, r=0.01, s_nom=50, tap_ratio=1.05, model="pi")
     n.add("Load", "mill", bus="low", p_set=20, q_set=5)
-    n.add("ShuntImpedance", "coil", bus="east", b=-2e-4, g=1e-5)
+    n.add("ShuntImpedance", "coil", bus="east", b=-2e-4)
     point, flows = solved_in_ac(n, HOURS[0])
     opfcore.apply_dispatch(n, point)
     n.pf(HOURS[:1], x_tol=1e-9)
