@@ -211,7 +211,7 @@ def _with_series(plants: Plants, wind: WindSettings, inputs: CaseInputs) -> Plan
 
     def read(key: str) -> Series | None:
         source = getattr(wind, key) if farms.name else None
-        series = series_of(source, ("wind", key), plants.labels, inputs)
+        series = series_of(source, ("wind", key), plants.labels, inputs, farms.capacity_mw)
         return series and inputs.once(
             ("within", id(series), farms.capacity_mw.tobytes()),
             lambda: within_capacity(

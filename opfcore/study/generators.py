@@ -44,7 +44,7 @@ def read_fleet(
     is_farm = ~in_service & [plants.labels.fits(label) for label in every.label]
     is_farm[plants.replaced] = True
 
-    max_mw = series_of(settings.max_mw, ("generators", "max_mw"), labels, inputs)
+    max_mw = series_of(settings.max_mw, ("generators", "max_mw"), labels, inputs, every.max_mw)
     if max_mw is not None:
         if len(farms := max_mw.positions[is_farm[max_mw.positions]]):
             which = listed(quoted(every.label[unit]) for unit in farms)

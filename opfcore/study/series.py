@@ -22,7 +22,11 @@ _ROLES: dict[str, Literal["forecast", "actual"]] = {"forecast": "forecast", "act
 
 
 def series_of(
-    source: SeriesSource | None, keys: tuple[str, str], names: Names | None, inputs: CaseInputs
+    source: SeriesSource | None,
+    keys: tuple[str, str],
+    names: Names | None,
+    inputs: CaseInputs,
+    capacity_mw: Floats | None = None,
 ) -> Series | None:
     """The series that is written at `keys`. Without `names` it has a single column."""
     if source is None:
@@ -31,11 +35,16 @@ def series_of(
     role = _ROLES.get(keys[1])
 
     def read() -> Series:
-        parts = [read_series(file.content, file.path, names, how, role) for file, how in files]
+        parts = [
+            read_series(file.content, file.path, names, how, role, capacity_mw)
+            for file, how in files
+        ]
         return join(parts, names.names if names else ("total",))
 
     written = tuple((file.path, layout.model_dump_json()) for file, layout in files)
-    return inputs.once(("series", written, role, names and names.names), read)
+    has_shares = any(how.unit == "share_of_capacity" for _, how in files)
+    sizes = np.asarray(capacity_mw).tobytes() if has_shares else None
+    return inputs.once(("series", written, role, names and names.names, sizes), read)
 
 
 def snapshot_series(network: Network, values: Floats, positions: Ints | None = None) -> Series:
