@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.bench import Bench, markdown
 
-NAMES = ("studies", "paper", "affine", "evaluator", "risk", "scale", "orchestration")
+NAMES = ("studies", "paper", "affine", "evaluator", "risk", "scale", "ac", "orchestration")
 
 
 def main() -> None:

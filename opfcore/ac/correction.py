@@ -16,6 +16,7 @@ from opfcore.models.problem import Problem
 from opfcore.uncertainty.streams import Purpose
 
 _LEAST_LIMIT = 0.01  # of the rating, where reactive power alone would take all of it
+_NAMED = 5  # lines in a message
 _TAIL, _TAIL_RANK = 10, 4  # the mean of the ten highest flows is about the fourth highest
 _TAIL_EFFORT, _FEWEST_SCENARIOS = 0.1, 500  # a share of the affordable flows
 # A correction may be off by this share of a line's headroom, and of the losses.
@@ -52,6 +53,17 @@ def _active_limit(flows: Flows, rating_mva: Floats) -> Floats:
         for end in (flows.from_mva[:, 0], -flows.to_mva[:, 0])
     ]
     return np.maximum(np.minimum(*limits), _LEAST_LIMIT * rating_mva)
+
+
+def about_limits(near: Case) -> str:
+    """For a message that speaks of a corrected case's limits."""
+    limits = near.limits
+    text = "With AC flows, a limit in MW is what reactive power leaves of the rating"
+    spent = limits.limit_mw <= _LEAST_LIMIT * near.network.branches.limit_mw[limits.branch]
+    if not (names := [limits.name[line] for line in np.flatnonzero(spent)]):
+        return text
+    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+    return f"{text}; in the base case it leaves nothing on {', '.join(names[:_NAMED])}{more}"
 
 
 def tail_margin(response: Response, problem: Problem, line_risk: float) -> Floats:

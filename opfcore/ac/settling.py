@@ -7,11 +7,11 @@ from dataclasses import replace
 from functools import partial
 
 from opfcore.ac.calibration import AcCalibration, OnTrust, TooOptimistic, ac_sample
-from opfcore.ac.correction import corrected, distance, halfway, tail_margin
+from opfcore.ac.correction import about_limits, corrected, distance, halfway, tail_margin
 from opfcore.ac.response import Response
 from opfcore.case.case import Case
 from opfcore.models.descent.calibration import Calibration
-from opfcore.models.interface import Model, Solution
+from opfcore.models.interface import Model, NoSolution, Solution
 from opfcore.models.problem import Problem
 from opfcore.recourse.sample import Sample
 
@@ -30,9 +30,13 @@ Solve = Callable[[Problem], Solution]
 def solve(case: Case, start: Problem, model: Model, parameters: dict[str, float]) -> Solution:
     """`start` is the problem of `case` as corrected at its base case."""
     on = partial(model.solve, **parameters)
-    if (target := parameters.get("max_violation")) is not None:
-        return _calibrated(case, start, on, target)
-    _, solution, note = _settled(case, start, on)
+    try:
+        if (target := parameters.get("max_violation")) is not None:
+            return _calibrated(case, start, on, target)
+        _, solution, note = _settled(case, start, on)
+    except NoSolution as error:
+        reason = f"{error.reason}. {about_limits(start.case)}"
+        raise NoSolution(error.status, reason, error.lowest_risk, error.safest) from None
     return _noted(solution, note)
 
 

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 
 SAFEST = "safest_"  # before the names of a dispatch that misses its target
 _ROWS_SHOWN = 5
+_REMARKS = {
+    "line_violation_certified": " (the bound that calibration proved)",
+    "lowest_risk": " (an upper bound on the safest dispatch's risk)",
+}
 
 
 def add_case_arguments(parser: argparse.ArgumentParser) -> None:
@@ -77,7 +81,7 @@ def _scalars(point: "Answer") -> str:
         if isinstance(value := _strict(given), float):
             units = point.units(name)
             figure = f"{value:z.2f}" if units == "$/h" else f"{value:z.6g}"
-            value = figure if units == "1" else f"{figure} {units}"
+            value = figure + _REMARKS.get(name, "") if units == "1" else f"{figure} {units}"
         if value not in (None, ""):
             rows.append([name, printable(str(value))])
     return aligned(rows, "<<")

@@ -88,6 +88,18 @@ def test_corrections_that_do_not_settle_are_reported(tmp_path, monkeypatch):
     assert "the AC corrections still move by" in point["reason"].item()
 
 
+def test_a_line_that_its_own_charging_overloads_is_named(tmp_path):
+    tables = grids.two_buses(20, rating=30, reactance=0.05)
+    tables["branch"][0, 4] = 0.5
+    study = write_study(tmp_path, tables, network=AC, load={"std": 0.05})
+    point = opfcore.solve(study, "det", line_margin=0)
+    assert point["status"] == "infeasible"
+    assert (
+        "reactive power leaves of the rating; in the base case it leaves nothing on l1"
+        in point["reason"].item()
+    )
+
+
 def test_outages_count_by_corrected_flows_and_outage_factors(tmp_path):
     outages = {"branches": ["l2", "l3", "l6"], "rating": 1.3}
     _, study = congested_study(tmp_path, network=AC, outages=outages)
