@@ -17,15 +17,22 @@ FORMAT_VERSION = 2  # of a store with `time`; one without is of version 1
 
 def write_store(tree: "xr.DataTree", path: Source) -> None:
     """Write Zarr 2, consolidated, beside `path` and rename it, so a failure keeps the old store."""
+    from zarr.storage import MemoryStore
+
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     tree = tree.copy()
     has_time = any("time" in group.coords for group in tree.subtree)
     tree.attrs["format_version"] = FORMAT_VERSION if has_time else 1
+    # Zarr's own store of files is three times slower, with a thread's round trip for each look.
+    files: dict[str, Any] = {}
+    tree.to_zarr(MemoryStore(files), zarr_format=2, consolidated=True, mode="w")
     _remove_leftovers(target)
     aside = Path(tempfile.mkdtemp(prefix=f".{target.name}.{os.getpid()}.", dir=target.parent))
     try:
-        tree.to_zarr(aside / "new", zarr_format=2, consolidated=True, mode="w")
+        for name, content in files.items():
+            (aside / "new" / name).parent.mkdir(parents=True, exist_ok=True)
+            (aside / "new" / name).write_bytes(content.to_bytes())
         _flush(aside / "new")
         if target.exists():
             target.rename(aside / "old")

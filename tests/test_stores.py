@@ -37,9 +37,9 @@ def test_a_missing_damaged_or_newer_store_is_refused(tmp_path):
         open_store(store)
     write_store(tree_of(1.0), store)
     metadata = json.loads((store / ".zmetadata").read_text())
-    metadata["metadata"][".zattrs"]["format_version"] = 2
+    metadata["metadata"][".zattrs"]["format_version"] = 3
     (store / ".zmetadata").write_text(json.dumps(metadata))
-    with pytest.raises(InputError, match="version 2 is newer"):
+    with pytest.raises(InputError, match="version 3 is newer"):
         open_store(store)
     (store / ".zmetadata").write_text("{")
     with pytest.raises(InputError, match="damaged"):

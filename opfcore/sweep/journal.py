@@ -33,6 +33,7 @@ class Entry(NamedTuple):
     solver: str
     file: Path
     line: int
+    key: str  # in the record. Format 1 knew a point by another key
 
 
 class Journal:
@@ -66,16 +67,16 @@ class Journal:
             elif self._headings[file] is None and is_new:
                 warn(file, None, "damaged, so its points count as pending")
             for line, (key, status) in enumerate(self._headings[file] or ()):
-                yield key, Entry(status, solver, file, line)
+                yield key, Entry(status, solver, file, line, key)
 
     def outcomes(self, entries: Mapping[str, Entry]) -> Iterator[tuple[str, Outcome]]:
         """File by file. A point whose file has changed since it was listed is left out."""
-        wanted = defaultdict[Path, set[int]](set)
-        for entry in entries.values():
-            wanted[entry.file].add(entry.line)
-        for file, lines in wanted.items():
+        wanted = defaultdict[Path, dict[tuple[int, str], str]](dict)
+        for key, entry in entries.items():
+            wanted[entry.file][entry.line, entry.key] = key
+        for file, keys in wanted.items():
             for line, record in enumerate(_read(file) or ()):
-                if line in lines and (key := heading(record)[0]) in entries:
+                if key := keys.get((line, heading(record)[0]), ""):
                     yield key, decode(record)
 
     def prune(

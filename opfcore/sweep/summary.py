@@ -3,6 +3,7 @@
 import csv
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 
 from opfcore.files.spreadsheet import unescaped
 from opfcore.files.text import listed, quoted
@@ -41,7 +42,7 @@ def summary(plan: Plan) -> Iterator[str]:
     points = plan.tally()
     yield str(points)
     for status in filter(points.by_status.get, _ADVICE):
-        yield next(line for part in plan.parts for line in _unsolved(plan, part, status))
+        yield from islice((x for part in plan.parts for x in _unsolved(plan, part, status)), 1)
         yield f"a run lists all {status} points in {plan.logs / 'solve'}{_ADVICE[status]}"
     if points.earlier:
         yield earlier_points(points)

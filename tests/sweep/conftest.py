@@ -14,7 +14,7 @@ def lab(tmp_path):
 def uninterrupted(tmp_path_factory):
     """The standard study after one `opfcore run` on two workers, and what that printed."""
     lab = Lab(tmp_path_factory.mktemp("uninterrupted"))
-    # One worker is held until the other has solved a point, so that both take part.
+    # One solver is held until the other has solved a point, so that both take part.
     lab.set_faults({"hold": {"gamma_line": 10, "gamma_gen": 1, "replicate": 0}})
     for _ in lab.session():
         process = lab.start("opfcore", "run", "study.yaml", "--cores", 2)

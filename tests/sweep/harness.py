@@ -1,19 +1,22 @@
 """A folder in which real runs are started, watched and disturbed."""
 
+import io
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
 import time
-from contextlib import chdir, suppress
+from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from unittest import mock
 
 import psutil
 import xarray as xr
 
+from opfcore.cli import main
 from opfcore.study import load_study
 from opfcore.study.cluster import ClusterSettings
 from opfcore.sweep import collection
@@ -103,6 +106,18 @@ class Lab:
 
     def opfcore(self, *arguments):
         return finish(self.start("opfcore", *arguments))
+
+    def command(self, *arguments):
+        """The same in this process, which spares the imports."""
+        numbers = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+        handlers = {number: signal.getsignal(number) for number in numbers}
+        try:
+            with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+                status = main(list(map(str, arguments)))
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+        return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
 
     def snakemake(self, *arguments):
         return finish(self.start("snakemake", "--snakefile", ROOT / "Snakefile", *arguments))

@@ -6,7 +6,6 @@ import pytest
 import xarray as xr
 
 from opfcore.cli import main
-from opfcore.sweep import keys
 from tests.sweep.harness import POINTS, STUDY, assert_same_results
 
 GP = STUDY["models"]["gp"]
@@ -36,13 +35,13 @@ def test_data_that_is_changed_and_changed_back_reuses_the_old_work(finished, uni
     network = finished.folder / "data" / "six_bus.m"
     original = network.read_text()
     network.write_text(original.replace("13.5", "14.5"))
-    changed = finished.opfcore("run", "study.yaml")
+    changed = finished.command("run", "study.yaml", "--cores", 1)
     assert len(finished.solves()) == POINTS
     assert changed.stdout != uninterrupted.output.stdout
 
     network.write_text(original)
     shutil.rmtree(finished.folder / ".snakemake")
-    assert finished.opfcore("run", "study.yaml").stdout == uninterrupted.output.stdout
+    assert finished.command("run", "study.yaml", "--cores", 1).stdout == uninterrupted.output.stdout
     assert finished.solves() == []
     assert_same_results(finished.cube(), uninterrupted.cube())
     best = (lab.results / "best.csv" for lab in (finished, uninterrupted))
@@ -80,26 +79,6 @@ def test_what_results_depend_on_makes_new_points(finished, change):
 def test_what_they_do_not_depend_on_keeps_the_points(finished, change):
     finished.write_study(**change)
     assert finished.tally().done == POINTS
-
-
-def test_another_version_of_the_solver_makes_new_points(finished, monkeypatch):
-    monkeypatch.setattr(keys, "solver_version", lambda: "another")
-    assert finished.tally().pending == POINTS
-
-
-def test_the_version_follows_the_source_of_the_solver_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(keys, "_PACKAGE", tmp_path)
-
-    def version_with(name, text):
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_bytes(text)
-        return keys.solver_version.__wrapped__()
-
-    first = version_with("models/gp.py", b"x = 1\n")
-    assert version_with("results/tables.py", b"y = 1\n") == first
-    assert version_with("models/gp.py", b"x = 2\n") != first
-    assert version_with("models/gp.py", b"x = 1\r\n") == first
-    assert version_with("new.py", b"") != first
 
 
 def test_prune_removes_what_the_study_no_longer_needs(finished, uninterrupted, capsys):

@@ -18,6 +18,16 @@ def record(key, status="solved", reason=""):
     return encode(key, POINT, Outcome(status, reason))
 
 
+def statuses(journal, set_aside=False):
+    """As another process finds them."""
+    entries = Journal(journal.folder).entries("part", "", set_aside=set_aside)
+    return {key: entry.status for key, entry in entries}
+
+
+def spares_none(folder):
+    return False
+
+
 @given(st.text(), st.floats(), VALUES, st.lists(st.sampled_from([0.0, 1e-5, 0.3])).map(np.array))
 def test_a_record_is_one_line_that_gives_back_every_bit(reason, cost, p0, by_line):
     arrays = {"p0": p0, "violation_probability_by_line": by_line}
@@ -30,15 +40,23 @@ def test_a_record_is_one_line_that_gives_back_every_bit(reason, cost, p0, by_lin
     assert all(outcome.arrays[name].tobytes() == arrays[name].tobytes() for name in arrays)
 
 
-def test_an_answer_replaces_a_failure_and_is_never_replaced(tmp_path):
-    journal = Journal(tmp_path)
-    journal.append("part", [record("a", "failed"), record("b"), record("c", "failed", "first")])
-    journal.append("part", [record("a"), record("b", "failed"), record("c", "failed", "second")])
-    expected = {"a": "solved", "b": "solved", "c": "failed"}
-    assert journal.statuses("part") == expected
-    assert journal.prune({"part": "abc"}, dry_run=False).entries == 3
-    assert journal.statuses("part") == expected
-    assert decode(list(journal.entries("part"))[-1].record).reason == "second"
+def test_an_answer_replaces_a_failure_and_is_never_replaced(lab):
+    plan = lab.plan()
+    (part,) = plan.parts
+    a, b, c, *_ = part.points
+    for batch in (
+        [record(a, "failed"), record(b), record(c, "failed", "first")],
+        [record(a), record(b, "failed"), record(c, "failed", "second")],
+    ):
+        plan.journal.append(part.folder, batch)
+
+    def counted():
+        outcomes = plan.journal.outcomes(plan.entries(part))
+        return {key: outcome.reason or outcome.status for key, outcome in outcomes}
+
+    assert counted() == {a: "solved", b: "solved", c: "second"}
+    assert plan.journal.prune(plan.entries(part).values(), spares_none, dry_run=False)[0] == 3
+    assert counted() == {a: "solved", b: "solved", c: "second"}
 
 
 @given(st.data())
@@ -54,10 +72,10 @@ def test_any_damage_is_noticed(tmp_path_factory, data):
         content[place] ^= data.draw(st.sampled_from([1, 0x20, 0x80]))
     file.write_bytes(content)
     with pytest.warns(InputWarning, match="count as pending"):
-        assert journal.statuses("part") == {}
+        assert statuses(journal) == {}
     assert file.exists()
     with pytest.warns(InputWarning, match="set aside"):
-        assert journal.statuses("part", set_aside=True) == {}
+        assert statuses(journal, set_aside=True) == {}
     assert not file.exists()
 
 
@@ -65,16 +83,17 @@ def test_a_half_written_file_is_no_entry_and_prune_removes_it(tmp_path):
     journal = Journal(tmp_path)
     journal.append("part", [record("a")])
     (tmp_path / "part" / ".0123.tmp").write_bytes(b"opfcore-jou")
-    assert journal.statuses("part") == {"a": "solved"}
-    journal.prune({"part": "a"}, dry_run=False)
+    assert statuses(journal) == {"a": "solved"}
+    needed = dict(journal.entries("part", "", set_aside=False)).values()
+    journal.prune(needed, spares_none, dry_run=False)
     assert len(list(tmp_path.glob("part/*"))) == 1
 
 
 def test_a_newer_format_is_refused_and_kept(tmp_path):
     (tmp_path / "part").mkdir()
-    (tmp_path / "part" / "1.batch").write_bytes(b"opfcore-journal 2 whatever\n")
-    with pytest.raises(InputError, match="version 2 is newer"):
-        Journal(tmp_path).statuses("part", set_aside=True)
-    with pytest.raises(InputError, match="version 2 is newer"):
-        Journal(tmp_path).prune({}, dry_run=False)
+    (tmp_path / "part" / "1.batch").write_bytes(b"opfcore-journal 3 whatever\n")
+    with pytest.raises(InputError, match="version 3 is newer"):
+        statuses(Journal(tmp_path), set_aside=True)
+    with pytest.raises(InputError, match="version 3 is newer"):
+        Journal(tmp_path).prune([], spares_none, dry_run=False)
     assert (tmp_path / "part" / "1.batch").exists()

@@ -20,6 +20,8 @@ def _fault(folder, point):
 def _misbehave(folder, point):
     from numba.core.compiler_lock import global_compiler_lock
 
+    from opfcore.compiled.cache import on_compile
+
     match _fault(folder, point):
         case "raise":
             raise ZeroDivisionError("as the test asked")
@@ -31,6 +33,11 @@ def _misbehave(folder, point):
         case "compile":
             with global_compiler_lock:
                 time.sleep(4)
+        case "miss the cache":
+            for tell in on_compile:
+                tell("kernel")
+        case "linger":
+            time.sleep(1.1)
         case "hold":
             (folder / f"held-{os.getpid()}").touch()
             while _fault(folder, point) == "hold":
@@ -39,8 +46,14 @@ def _misbehave(folder, point):
 
 def _install(folder):
     from opfcore.engine import Engine
+    from opfcore.grid import flows
 
-    solve = Engine.solve
+    solve, splu = Engine.solve, flows.splu
+
+    def counted(*arguments, **options):
+        with (folder / "factorised.log").open("a") as log:
+            log.write(f"{os.getpid()}\n")
+        return splu(*arguments, **options)
 
     def watched(self, point):
         _misbehave(folder, point)
@@ -49,7 +62,7 @@ def _install(folder):
             log.write(json.dumps([os.getppid(), os.getpid(), point.model, point.parameters]) + "\n")
         return outcome
 
-    Engine.solve = watched
+    Engine.solve, flows.splu = watched, counted
 
 
 if "opfcore.sweep.solver_main" in sys.orig_argv:

@@ -27,14 +27,14 @@ def test_a_run_prints_the_table_and_a_summary_and_nothing_of_snakemake(uninterru
 def test_a_finished_study_starts_no_cluster_and_writes_nothing(finished, uninterrupted):
     written = [(finished.results / name).stat().st_ctime_ns for name in OUTPUTS]
     # This cluster cannot be reached, so any attempt would be an error.
-    again = finished.opfcore("run", "study.yaml", "--scheduler-file", "absent.json")
+    again = finished.command("run", "study.yaml", "--scheduler-file", "absent.json")
     assert (again.returncode, again.stdout) == (0, uninterrupted.output.stdout)
     assert [(finished.results / name).stat().st_ctime_ns for name in OUTPUTS] == written
 
 
 def test_a_cube_that_lost_a_chunk_is_collected_again(finished, uninterrupted):
     next(finished.results.glob("sweep.zarr/gp/expected_cost/0*")).unlink()
-    assert finished.opfcore("run", "study.yaml").returncode == 0
+    assert finished.command("run", "study.yaml").returncode == 0
     assert finished.solves() == []
     assert_same_results(finished.cube(), uninterrupted.cube())
 
@@ -44,7 +44,7 @@ def test_odd_names_stay_text_and_a_terminal_gets_a_bar(lab):
     models = {"gp": {"gamma_line": 10, "gamma_gen": 20}}
     lab.write_study(name, cases={case: {} for case in cases}, models=models)
     ours, theirs = pty.openpty()
-    process = lab.start("opfcore", "run", f"{name}.yaml", stderr=theirs)
+    process = lab.start("opfcore", "run", f"{name}.yaml", "--cores", 1, stderr=theirs)
     os.close(theirs)
     shown = b""
     with os.fdopen(ours, "rb", buffering=0) as terminal, suppress(OSError):
@@ -116,6 +116,7 @@ def test_status_has_a_row_for_each_case_and_model_and_loads_no_solver(finished):
     ]
 
 
+@pytest.mark.slow
 def test_a_reader_that_leaves_early_is_no_error(finished):
     (finished.results / "report.html").unlink()
     process = finished.start("opfcore", "run", "study.yaml")

@@ -48,11 +48,13 @@ def test_a_bad_study_is_refused_with_its_place(lab):
     assert not (lab.folder / "results").exists()
 
 
+@pytest.mark.slow
 def test_the_workflow_passes_the_linter(lab):
     output = lab.snakemake("--lint")
     assert output.returncode == 0, output.stderr
 
 
+@pytest.mark.slow
 def test_a_workflow_without_our_profile_imports_it_as_a_module(lab, uninterrupted):
     (lab.folder / "Snakefile").write_text(HOST)
     output = finish(lab.start("snakemake", "--cores", 2))
@@ -62,6 +64,7 @@ def test_a_workflow_without_our_profile_imports_it_as_a_module(lab, uninterrupte
     ).read_text()
     cube = xr.open_datatree(lab.folder / "grid/results/study/sweep.zarr", engine="zarr")
     assert_same_results(cube, uninterrupted.cube())
+    assert output.stderr.count("opfcore: 24 points: 24 solved") == 1
     assert len(lab.solves()) == POINTS
     assert not (lab.folder / "results").exists()
     lab.assert_nothing_runs()
@@ -71,6 +74,7 @@ def test_a_workflow_without_our_profile_imports_it_as_a_module(lab, uninterrupte
     assert "opf_solve" in finish(lab.start("snakemake", "--dry-run")).stdout
 
 
+@pytest.mark.slow
 def test_a_remote_executor_needs_a_cluster_that_is_not_local(lab):
     pytest.importorskip("snakemake_executor_plugin_cluster_generic")
     executor = ("--executor", "cluster-generic", "--cluster-generic-submit-cmd", "false")
