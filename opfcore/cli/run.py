@@ -5,6 +5,7 @@ prints the cheapest solutions. However a run ends, the same command carries on f
 """
 
 import argparse
+import gc
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    gc.set_threshold(50_000)  # Searching the modules for garbage would take half a second.
     from opfcore.sweep.workflow.attach import launch
     from opfcore.sweep.workflow.sweep import Sweep
 
@@ -59,10 +61,12 @@ def run(arguments: argparse.Namespace) -> int:
         sweep.listen()
         try:
             sweep.on_start()
-            sweep.start(cores)
-            # The solvers start while these are imported, and Snakemake.
-            from opfcore.results.publish import best_table
+            is_solving = sweep.start(cores).is_solving
+            # The solvers are at work while these are imported, and Snakemake.
+            from opfcore.results.publish import best_table, preload
 
+            if is_solving:
+                preload()
             launch(sweep, cores)
         except KeyboardInterrupt:
             sweep.on_error()

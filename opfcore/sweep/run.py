@@ -34,7 +34,7 @@ class Run:
         self._plan, self._cluster, self._stop = plan, cluster, stop
         self._name, self._backlog = uuid.uuid4().hex, Backlog(work)
         self._cores = min(cluster.workers or cores, self._backlog.unfinished.total())
-        self._is_connected = False
+        self.is_solving, self._is_connected = bool(work), False
         self._ended = threading.Event()
         self._error: BaseException = RunError(f"the run was stopped. {CARRIES_ON}")
         if work:

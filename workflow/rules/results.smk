@@ -18,7 +18,8 @@ rule draw:
     localrule: True
     run:
         with SWEEP.job():
-            write_draft(Path(output.draft).parent, output.draft, log=log[0])
+            cores = workflow.resource_settings.cores
+            write_draft(Path(output.draft).parent, output.draft, log=log[0], cores=cores)
 
 
 rule publish:
