@@ -76,7 +76,7 @@ def answer_of(
         "generator": {"generator": units.name},
         "line": {"line": limits.name, "line_label": limits.label},
     }
-    aliases = (*case.network.generators.label, *units.name[units.regular :])
+    aliases = (*case.network.generators.label, *case.farms.label[: case.farms.dispatched])
     if aliases != units.name:
         names["generator"]["generator_label"] = aliases
     if case.outages is not None:

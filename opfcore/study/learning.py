@@ -145,16 +145,13 @@ def _paired(histories: list[History]) -> list[History]:
 def _check_length(
     learnt: Learnt, observed: Observed, axis: TimeAxis, least: int, inputs: CaseInputs
 ) -> None:
-    history, days = learnt.history, np.unique(axis.seconds // DAY)
-    known = np.pad(np.cumsum(history.known, axis=1), ((0, 0), (1, 0)))
-    spans = [history.withheld(day, learnt.withheld_days) for day in days.tolist()]
-    withheld = known[:, [span.stop for span in spans]] - known[:, [span.start for span in spans]]
-    seen = np.where(learnt.unobserved[:, None], least, known[:, -1:] - withheld)
+    days = np.unique(axis.seconds // DAY)
+    seen = learnt.steps_seen(days)
     if seen.min() < least:
         source, day = np.unravel_index(seen.argmin(), seen.shape)
         cause = (
             f"is too short to learn errors from: {quoted(learnt.names[source])}"
-            f" has {seen.min()} steps with a forecast and an actual more than "
+            f" has {seen.min():g} steps with a forecast and an actual more than "
             f"{learnt.withheld_days} days from {np.datetime64(int(days[day]), 'D')}, and {least} "
             f"are needed. Give more days, lower scenarios.withheld_days, or state "
             f"{observed.section}.std"

@@ -140,7 +140,7 @@ def _units(
     absent = _numbered("g", generators.name, generators.row, generators.file_rows)
     idle = network.idle.name if network.idle else ()
     names = Names(dict.fromkeys([*generators.name, *farms.name, *idle, *absent]))
-    aliases, found = Names(generators.label), set()
+    aliases, found = Names([*generators.label, *farms.label]), set()
     for label, error in _entries(written, inputs, "generators"):
         index = _find(label, names, "g")
         if index is None and (index := aliases.index(label)) is None:

@@ -26,6 +26,8 @@ _TYPES = {
     "array": "list",
     "object": "section",
 }
+# Many keys take these sections, so the page has each of them once, at its end.
+_FILES = {"TableFile": "table", "SeriesFile": "series", "RecordFile": "record"}
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 
 
@@ -37,10 +39,9 @@ class _Generator(GenerateJsonSchema):
 def generated_files(root: Path) -> dict[str, str]:
     """The right content of each file, by its path in the checkout."""
     introduction = (root / PAGE).read_text("utf-8").partition(_MARKER)[0]
-    schema = _model_schema()
     return {
         SCHEMA: json.dumps(json_schema(), indent=2, ensure_ascii=False) + "\n",
-        PAGE: introduction + _MARKER + "".join(_tables(schema, schema["$defs"])),
+        PAGE: introduction + _MARKER + "".join(_page(_model_schema())),
     }
 
 
@@ -83,37 +84,61 @@ def _choices(key: _Schema) -> Iterator[_Schema]:
         yield key
 
 
+def _page(schema: _Schema) -> Iterator[str]:
+    definitions = schema["$defs"]
+    yield from _tables(schema, definitions)
+    common: _Schema = {}
+    earlier: list[str] = []
+    for name, kind in _FILES.items():
+        keys = definitions[name]["properties"]
+        own = {key: keys[key] for key in keys if keys[key] != common.get(key)}
+        more = f" It also has the keys of {' and of '.join(earlier)}." if earlier else ""
+        yield _heading(f"A {kind}", definitions[name]["description"] + more)
+        yield from (_row(key, definitions[name], definitions) for key in own)
+        common |= keys
+        earlier.append(f"a {kind}")
+
+
 def _tables(section: _Schema, definitions: _Schema, path: str = "") -> Iterator[str]:
     """A section's keys, and then the sections within it."""
-    title = f"`{path.removesuffix('.')}`" if path else "Top level"
-    yield f"\n## {title}\n\n{section['description']}\n\n"
-    yield "| Key | Values | Default | Meaning |\n|---|---|---|---|\n"
-    within: dict[str, _Schema] = {}
-    for name, key in section["properties"].items():
-        inner = _inner_section(key, definitions)
-        if path == "models.":
+    yield _heading(f"`{path.removesuffix('.')}`" if path else "Top level", section["description"])
+    keys = section["properties"]
+    within = {name: inner for name in keys if (inner := _inner_section(keys[name], definitions))}
+    if path == "models.":
+        for name, inner in within.items():
             for axis, item in inner["properties"].items():
                 yield f"| `{name}.{axis}` | axis | required | {item['description']} |\n"
-            continue
-        if inner:
-            within[name] = inner
-        values = " or ".join(map(_values, _choices(key)))
-        default = f"`{_shown(key['default'])}`" if "default" in key else ""
-        default = "required" if name in section.get("required", ()) else default
-        meaning = key.get("description") or inner["description"]
-        yield f"| `{name}` | {values} | {default} | {meaning} |\n"
+        return
+    yield from (_row(name, section, definitions) for name in keys)
     for name, inner in within.items():
         yield from _tables(inner, definitions, f"{path}{name}.")
 
 
+def _heading(title: str, text: str) -> str:
+    return f"\n## {title}\n\n{text}\n\n| Key | Values | Default | Meaning |\n|---|---|---|---|\n"
+
+
+def _row(name: str, section: _Schema, definitions: _Schema) -> str:
+    key = section["properties"][name]
+    values = " or ".join(map(_values, _choices(key)))
+    default = f"`{_shown(key['default'])}`" if "default" in key else ""
+    default = "required" if name in section.get("required", ()) else default
+    meaning = key.get("description") or _inner_section(key, definitions)["description"]
+    return f"| `{name}` | {values} | {default} | {meaning} |\n"
+
+
+def _definition(choice: _Schema) -> str:
+    return str(choice.get("$ref", "")).rpartition("/")[2]
+
+
 def _inner_section(key: _Schema, definitions: _Schema) -> _Schema:
-    for choice in _choices(key):
-        if reference := choice.get("items", choice).get("$ref"):
-            return definitions[reference.rpartition("/")[2]]
-    return {}
+    names = (_definition(choice.get("items", choice)) for choice in _choices(key))
+    return next((definitions[name] for name in names if name and name not in _FILES), {})
 
 
 def _values(choice: _Schema) -> str:
+    if kind := _FILES.get(_definition(choice)):
+        return f"[{kind}](#a-{kind})"
     if "enum" in choice:
         return ", ".join(f"`{value}`" for value in choice["enum"])
     bounds = [f"{sign} {_shown(choice[name])}" for name, sign in _BOUNDS.items() if name in choice]
@@ -121,6 +146,8 @@ def _values(choice: _Schema) -> str:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
     return f"{value:g}".replace("e+0", "e") if isinstance(value, int | float) else str(value)
 
 

@@ -16,8 +16,8 @@ from opfcore.outcome import Point
 from opfcore.study import times
 from opfcore.study.case_data import CaseData
 from opfcore.study.cluster import ClusterSettings
-from opfcore.study.error_fit import error_fit
 from opfcore.study.fingerprint import hour_keys
+from opfcore.uncertainty.fit_check import fit_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +77,18 @@ class Study:
         """For each of `times`, a hash of all the data that the hour depends on, and of no other."""
         return hour_keys(self._data[self._known(name)], self.times)
 
-    def error_fit(self, name: str) -> list[dict[str, Any]]:
-        """How often errors passed the fitted model's quantiles, on days that it did not see."""
+    def error_fit(self, name: str, *, every_hour: bool = False) -> list[dict[str, Any]]:
+        """How often errors passed the fitted model's quantiles, on days that it did not see.
+
+        By default on an even sample of the history, whichever hours the study solves.
+        """
         hours = self._data[self._known(name)].hours
         models = {"load": hours.load_errors, "wind": hours.wind_errors} if hours else {}
         return [
-            row
+            {"errors": section, **row}
             for section, model in models.items()
             if model.learnt and model.learnt.method == "fitted"
-            for row in error_fit(model.learnt, section)
+            for row in fit_table(model.learnt, every_hour=every_hour)
         ]
 
     def points(self, model: str) -> Iterator[Point]:

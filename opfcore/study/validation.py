@@ -103,9 +103,11 @@ def _unknown_key(model: type[BaseModel], keys: Keys) -> str:
     if around[:1] == ["cases"]:
         del around[1:2]
     here = [str(path[-1]) for path in known if list(path[:-1]) == around]
-    elsewhere = [path for path in known if path[-1] == word and path[0] != "cases"]
+    found = dict.fromkeys(path for path in known if path[-1] == word and path[0] != "cases")
+    # Those of the same section first, and then the least deep.
+    elsewhere = sorted(found, key=lambda path: (list(path[:1]) != around[:1], len(path)))[:3]
     if elsewhere and not closest(word, here, 0.8):
-        if len(elsewhere[0]) == 1:
+        if (word,) in found:
             return "belongs at the top level of the study"
         return f"is not a key here; did you mean {' or '.join(map(key_path, elsewhere))}?"
     if word.isdigit():

@@ -53,8 +53,9 @@ class _Equipment:
 
 
 def _generators(case: Case) -> Iterable[tuple[float, str, str]]:
-    own, farms = case.network.generators, case.farms.name[: case.farms.dispatched]
-    return [*zip(own.row, own.name, own.label, strict=True), *((math.inf, f, f) for f in farms)]
+    own, farms = case.network.generators, case.farms
+    last = zip([math.inf] * farms.dispatched, farms.name, farms.label, strict=False)
+    return [*zip(own.row, own.name, own.label, strict=True), *last]
 
 
 def _lines(case: Case) -> Iterable[tuple[float, str, str]]:

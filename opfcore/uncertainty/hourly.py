@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import ndtri
 
-from opfcore.arrays import Bools, Floats
+from opfcore.arrays import Bools, Floats, Ints
 from opfcore.uncertainty import marginals
 from opfcore.uncertainty.dependence import copula_root, correlation_root
 from opfcore.uncertainty.fitted import LEVELS, Fitted
@@ -53,6 +53,13 @@ class Learnt:
             return Gaussian(std_mw, root=root.T)
         return Gaussian(std_mw @ np.abs(self.spread), root=root.T @ np.sign(self.spread))
 
+    def steps_seen(self, days: Ints) -> Floats:
+        """(source, day) how many errors each day learns from; infinite where none are needed."""
+        known = np.pad(np.cumsum(self.history.known, axis=1), ((0, 0), (1, 0)))
+        spans = [self.history.withheld(day, self.withheld_days) for day in days.tolist()]
+        unseen = known[:, [span.stop for span in spans]] - known[:, [span.start for span in spans]]
+        return np.where(self.unobserved[:, None], np.inf, known[:, -1:] - unseen)
+
     def _seen(self, day: int) -> tuple[History, Floats]:
         """The history that this day may see, and the root of its correlation matrix."""
         withheld = self.history.withheld(day, self.withheld_days)
@@ -73,8 +80,10 @@ class Learnt:
         for source in np.flatnonzero(learnt).tolist():
             alike = seen.running if forecast_mw[source] else seen.known
             seconds, past_mw, error_mw = seen.of(source, alike[source])
-            near = marginals.nearest(seconds, past_mw, second, forecast_mw[source])
-            table[source] = marginals.quantiles(error_mw[near])
+            target_mw, bounds_mw = forecast_mw[source], self.bounds_mw[:, source]
+            near = marginals.nearest(seconds, past_mw, second, target_mw)
+            errors_mw = marginals.carried(error_mw[near], past_mw[near], target_mw, bounds_mw)
+            table[source] = marginals.quantiles(errors_mw)
         least, most = (self.bounds_mw - forecast_mw)[:, :, None]
         return Fitted(np.clip(table, least, most), root)
 

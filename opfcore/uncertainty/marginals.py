@@ -28,6 +28,17 @@ def nearest(seconds: Ints, forecast_mw: Floats, second: int, target_mw: float) -
     return np.append(inside, tied[np.argsort(clock, kind="stable")[: count - len(inside)]])
 
 
+def carried(error_mw: Floats, own_mw: Floats, target_mw: float, bounds_mw: Floats) -> Floats:
+    """Errors of hours with their own forecasts, as they would be at the target's forecast.
+
+    Each keeps its share of the way to the bound, so that a calm stays a calm.
+    """
+    bound = np.where(error_mw < 0, *bounds_mw)
+    room = bound - own_mw
+    change = np.divide(own_mw - target_mw, room, out=np.zeros(len(room)), where=room != 0)
+    return error_mw * (1 + change)
+
+
 def quantiles(errors_mw: Floats) -> Floats:
     """(knot,) the sample's quantiles at `LEVELS`, continued by a generalised Pareto tail."""
     ranked = np.sort(errors_mw)
