@@ -110,6 +110,28 @@ def test_a_point_without_a_dispatch_has_its_status_and_reason(study):
         api.evaluate(study, point)
 
 
+def test_a_time_may_be_text_a_timestamp_or_the_label_of_a_result(study, tmp_path):
+    (tmp_path / "load.csv").write_text("time,total\n2024-03-01 00:00,200\n2024-03-01 01:00,180\n")
+    study["load"] |= {"forecast": "load.csv", "by": "total"}
+    point = untimed(api.solve(study, "gp", time="2024-03-01 01:00", **GP))
+    assert point["time"] == np.datetime64("2024-03-01T01:00")
+    assert point["p0"].sum().item() == pytest.approx(180)
+    for time in (pd.Timestamp(2024, 3, 1, 1), np.datetime64("2024-03-01T01"), point["time"]):
+        xr.testing.assert_identical(untimed(api.solve(study, "gp", time=time, **GP)), point)
+    assert api.evaluate(study, point)["expected_cost"] == point["expected_cost"]
+    with pytest.raises(InputError, match="adds up to 180"):
+        api.evaluate(study, point, time="2024-03-01 00:00")
+
+
+def test_a_point_with_outages_has_its_pairs_and_can_be_saved(study):
+    study["outages"] = {"branches": "all", "rating": 0.5}
+    point = api.solve(study, "gp", **GP)
+    assert point.sizes["pair"] == point["set_aside_pairs"] > 0
+    assert set(point["set_aside_outage"].values) <= set(point["outage"].values)
+    point.to_netcdf("point.nc", engine="h5netcdf")
+    xr.testing.assert_equal(xr.load_dataset("point.nc"), point)
+
+
 @pytest.mark.parametrize("form", ["result", "cube", "index", "column", "file"])
 def test_a_dispatch_in_any_form_gives_the_figures_of_its_point(study, form):
     point = api.solve(study, "gp", **GP)

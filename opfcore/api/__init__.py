@@ -60,8 +60,9 @@ def evaluate(
 
     `study`, `case` and `time` are as in `solve`. `dispatch` has `p0`, `reserve_up`, `reserve_down`
     and `alpha` for each `generator`: a CSV file, a DataFrame, a result of `solve`, or one point of
-    a cube. `gamma_line` weighs the line penalty in `objective`, and changes nothing else. `ac` adds
-    the figures of AC power flows, which a study with `network.flows: ac` always has.
+    a cube; `time` defaults to its own. `gamma_line` weighs the line penalty in `objective`, and
+    changes nothing else. `ac` adds the figures of AC power flows, which a study with
+    `network.flows: ac` always has.
     """
     return evaluated(study, dispatch, case, time, gamma_line, ac).to_dataset()
 
@@ -102,6 +103,8 @@ def evaluated(
     ac: bool,
 ) -> Answer:
     study = arguments.loaded_study(source)
+    if time is None and study.times:
+        time = arguments.time_of(dispatch)
     name, hour = arguments.case_name(study, case), arguments.hour(study, time)
     gamma_line = arguments.axis_value("gamma_line", gamma_line)
     if ac:  # The key of a case with DC flows leaves its AC data out.

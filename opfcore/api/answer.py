@@ -35,6 +35,7 @@ class Answer:
     names: dict[str, dict[str, tuple[str, ...]]]  # by dimension: its names, and any labels
     arrays: dict[str, dict[str, Floats]]  # by dimension
     set_aside: list[dict[str, Any]] | None  # None in a study without outages
+    left_out: tuple[tuple[str, str], ...]  # the listed outages that do not count, and why
 
     @staticmethod
     def units(name: str) -> str:
@@ -90,4 +91,4 @@ def answer_of(
     }
     set_aside = None if case.outages is None else outcome.tables.get("set_aside", [])
     given = {name: value for name, value in labels.items() if value is not None}
-    return Answer(given, dict(scalars), names, arrays, set_aside)
+    return Answer(given, dict(scalars), names, arrays, set_aside, limits.outages.left_out)

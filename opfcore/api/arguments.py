@@ -52,6 +52,12 @@ def hour(study: Study, time: object) -> str | None:
     return study.times[0] if study.times else None
 
 
+def time_of(dispatch: object) -> object:
+    """The one time that a result of `solve` or a point of a cube is labelled with, or None."""
+    own = getattr(dispatch, "coords", {}).get("time")
+    return own.squeeze() if own is not None and own.size == 1 else None
+
+
 def model_parameters(study: Study, model: str, given: Mapping[str, object]) -> dict[str, float]:
     if not isinstance(model, str) or model not in MODELS:
         cause = f"{quoted(model)} is not one of {listed(MODELS)}{suggestion(str(model), MODELS)}"

@@ -37,6 +37,7 @@ def as_json(point: "Answer") -> str:
     if (pairs := point.set_aside) is not None:
         flat["set_aside"] = [{"line": pair["line"], "outage": pair["outage"]} for pair in pairs]
         flat["set_aside_overload_mw"] = [pair["overload_mw"] for pair in pairs]
+        flat["outages_left_out"] = [{"outage": name, "reason": why} for name, why in point.left_out]
     return json.dumps({name: _strict(value) for name, value in flat.items()}, indent=2)
 
 
@@ -59,7 +60,7 @@ def dispatch_columns(point: "Answer", prefix: str = "") -> dict[str, Sequence[An
 
 
 def as_text(point: "Answer", *, with_dispatch: bool) -> str:
-    parts = [_scalars(point), _set_aside(point.set_aside or [])]
+    parts = [_scalars(point), _set_aside(point.set_aside or []), _left_out(point.left_out)]
     if has_safest(point):
         parts += [
             "THE TARGET IS MISSED. What follows is the safest dispatch that was found.",
@@ -106,6 +107,10 @@ def _set_aside(pairs: list[dict[str, Any]]) -> str:
     rows = [[pair["line"], pair["outage"], f"{pair['overload_mw']:.4g}"] for pair in worst_first]
     table = _first_rows(["line", "outage", "overload at the forecast, MW"], rows, "; see --json")
     return table and f"No dispatch can secure these pairs, so the risk leaves them out:\n{table}"
+
+
+def _left_out(outages: Sequence[tuple[str, str]]) -> str:
+    return _first_rows(["outage", "is left out because"], list(map(list, outages)), "; see --json")
 
 
 def _first_rows(header: list[str], rows: list[list[str]], rest: str = "") -> str:

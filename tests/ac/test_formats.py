@@ -65,7 +65,7 @@ def test_raw(tmp_path):
     alive, voltage = [0, 1, 2, 3, -1], flows.voltage_pu[:, 0]
     admittance = powerio.parse(file).value.calc_admittance_matrix().toarray()[np.ix_(alive, alive)]
     injected = 100 * voltage * (admittance @ voltage).conj()
-    at_bus_1, *at_bus_2 = point["p0"].values
+    at_bus_1 = point["p0"].item(0)
     # A DC line takes 30 MW from bus 1 to bus 3.
     assert injected.real[[0, 3, 4]] == pytest.approx([at_bus_1 - 30, -10, 0], abs=0.01)
 
