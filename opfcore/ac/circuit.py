@@ -1,5 +1,7 @@
 """A network's AC equations: the power that its branches and buses take at given voltages."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -9,6 +11,7 @@ from opfcore.errors import InputError
 from opfcore.grid.network import Network
 
 Complexes = NDArray[np.complex128]
+_Power = TypeVar("_Power", Floats, Complexes)
 
 _COUPLER_PU = 1e-6  # the reactance that stands in for none at all
 
@@ -62,11 +65,11 @@ class Circuit:
 
         return entering(start, self._at_from), entering(end, self._at_to)
 
-    def at_buses(self, at_from: Complexes, at_to: Complexes) -> Complexes:
+    def at_buses(self, at_from: _Power, at_to: _Power) -> _Power:
         """Adds up a quantity of the branches' two ends at their buses."""
         return self._gather[0] @ at_from + self._gather[1] @ at_to
 
     def shunt_mva(self, voltage: Complexes) -> Complexes:
         """What each bus's shunt draws."""
-        nominal = self.buses.shunt_mw - 1j * self.buses.shunt_mvar
+        nominal: Complexes = np.asarray(self.buses.shunt_mw - 1j * self.buses.shunt_mvar)
         return nominal[:, None] * (voltage.real**2 + voltage.imag**2)

@@ -27,7 +27,7 @@ def corrected(response: Response, margin_mva: Floats | float = 0.0) -> Case:
     """At the forecast, a linear flow is at its limit when the AC flow is `margin_mva` below it."""
     case, network, flows = response.case, response.case.network, response.forecast
     active = flows.active_mw
-    linear = case.grid.flows(response.circuit.at_buses(active, -active).real)
+    linear = case.grid.flows(response.circuit.at_buses(active, -active))
     correction = Correction(
         offset_mw=(active - linear)[:, 0],
         limit_mw=_active_limit(flows, network.branches.limit_mw - margin_mva),

@@ -100,7 +100,8 @@ def evaluate(case: Case, stream: Stream, dispatch: Dispatch, gamma_line: float) 
 def _risks(tally: Tally, near: Case, dispatch: Dispatch) -> Judged:
     """The intact grid by its AC flows, and the outages by linear ones, in the same scenarios."""
     violated, by_line = tally.violated, tally.overloads / len(tally.violated)
-    figures, arrays = {}, {}
+    figures: dict[str, float] = {}
+    arrays: dict[str, Floats] = {}
     if near.outages is not None:
         sample = Sample(_outages_only(near), tally.stream)
         violated = violated | linear.overloaded_after_outage(sample, dispatch)

@@ -29,7 +29,10 @@ Solve = Callable[[Problem], Solution]
 
 def solve(case: Case, start: Problem, model: Model, parameters: dict[str, float]) -> Solution:
     """`start` is the problem of `case` as corrected at its base case."""
-    on = partial(model.solve, **parameters)
+
+    def on(problem: Problem) -> Solution:
+        return model.solve(problem, **parameters)
+
     try:
         if (target := parameters.get("max_violation")) is not None:
             return _calibrated(case, start, on, target)

@@ -46,7 +46,7 @@ class Solver:
         for group in alike.values():
             if len(group) >= _FEWEST_SWEPT and holding[group[0]].any():
                 voltage[group] = self._sweep(injection[group], holding[group[0]], start)
-        for scenario in np.flatnonzero(np.isnan(voltage[:, 0]) & holding.any(axis=1)):
+        for scenario in np.flatnonzero(np.isnan(voltage[:, 0]) & holding.any(axis=1)).tolist():
             grid = self._grid(injection[scenario], holding[scenario])
             if len(solved := grid.ac_pf(start.copy(), _ITERATIONS, _MISMATCH_MVA)):
                 voltage[scenario] = solved
