@@ -11,7 +11,17 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.bench import Bench, markdown
 
-NAMES = ("studies", "paper", "affine", "evaluator", "risk", "scale", "ac", "orchestration")
+NAMES = (
+    "studies",
+    "paper",
+    "affine",
+    "evaluator",
+    "risk",
+    "scale",
+    "ac",
+    "orchestration",
+    "pypsa_hour",
+)
 
 
 def main() -> None:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from opfcore.api import arguments
 from opfcore.api.answer import Answer, answer_of
 from opfcore.api.arguments import Solver, StudySource
-from opfcore.engine import Engine
 from opfcore.models.settings import Settings
 from opfcore.outcome import TEXTS, Point, variables_of
 from opfcore.study import Study
@@ -17,10 +16,12 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from opfcore.engine import Engine
+
 _KEPT_ENGINES = 4
 
 # By the case's data, not by its name, so that an edited study never gets a stale engine.
-_engines: dict[tuple[str, str | None, Settings], Engine] = {}
+_engines: dict[tuple[str, str | None, Settings], "Engine"] = {}
 
 
 def solve(
@@ -108,7 +109,7 @@ def evaluated(
     name, hour = arguments.case_name(study, case), arguments.hour(study, time)
     gamma_line = arguments.axis_value("gamma_line", gamma_line)
     if ac:  # The key of a case with DC flows leaves its AC data out.
-        engine = Engine(study.case(name, hour), study.settings)
+        engine = _new_engine(study, name, hour, study.settings)
     else:
         engine = _engine(study, name, hour, study.settings)
     ac = ac or engine.case.ac.flows
@@ -119,9 +120,15 @@ def evaluated(
     return answer_of(engine.case, labels, outcome.figures, variables, outcome)
 
 
-def _engine(study: Study, case: str, hour: str | None, settings: Settings) -> Engine:
+def _new_engine(study: Study, case: str, hour: str | None, settings: Settings) -> "Engine":
+    from opfcore.engine import Engine  # It loads Numba, which `dcopf` has no use for.
+
+    return Engine(study.case(case, hour), settings)
+
+
+def _engine(study: Study, case: str, hour: str | None, settings: Settings) -> "Engine":
     key = study.case_key(case), hour, settings
-    _engines[key] = engine = _engines.pop(key, None) or Engine(study.case(case, hour), settings)
+    _engines[key] = engine = _engines.pop(key, None) or _new_engine(study, case, hour, settings)
     for oldest in list(_engines)[:-_KEPT_ENGINES]:
         _engines.pop(oldest, None)
     return engine

@@ -8,15 +8,19 @@ import numpy as np
 
 from opfcore.api import arguments
 from opfcore.errors import InputError, InputWarning
+from opfcore.files.moments import span
+from opfcore.files.table import Table
 from opfcore.grid.network import Network, at_snapshot, every_generator
 from opfcore.grid.readers import read_network, tool_of
 from opfcore.outcome import DECISIONS
-from opfcore.study import times
-from opfcore.study.dispatch_file import generator_decisions
+from opfcore.study.dispatch_file import dispatch_tables, generator_decisions
+from opfcore.study.times import extent
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+_Hour = tuple[Table, dict[str, int]]  # its rows, and the columns' positions
 
 
 def apply_dispatch(
@@ -28,8 +32,8 @@ def apply_dispatch(
     """Write a dispatch into a PyPSA or pandapower network, so that its power flow runs on it.
 
     The schedule goes to `generators_t.p_set` or `p_mw`, with `reserve_up`, `reserve_down` and
-    `alpha` beside it. `dispatch` is as in `evaluate`, or a Dataset with several times. `time` picks
-    the snapshot, where the network has several and the dispatch does not tell.
+    `alpha` beside it. `dispatch` is as in `evaluate`. One with several times, as `opfcore query`
+    writes it, goes to all their snapshots. `time` picks a single snapshot.
     """
     tool = tool_of(network)
     if tool is None:
@@ -39,10 +43,11 @@ def apply_dispatch(
         warnings.simplefilter("ignore", InputWarning)  # They were given when it was solved.
         grid = read_network(network, need_costs=False)
 
-    hours = _by_snapshot(grid, dispatch, time)
+    hours = _by_time(dispatch, None if time is None else _second(time))
+    snapshots = _snapshots(grid, list(hours))
     tables = [
-        generator_decisions(arguments.dispatch_table(part), at_snapshot(grid, hour))
-        for hour, part in hours.items()
+        generator_decisions(*hour, at_snapshot(grid, snapshot))
+        for snapshot, hour in zip(snapshots, hours.values(), strict=True)
     ]
     given = ~np.isnan(tables).all(axis=(0, 2))
     rows = every_generator(grid).row[given]
@@ -50,42 +55,50 @@ def apply_dispatch(
     if tool == "PyPSA":
         from opfcore.grid.readers.pypsa import writing
 
-        writing.write(grid.source, network, np.array(list(hours)), rows, values)
+        writing.write(grid.source, network, np.array(snapshots), rows, values)
     else:
         from opfcore.grid.readers.pandapower.writing import write
 
         write(network, rows, {name: hourly[0] for name, hourly in values.items()})
 
 
-def _by_snapshot(grid: Network, dispatch: Any, time: object) -> dict[int, Any]:
+def _by_time(dispatch: Any, wanted: int | None) -> dict[int | None, _Hour]:
+    """A dispatch of one hour goes to whichever is wanted. Of several, the wanted one is picked."""
     own = getattr(dispatch, "coords", {}).get("time")
-    if own is not None and own.ndim:
-        wanted = own.values if time is None else [np.datetime64(_second(time), "s")]
-        if not np.isin(wanted, own.values).all():
-            raise InputError("the dispatch", "time", f"has no hour {wanted[0]}")
-        parts = [(hour, dispatch.sel(time=hour)) for hour in wanted]
+    if own is None:
+        tables, columns = dispatch_tables(arguments.dispatch_table(dispatch))
+        hours = {second: (table, columns) for second, table in tables.items()}
+    elif own.ndim:
+        hours = {
+            second: _by_time(dispatch.isel(time=index), None)[second]
+            for index, second in enumerate(map(_second, own.values))
+            if wanted in (None, second)
+        }
     else:
-        parts = [(own if time is None else time, dispatch)]
+        hours = _by_time(dispatch.drop_vars("time"), _second(own))
+    if wanted is None:
+        return hours
+    if wanted not in hours and len(hours) != 1:
+        raise InputError("the dispatch", "time", f"has no hour {np.datetime64(wanted, 's')}")
+    return {wanted: hours.get(wanted) or next(iter(hours.values()))}
 
-    seconds = (
-        np.zeros(1, np.int64) if grid.snapshots is None else grid.snapshots.time.astype(np.int64)
-    )
-    if grid.snapshots is None or (len(seconds) == 1 and parts[0][0] is None):
-        if len(parts) > 1:
+
+def _snapshots(grid: Network, seconds: list[int | None]) -> list[int]:
+    """The index of each time."""
+    if grid.snapshots is None or (len(grid.snapshots.time) == 1 and seconds == [None]):
+        if len(seconds) > 1:
             raise InputError(grid.source, None, "holds one hour, so choose a time of the dispatch")
-        return {0: parts[0][1]}
-    by_snapshot = {}
-    for hour, part in parts:
-        found = [] if hour is None else np.flatnonzero(seconds == _second(hour))
-        if not len(found):
-            cause = f"has snapshots from {times.extent(seconds)}; choose one of them as the time"
-            raise InputError(grid.source, None, cause)
-        by_snapshot[int(found[0])] = part
-    return by_snapshot
+        return [0]
+    own = grid.snapshots.time.astype(np.int64)
+    index = {second: position for position, second in enumerate(own.tolist())}
+    if any(second not in index for second in seconds):
+        cause = f"has snapshots from {extent(own)}; choose one of them as the time"
+        raise InputError(grid.source, None, cause)
+    return [index[second] for second in seconds]
 
 
 def _second(time: object) -> int:
     try:
-        return times.span(arguments.plain(time))[0]
+        return span(arguments.plain(time))[0]
     except ValueError as error:
         raise InputError(None, "time", str(error)) from None

@@ -9,8 +9,9 @@ from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.units import Units
-from opfcore.errors import warn
+from opfcore.errors import InputError, warn
 from opfcore.files.labels import Columns
+from opfcore.files.moments import span
 from opfcore.files.table import Table
 from opfcore.files.table_formats import MAX_BYTES, parse_table, table_from_frame
 from opfcore.files.text import listed, quoted, read_bytes
@@ -22,7 +23,7 @@ from opfcore.study.names import UNIT_COLUMN, generator_labels, unit_rows
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_COLUMNS = Columns(UNIT_COLUMN | {name: (f"{name} MW",) for name in DECISIONS}, {})
+_COLUMNS = Columns(UNIT_COLUMN | {name: (f"{name} MW",) for name in DECISIONS}, {"time": ()})
 # Half of the last place of a table that is rounded to 0.1 MW, and to 0.001 in α.
 _ROUNDING_MW = 0.05 + 1e-9
 _ROUNDING_ALPHA = 0.0005 + 1e-9
@@ -34,10 +35,15 @@ def read_dispatch(
 ) -> Dispatch:
     """Rows may come in any order. What rounding did to the sums and the limits is undone.
 
-    With `losses`, the schedule may exceed the demand by what the grid loses.
+    With `losses`, the schedule may exceed the demand by what the grid loses. Of a table with
+    several times, that of the case is read.
     """
-    table = _table(source)
-    columns = _COLUMNS.find(table)
+    hours, columns = dispatch_tables(source)
+    table = next(iter(hours.values()))
+    if len(hours) > 1:
+        if case.uncertainty.second not in hours:
+            raise InputError(table.source, None, "has several times, but not that of this case")
+        table = hours[case.uncertainty.second]
     rows, values = _by_unit(table, columns, case)
     decisions = dict(zip(DECISIONS, values.T, strict=True))
     _check_ranges(decisions, case.units, table, rows, columns)
@@ -64,13 +70,33 @@ def read_dispatch(
     return dispatch
 
 
-def generator_decisions(source: "str | Path | DataFrame", network: Network) -> Floats:
+def dispatch_tables(
+    source: "str | Path | DataFrame",
+) -> tuple[dict[int | None, Table], dict[str, int]]:
+    """The rows of each time, by its second or else under None, and the columns' positions."""
+    table = _table(source)
+    columns = _COLUMNS.find(table)
+    if "time" not in columns or not len(table):
+        return {None: table}, columns
+    firsts, like = table.distinct(columns["time"])
+    seconds = []
+    for row, text in enumerate(firsts.texts(columns["time"])):
+        try:
+            seconds.append(span(text)[0])
+        except ValueError as error:
+            if len(firsts) == 1:
+                return {None: table}, columns
+            raise firsts.error(row, columns["time"], str(error)) from None
+    second = np.array(seconds)[like]
+    return {own: table.rows(np.flatnonzero(second == own)) for own in seconds}, columns
+
+
+def generator_decisions(table: Table, columns: dict[str, int], network: Network) -> Floats:
     """(generator, decision) along `every_generator`, as written. NaN for an idle one without a row.
 
     A generator in service that has no row is a farm that was not dispatched, and gives its all.
     """
-    table, every = _table(source), every_generator(network)
-    columns, known = _COLUMNS.find(table), generator_labels(network)
+    every, known = every_generator(network), generator_labels(network)
     numeric = [columns[name] for name in DECISIONS]
     values, labels = table.numbers(numeric, optional=numeric), table.texts(columns["generator"])
     strangers = [label for label in labels if known.index(label) is None]
@@ -93,11 +119,8 @@ def generator_decisions(source: "str | Path | DataFrame", network: Network) -> F
         lacks = f"has no row for {listed(quoted(every.name[unit]) for unit in missing)}"
         if not np.isfinite(every.max_mw[missing]).all():
             raise table.error(None, None, lacks)
-        warn(
-            table.source,
-            None,
-            f"{lacks}: set to all that is available, as a farm that is not dispatched",
-        )
+        fate = "set to all that is available, as a farm that is not dispatched"
+        warn(table.source, None, f"{lacks}: {fate}")
         decisions[missing, 0] = every.max_mw[missing]
     return decisions
 

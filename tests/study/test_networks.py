@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opfcore.errors import InputError
+from opfcore.errors import InputError, InputWarning
 from opfcore.grid.flows import grid_of
 from opfcore.grid.matpower.case import build_network
 from opfcore.grid.network import every_generator, with_generators
@@ -60,6 +60,11 @@ def test_an_unwatched_branch_carries_its_flow_without_a_limit():
     assert np.array_equal(case.unit_factors, whole.unit_factors[kept])
     with pytest.raises(InputError, match=r"unwatched.*'l99' is no branch in service"):
         case_with("unwatched: l99")
+
+
+def test_a_farm_is_picked_by_its_name_where_it_has_no_kind():
+    with pytest.warns(InputWarning, match="the prices of 'Old Coal' do not count"):
+        assert case_with("", more="wind: {from_network: Old Coal}").farms.name == ("g1",)
 
 
 def test_labels_serve_in_the_reserves_table_across_islands():

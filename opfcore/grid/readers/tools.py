@@ -1,5 +1,6 @@
 """Calling on another tool's package, without its chatter and its tracebacks."""
 
+import gc
 import logging
 import warnings
 from collections.abc import Iterator
@@ -36,9 +37,14 @@ def using(package: str, source: str) -> Iterator[Any]:
 
 
 def _imported(package: str, source: str) -> Any:
+    collecting = gc.isenabled()
+    gc.disable()  # Modules are no garbage, and searching them takes a fifth of the import.
     try:
         return import_module(package)
     except ImportError as error:
         cause = f"reading it needs {package}: pip install 'opfcore[{_EXTRAS[package]}]'"
         broken = "" if error.name == package else f" ({error})"
         raise InputError(source, None, cause + broken) from None
+    finally:
+        if collecting:
+            gc.enable()

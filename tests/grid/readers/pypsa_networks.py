@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from opfcore.grid.flows import grid_of
+
 pypsa = pytest.importorskip("pypsa")
 pypsa.options.general.allow_network_requests = False
 
@@ -46,3 +48,11 @@ def stored_flows(n):
     tables = ((n.lines_t, n.lines), (n.transformers_t, n.transformers))
     flows = [(own.p0 - own.p1).reindex(n.snapshots, columns=kind.index) for own, kind in tables]
     return np.nan_to_num(np.hstack(flows)) / 2
+
+
+def flows_of_stored_outputs(network, n):
+    outputs = n.generators_t.p.reindex(columns=network.generators.name).fillna(0).to_numpy()
+    at_bus = np.eye(len(network.bus_name))[network.generators.bus]
+    injection = outputs @ at_bus - network.snapshots.demand_mw
+    assert np.abs(injection.sum(axis=1)).max() < 1e-4
+    return grid_of(network).flows(injection.T).T

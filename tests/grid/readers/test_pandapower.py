@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 import opfcore
-from opfcore.api.hand_back import apply_dispatch
 from opfcore.cli import main
 from opfcore.errors import InputError, InputWarning
 from opfcore.grid.dcopf import solve_dcopf
 from opfcore.grid.readers import read_network
 from opfcore.study import load_study
 from tests.grid.readers.admittances import admittances
+from tests.grid.readers.commands import dcopf
 
 pp = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
@@ -127,30 +127,32 @@ TRAPS = [
 
 
 @pytest.mark.parametrize("trap", TRAPS)
-def test_cost_and_flows_are_pandapowers(trap, net):
+def test_cost_and_flows_are_pandapowers(trap, net, tmp_path):
     trap(net)
     pp.rundcopp(net)
-    optimum = solve_dcopf(read_network(net))
-    assert optimum.cost == pytest.approx(net.res_cost, rel=1e-6)
-    assert np.allclose(
-        optimum.flow_mw[: len(net.line)], net.res_line.p_from_mw.fillna(0), atol=1e-3
-    )
+    pp.to_json(net, tmp_path / "net.json")
+    optimum = dcopf(tmp_path / "net.json")
+    assert optimum["cost"] == pytest.approx(net.res_cost, rel=1e-6)
+    flow_mw = optimum["flow_mw"][: len(net.line)]
+    assert np.allclose(flow_mw, net.res_line.p_from_mw.fillna(0), atol=1e-3)
 
 
 SMALL = "case5 case6ww case9 case14 case24_ieee_rts case30 case_ieee30 case33bw case39 case57"
 OTHERS = "case11_iwamoto case118 case_illinois200 case300 GBreducednetwork iceland example_simple"
 OTHERS += " example_multivoltage create_cigre_network_hv create_cigre_network_lv mv_oberrhein"
+OTHERS += " create_cigre_network_mv create_dickert_lv_network create_kerber_dorfnetz GBnetwork"
+OTHERS += " lv_schutterwald simple_mv_open_ring_net four_loads_with_branches_out"
 
 
 @pytest.mark.parametrize(
     "name",
     [*SMALL.split(), *(pytest.param(name, marks=pytest.mark.slow) for name in OTHERS.split())],
 )
-def test_bundled_cases(name):
+def test_bundled_cases(name, tmp_path):
     net = getattr(networks, name)()
-    cost = solve_dcopf(read_network(net)).cost
+    pp.to_json(net, tmp_path / "net.json")
     pp.rundcopp(net)
-    assert cost == pytest.approx(net.res_cost, rel=1e-6)
+    assert dcopf(tmp_path / "net.json")["cost"] == pytest.approx(net.res_cost, rel=1e-6)
 
 
 def test_a_file_keeps_names_and_leaves_fixed_sources_out_of_the_load(net, tmp_path):
@@ -231,7 +233,7 @@ def test_a_dispatch_goes_back_and_gives_its_flows(net):
     controllable(net)
     study = {"network": {"file": net}, "load": {"std": 0.03}, "wind": {"from_network": "WP"}}
     point = opfcore.solve(study | {"scenarios": {"evaluation": 100}}, "det", line_margin=0.1)
-    apply_dispatch(net, point)
+    opfcore.apply_dispatch(net, point)
     pp.rundcpp(net)
     p0 = point["p0"].to_pandas()
     assert net.res_ext_grid.p_mw[0] == pytest.approx(p0["ext_grid 0"], abs=1e-5)

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +9,14 @@ from opfcore.grid.flows import grid_of
 from opfcore.grid.network import every_generator
 from opfcore.grid.readers import read_network
 from tests.grid.readers.admittances import admittances
+from tests.grid.readers.commands import dcopf
 from tests.study.studies import base_case
 
 powerio = pytest.importorskip("powerio")
 pytestmark = pytest.mark.filterwarnings("ignore::opfcore.errors.InputWarning")
 
 FILE = Path(__file__).parents[2] / "data" / "psse" / "four_bus.raw"
+TEXT = FILE.read_text()
 
 
 def test_equipment_keeps_its_ids_and_is_put_on_the_systems_base():
@@ -58,13 +61,106 @@ def test_a_study_gives_the_costs_and_uses_the_names():
     )
 
 
+@pytest.fixture
+def read(tmp_path):
+    def read(text, name="case.raw"):
+        (tmp_path / name).write_bytes(text.encode())
+        return read_network(tmp_path / name, need_costs=False)
+
+    return read
+
+
+def written_as(form):
+    return powerio.emit(powerio.parse(FILE), form).text
+
+
+def without_comments(text):
+    return re.sub(r"(?m)^0 / END.*", "0", text)
+
+
+def figures(network):
+    lines, units = network.branches, network.generators
+    arrays = network.demand_mw, lines.reactance, lines.shift_rad, lines.limit_mw, units.max_mw
+    return np.concatenate(arrays)
+
+
 @pytest.mark.parametrize(
-    "text", ["", "no case\n", FILE.read_text().replace("1,2,'A '", "1,8,'A '")]
+    "text",
+    [
+        TEXT.replace(", 33,", ", 32,"),
+        TEXT.replace(", 33, 0, 0, 50.00", ""),
+        TEXT.replace(",", " ").replace("\n", "\r\n"),
+        without_comments(TEXT),
+        written_as("psse34"),
+        without_comments(written_as("psse35")),
+        "@!IC,SBASE\n" + written_as("psse35").replace("0 / END", "GENERAL, PQBRAK=0.7\n0 / END", 1),
+    ],
+    ids=["32", "unstated", "blanks", "bare", "34", "bare 35", "system-wide data"],
 )
-def test_a_bad_file_is_refused(text, tmp_path):
-    (tmp_path / "bad.raw").write_text(text)
-    with pytest.raises(InputError, match=r"bad\.raw"):
-        read_network(tmp_path / "bad.raw", need_costs=False)
+def test_each_revision_and_spelling_gives_the_same_network(text, read):
+    with pytest.warns(InputWarning) as warned:
+        network = read(text)
+    assert all(re.search("FACTS|1 DC line", str(warning.message)) for warning in warned)
+    assert network.branches.name == read(TEXT).branches.name
+    assert figures(network) == pytest.approx(figures(read(TEXT)))
+
+
+def test_rawx(read):
+    network = read(written_as("psse-rawx"), "case.rawx")
+    assert figures(network) == pytest.approx(figures(read(TEXT)))
+
+
+def test_a_switching_device_is_a_branch(read):
+    breaker = "1,2,'@1',0.0001,55,66,77,0,0,0,0,0,0,0,0,0,1,1,1,2,'BREAKER'\n"
+    end = "0 / END OF SYSTEM SWITCHING"
+    lines = read(written_as("psse35").replace(end, breaker + end)).branches
+    at = lines.name.index("1-2-@1")
+    assert (lines.reactance[at], lines.limit_mw[at], lines.rate_c_mw[at]) == (0.0001, 55, 77)
+
+
+def test_a_tap_on_the_second_winding_scales_the_reactance(read):
+    lines = read(TEXT.replace("115,115\n", "126.5,115\n")).branches
+    assert lines.reactance[2] == pytest.approx(0.05 * 1.02 * 1.1)
+
+
+def test_a_machine_without_limits_is_named(read):
+    with pytest.warns(InputWarning) as warned:
+        read(TEXT.replace("100,90,5,1,1", "100,9999,-9999,1,1"))
+    assert any("generator '2-1': PB is" in str(warning.message) for warning in warned)
+
+
+UNSTATED_30 = "0, 100.0\n\n\n1,'NORTH',230.0,3,2.5,0.0,1,1,1.0,0.0,1\n0\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no bus data"),
+        (TEXT.replace("1,2,'A '", "1,8,'A '"), "unknown bus 8"),
+        (TEXT[: TEXT.index("1,2,'1 '")], "ends within its branch data"),
+        (TEXT.replace(", 33,", ", 31,"), "line 1: .*from 32 on.*psse2mpc"),
+        (UNSTATED_30, "line 1: .*from 32 on"),
+    ],
+    ids=["empty", "unknown bus", "cut off", "31", "30"],
+)
+def test_a_bad_file_is_refused(text, message, read):
+    with pytest.raises(InputError, match=rf"case\.raw.*{message}"):
+        read(text)
+
+
+def test_rts_gmlc_has_the_same_optimum_in_both_formats(shared_data, tmp_path):
+    """Each bus has a price of its own, so the optimum has one set of injections."""
+    flows = []
+    for name in ("RTS-GMLC.RAW", "RTS_GMLC.m"):
+        network = read_network(shared_data / "rts-gmlc" / name, need_costs=False)
+        units, buses = network.generators, np.array(network.bus_name)
+        prices = (f"{unit},{bus}" for unit, bus in zip(units.name, buses[units.bus], strict=True))
+        (tmp_path / "costs.csv").write_text("\n".join(["generator,marginal_cost", *prices]))
+        study = f"network: {{file: {shared_data / 'rts-gmlc' / name}, costs: costs.csv}}"
+        (tmp_path / "study.yaml").write_text(study)
+        order = np.lexsort((network.branches.to_bus, network.branches.from_bus))
+        flows.append(np.array(dcopf(tmp_path / "study.yaml")["flow_mw"])[order])
+    assert flows[0] == pytest.approx(flows[1], abs=1e-4)
 
 
 def test_rts_gmlc_has_the_same_flows_in_both_formats(shared_data):

@@ -1,4 +1,3 @@
-import json
 import logging
 import sys
 
@@ -6,17 +5,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import opfcore
-from opfcore.api.hand_back import apply_dispatch
 from opfcore.cli import main
 from opfcore.errors import InputError, InputWarning
 from opfcore.grid.dcopf import solve_dcopf
-from opfcore.grid.flows import grid_of
 from opfcore.grid.network import at_snapshot
 from opfcore.grid.readers import read_network
 from opfcore.study import load_study
 from tests.grid.readers.admittances import admittances
-from tests.grid.readers.pypsa_networks import HOURS, optimised, pypsa, stored_flows, triangle
+from tests.grid.readers.commands import dcopf
+from tests.grid.readers.pypsa_networks import (
+    HOURS,
+    flows_of_stored_outputs,
+    optimised,
+    pypsa,
+    stored_flows,
+    triangle,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 
@@ -105,6 +109,12 @@ def direct_current_grid(n):
     n.add("Link", ["in", "out"], bus0=["north", "c"], bus1=["a", "south"], p_nom=50, p_set=40)
 
 
+def two_islands(n):
+    n.add("Bus", "isle")
+    n.add("Load", ["isle", "roofs"], bus=["isle", "east"], p_set=[12, -9])
+    n.add("Generator", "diesel", bus="isle", p_nom=np.inf, marginal_cost=90)
+
+
 TRAPS = [
     line_type,
     transformers,
@@ -116,20 +126,25 @@ TRAPS = [
     angle_limit,
     set_schedules,
     direct_current_grid,
+    two_islands,
 ]
 
 
 @pytest.mark.filterwarnings("ignore::opfcore.errors.InputWarning")
-@pytest.mark.parametrize("trap", TRAPS)
-def test_cost_and_flows_are_pypsas(trap):
+@pytest.mark.parametrize(
+    "trap", [*TRAPS[:4], *(pytest.param(trap, marks=pytest.mark.slow) for trap in TRAPS[4:])]
+)
+def test_cost_and_flows_are_pypsas(trap, tmp_path):
     n = triangle()
     trap(n)
     ours = hourly(read_network(n))
+    n.export_to_netcdf(tmp_path / "grid.nc")
+    assert dcopf(tmp_path / "grid.nc", "--time", HOURS[1])["cost"] == pytest.approx(ours[1].cost)
     assert sum(hour.cost for hour in ours) == pytest.approx(optimised(n).objective, rel=1e-6)
     assert np.allclose([hour.flow_mw for hour in ours], stored_flows(n), atol=1e-2)
 
 
-@pytest.mark.parametrize("form", ["grid.nc", "folder"])
+@pytest.mark.parametrize("form", [pytest.param("grid.nc", marks=pytest.mark.slow), "folder"])
 def test_a_file_is_read_as_the_network_in_memory_and_asks_no_server(form, tmp_path, monkeypatch):
     n = triangle()
     for trap in (line_type, transformers, changing_limits_and_prices):
@@ -186,14 +201,6 @@ def solved():
     return optimised(n, transmission_losses={"mode": "tangents", "segments": 3})
 
 
-def flows_of_stored_outputs(network, n):
-    outputs = n.generators_t.p.reindex(columns=network.generators.name).fillna(0).to_numpy()
-    at_bus = np.eye(len(network.bus_name))[network.generators.bus]
-    injection = outputs @ at_bus - network.snapshots.demand_mw
-    assert np.abs(injection.sum(axis=1)).max() < 1e-4
-    return grid_of(network).flows(injection.T).T
-
-
 def test_a_solved_network_keeps_its_capacities_commitment_and_schedules(solved, tmp_path):
     solved.export_to_netcdf(tmp_path / "solved.nc")
     with pytest.warns(InputWarning) as warned:
@@ -201,7 +208,7 @@ def test_a_solved_network_keeps_its_capacities_commitment_and_schedules(solved, 
     (message,) = (str(w.message) for w in warned if w.category is InputWarning)
     assert "solved schedule: 1 storage unit, 1 link, up to 20 MW" in message
     assert "losses" in message
-    assert "1 bus of 'H2'" in message
+    assert "1 bus of 'H2', with loads of up to 7 MW" in message
     assert network.bus_name == ("north", "east", "south")
     assert network.generators.max_mw.tolist() == [300, 250, 48, 25, 0]
     assert network.branches.limit_mw[1] == pytest.approx(solved.lines.s_nom_opt["NS"])
@@ -315,38 +322,6 @@ def test_the_ac_data_give_pypsas_admittances():
     assert np.allclose(admittances(network), grid.Y.toarray()[np.ix_(order, order)])
 
 
-def study_of(n, **more):
-    wind = {"from_network": ["onwind"]}
-    return {
-        "network": {"file": n},
-        "load": {"std": 0.03},
-        "wind": wind,
-        "scenarios": {"evaluation": 100},
-    } | more
-
-
-def test_a_dispatch_goes_back_and_gives_its_flows():
-    n = triangle()
-    signs_and_set_points(n)
-    point = opfcore.solve(study_of(n), "det", time=HOURS[2], line_margin=0.1)
-    assert point["generator"].values.tolist() == ["coal", "gas", "shed", "smelter", "Küste 1"]
-    apply_dispatch(n, point)
-    assert n.generators_t.p_set["coal"][HOURS[1]] == 50
-    assert n.generators_t.alpha.loc[HOURS[2]].sum() == pytest.approx(1)
-    n.lpf(HOURS[2])
-    assert n.lines_t.p0.loc[HOURS[2], "NS"] == pytest.approx(81)
-    outputs = (n.generators_t.p.loc[HOURS[2]] * n.generators.sign)[point["generator"].values]
-    assert outputs.to_numpy() == pytest.approx(point["p0"].values, abs=1e-6)
-
-    table = (
-        point[["p0", "reserve_up", "reserve_down", "alpha"]].reset_coords(drop=True).to_dataframe()
-    )
-    with pytest.raises(InputError, match="choose one of them as the time"):
-        apply_dispatch(n, table)
-    with pytest.raises(InputError, match=r"'cole' is no generator.*did you mean 'coal'"):
-        apply_dispatch(n, table.rename({"coal": "cole"}), time="2024-03-01 02:00")
-
-
 def test_init_finds_the_farms_and_the_hours(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     triangle(pd.date_range("2024-03-01", periods=24, freq="h")).export_to_csv_folder("land")
@@ -361,36 +336,11 @@ def test_init_finds_the_farms_and_the_hours(tmp_path, monkeypatch):
     )
 
 
-def test_germany_costs_what_pypsa_finds_in_every_hour(shared_data):
-    expected = json.loads((shared_data / "pypsa/scigrid-de.expected.json").read_text())["cost"]
-    costs = [hour.cost for hour in hourly(read_network(shared_data / "pypsa/scigrid-de.nc"))]
-    assert costs == pytest.approx(list(expected.values()), rel=1e-6)
-
-
-def test_germany_with_thirty_outages(shared_data, tmp_path, capsys):
-    expected = json.loads((shared_data / "pypsa/scigrid-de.expected.json").read_text())
-    expected = expected["first_hour_with_outages"]
-    study = {
-        "network": {"file": str(shared_data / "pypsa/scigrid-de.nc")},
-        "outages": {"branches": expected["branches"]},
-    }
-    (tmp_path / "study.yaml").write_text(json.dumps(study))
-    assert main(["dcopf", str(tmp_path / "study.yaml"), "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["cost"] == pytest.approx(expected["cost"], rel=1e-6)
-
-
-@pytest.mark.filterwarnings("ignore::opfcore.errors.InputWarning")
-def test_belgium_gives_its_stored_flows(shared_data):
-    path = shared_data / "pypsa/belgium_solved.nc"
-    network, n = read_network(path), pypsa.Network(path)
-    assert np.allclose(flows_of_stored_outputs(network, n), stored_flows(n), atol=1e-5)
-    for hour in (0, 60, 120):
-        flow_mw = solve_dcopf(at_snapshot(network, hour)).flow_mw
-        assert np.allclose(flow_mw, stored_flows(n)[hour], atol=1e-2)
-
-
-def test_france_is_solved_on_what_exists(shared_data):
-    with pytest.warns(InputWarning) as warned:
-        network = read_network(shared_data / "pypsa/france_unsolved.nc")
-    assert any("run optimize()" in str(warning.message) for warning in warned)
-    assert solve_dcopf(network).dispatch_mw.sum() == pytest.approx(network.load_mw.sum())
+def test_init_knows_a_farm_without_a_carrier_by_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    n = triangle(["now"])
+    n.generators["carrier"] = ""
+    n.add("Generator", ["wind 1", "Windsor"], bus="east", p_nom=9, marginal_cost=[0, 30])
+    n.export_to_netcdf("land.nc")
+    assert main(["init", "land.nc"]) == 0
+    assert load_study("land.yaml").case("base").farms.name == ("wind 1",)
