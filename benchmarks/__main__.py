@@ -20,6 +20,7 @@ NAMES = (
     "scale",
     "ac",
     "orchestration",
+    "many_points",
     "pypsa_hour",
 )
 

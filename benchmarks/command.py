@@ -11,15 +11,15 @@ from tempfile import TemporaryFile
 
 import psutil
 
-_LOOK_SECONDS = 0.5
+_LOOK_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
 class Usage:
     seconds: float
-    cpu_seconds: float  # of the command's own process, without its workers
+    cpu_seconds: float  # of the command's own process, without its children
     peak_gb: float  # the same
-    worker_peak_gb: float  # of the largest worker, with its solver process
+    worker_peak_gb: float  # of the largest solver process
     solver_seconds: float  # CPU time of all solver processes
     output: str
 
@@ -35,12 +35,10 @@ def run_command(folder: Path, *arguments: object) -> Usage:
             with suppress(psutil.NoSuchProcess):
                 cpu = max(cpu, sum(process.cpu_times()[:2]))
                 peak = max(peak, _peak_bytes(process))
-                # One search a look: watching takes CPU time from what is watched.
-                family = {each.pid: each for each in process.children(recursive=True)}
-                for solver in family.values():
-                    if worker := family.get(solver.ppid()):
-                        worker_peak = max(worker_peak, _peak_bytes(worker) + _peak_bytes(solver))
-                        solver_cpu[solver.pid] = sum(solver.cpu_times()[:2])
+                for child in process.children():
+                    if "opfcore.sweep.solver_main" in child.cmdline():
+                        worker_peak = max(worker_peak, _peak_bytes(child))
+                        solver_cpu[child.pid] = sum(child.cpu_times()[:2])
             with suppress(psutil.TimeoutExpired):
                 process.wait(_LOOK_SECONDS)
         seconds = time.perf_counter() - started

@@ -5,8 +5,9 @@ import sys
 import numpy as np
 
 from opfcore.engine import Engine
-from opfcore.outcome import Point
-from tests.sweep.harness import STUDY
+from opfcore.outcome import EVERY_VARIABLE, STATUSES, TEXTS, Point
+from opfcore.sweep.cube import COORDINATES
+from tests.sweep.harness import ROOT, STUDY
 
 PLAIN_XARRAY = """
 import sys, xarray as xr
@@ -34,6 +35,12 @@ def test_it_describes_itself(uninterrupted):
     assert json.loads(tree.attrs["study"])["replicates"] == 2
     assert len(json.loads(tree.attrs["input_hashes"])) == 2
     assert {"opfcore", "numpy", "zarr"} <= set(json.loads(tree.attrs["versions"]))
+
+
+def test_the_manual_names_all_that_a_cube_can_hold(uninterrupted):
+    page = (ROOT / "docs" / "cube.md").read_text("utf-8")
+    names = set().union(*EVERY_VARIABLE.values(), TEXTS, STATUSES, COORDINATES)
+    assert not {name for name in names | {*uninterrupted.cube().attrs} if f"`{name}`" not in page}
 
 
 def test_each_value_stands_where_a_direct_solve_puts_it(lab):
