@@ -30,7 +30,7 @@ def counted(count: int, noun: str) -> str:
 def refuse_any(source: str, noun: str, names: Sequence[str], bad: Bools, cause: str) -> None:
     """`bad` is (..., name): a fault in any snapshot counts."""
     if bad.any():
-        at_fault = np.flatnonzero(bad.reshape(-1, len(names)).any(axis=0))
+        at_fault = np.flatnonzero(bad.reshape(-1, len(names)).any(axis=0)).tolist()
         raise InputError(source, f"{noun} {named(names[index] for index in at_fault)}", cause)
 
 
@@ -66,7 +66,8 @@ def uneven_charging(
 
     `excess` is how much more than half of each branch's charging lies at its from end.
     """
-    return np.bincount(from_bus, excess / tap**2, buses) - np.bincount(to_bus, excess, buses)
+    at_start = np.bincount(from_bus, excess / tap**2, buses).astype(float)
+    return at_start - np.bincount(to_bus, excess, buses)
 
 
 def assembled(

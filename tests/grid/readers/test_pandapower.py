@@ -1,5 +1,6 @@
 import copy
 import json
+import re
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from opfcore.errors import InputError, InputWarning
 from opfcore.grid.dcopf import solve_dcopf
 from opfcore.grid.readers import read_network
 from opfcore.study import load_study
+from tests.conftest import ROOT
 from tests.grid.readers.admittances import admittances
 from tests.grid.readers.commands import dcopf
 
@@ -260,3 +262,11 @@ def test_init_and_a_farm_at_a_fused_bus(net, tmp_path, monkeypatch):
         45,
     )
     assert set(case.farms.bus[:-1]) == {case.network.generators.bus[1]}
+
+
+def test_the_example_in_the_docs():
+    """The other examples run beside PyPSA, where pandapower cannot be installed."""
+    page = (ROOT / "docs" / "networks.md").read_text("utf-8")
+    exec(re.search(r"^```py\n(.*?)^```", page, re.S | re.M)[1], names := {})
+    net, p0 = names["net"], names["point"]["p0"].values
+    assert [*net.res_ext_grid.p_mw, *net.res_gen.p_mw] == pytest.approx(p0)

@@ -125,7 +125,7 @@ class _Converted:
             ]
         lookups = grid._pd2ppc_lookups
         self._lookup, self.rows, self.inner = lookups["bus"], lookups["branch"], lookups["aux"]
-        self.switches = net.switch[grid._impedance_bb_switches] if "switch" in self.rows else None
+        self.switches = net.switch[grid._impedance_bb_switches if "switch" in self.rows else []]
         self.of_bus = self.index(net.bus.index)
         self.taps = np.where(self.branch("TAP") == 0, 1.0, self.branch("TAP"))
 

@@ -117,7 +117,8 @@ def _star(transformer: _Record, number: int) -> tuple[_Record, list[_Record]]:
     ]
     tap = windings[0]["tap"] or 1.0
     branches[0] |= {"g_fr": transformer["mag_g"] * tap**2, "b_fr": transformer["mag_b"] * tap**2}
-    star = {"id": number, "kind": "PQ" if transformer["in_service"] else "ISOLATED", "name": ""}
+    star: _Record = {"id": number, "name": ""}
+    star["kind"] = "PQ" if transformer["in_service"] else "ISOLATED"
     star |= {"star": f"{name} star", "area": "", "base_kv": 1.0, "vmin": 0.0, "vmax": np.inf}
     return star, branches
 
