@@ -11,6 +11,7 @@ from opfcore.grid.network import Network
 from opfcore.grid.programme import FlowLimits, Programme, rows_of
 
 _FEASIBLE_MW = 1e-4
+_WIDTH_MW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,12 @@ def optimal_output(network: Network, limits: FlowLimits) -> Floats:
         worst = f"{limits.describe(int(overload.argmax()))} by {overload.max():.6g} MW"
         cause = f"no dispatch keeps every branch within its limit; the closest overloads {worst}"
         raise NoOptimum(network.source, "infeasible", cause)
+    if relaxed.endswith("Solved") and overload.max(initial=-np.inf) > -_FEASIBLE_MW:
+        # The limits are just met, and an interior-point method needs some space within them.
+        widened = limits._replace(bound_mw=limits.bound_mw + np.maximum(overload, 0.0) + _WIDTH_MW)
+        status, output = Programme(network, widened).solve()
+        if status == "Solved":
+            return output
     if status.endswith("DualInfeasible"):
         cause = "the cost falls without end, since generators without limits can offset each other"
         raise NoOptimum(network.source, "unbounded", cause)

@@ -42,14 +42,14 @@ def as_written(task: Task) -> Solution:
     model, units, margins = Statement(task), task.case.units, task.margins
     assert margins is not None
     p0, alpha = model.p0, model.alpha
-    model.constraints.append(p0 - alpha * margins.fall_mw >= units.min_mw)
+    model.constraints.append(p0 - alpha * margins.fall_mw >= margins.floor_mw(units))
     for unit in range(len(units)):
         farm, rise = unit - units.regular, alpha[unit] * margins.rise_mw
         if farm < 0:
             ceiling = p0[unit] + rise <= units.max_mw[unit]
         elif margins.wind_margin_mw is not None:
             spread = cp.norm(cp.hstack([rise, np.array(margins.wind_margin_mw[farm])]))
-            ceiling = p0[unit] + spread <= task.case.farms.forecast_mw[farm]
+            ceiling = p0[unit] + spread <= margins.forecast_mw[farm]
         else:
             net_error, wind = margins.corners[farm]
             ceiling = p0[unit] + alpha[unit] * net_error <= wind

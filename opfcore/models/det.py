@@ -16,7 +16,7 @@ def solve(problem: Problem, line_margin: float) -> Solution:
         p0 = solve_scopf(case, line_margin)
     except NoOptimum as error:
         status = "infeasible" if error.status == "infeasible" else "failed"
-        raise NoSolution(status, error.cause) from None
+        raise NoSolution(status, f"{error.cause}, at a margin of {line_margin:g}") from None
     dispatch, cost = problem.with_best_reserves(p0, by_capacity(case.units))
     return Solution(dispatch, cost, "dcopf", unheeded_losses(case))
 

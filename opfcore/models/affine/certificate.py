@@ -1,13 +1,14 @@
 """Proof that a dispatch is optimal: it is feasible, and costs no more than a lower bound.
 
-The cost is worked out from the task itself, over every line, and shares nothing with the program
-that the solver was given.
+The cost is worked out from the task itself, over every line and outage, and shares nothing with the
+program that the solver was given.
 """
 
 import numpy as np
 
 from opfcore.case.dispatch import Dispatch
 from opfcore.models.affine.feasibility import schedule_range
+from opfcore.models.affine.screening import worst_case
 from opfcore.models.affine.task import Task
 
 GAP = 1e-7  # the most by which a certified cost differs from the optimum, relative to its size
@@ -25,29 +26,16 @@ def objective(task: Task, dispatch: Dispatch) -> float:
     beyond_reserves -= units.down_price @ np.minimum(move + down[:, None], 0.0).sum(axis=1)
     above = np.maximum(output - task.ceiling_mw, 0.0)
     outside = np.maximum(above, units.min_mw[:, None] - output)
+    excess = worst_case(task, dispatch.p0, dispatch.alpha).excess_mw
     recourse = (
         costs.reserve_penalty * beyond_reserves
         + costs.mileage * np.abs(move).sum()
         + task.missing_wind_price * above[units.regular :].sum()
         + task.gamma_gen * np.vdot(outside, outside)
-        + task.gamma_line * _squared_overloads(task, dispatch)
+        + task.gamma_line * np.vdot(excess, excess)
     )
     first_stage = energy.sum() / len(energy) + units.up_price @ up + units.down_price @ down
     return float(first_stage + recourse / len(net_error))
-
-
-def _squared_overloads(task: Task, dispatch: Dispatch) -> float:
-    """Summed over the task's rows and scenarios."""
-    case, scenarios, limits = task.case, task.scenarios, task.case.limits
-    scheduled = case.base_flow_mw + case.unit_factors @ dispatch.p0
-    flow = np.outer(case.unit_factors @ dispatch.alpha, scenarios.net_error_mw)
-    flow += scenarios.flow_mw
-    flow += scheduled[:, None]
-    lines = len(limits.branch)
-    passes = np.maximum(flow.max(axis=1), -flow.min(axis=1))[:lines] > task.threshold_mw[:lines]
-    rows = np.flatnonzero(np.append(passes, np.ones(len(task.pairs.line), bool)))
-    excess = np.abs(limits.on_rows(task.rows.where(rows), flow)) - task.threshold_mw[rows, None]
-    return float(np.square(np.maximum(excess, 0.0)).sum())
 
 
 def violation_mw(task: Task, dispatch: Dispatch) -> float:

@@ -45,7 +45,7 @@ def infeasible(task: Task) -> NoSolution:
     if task.margins is None:
         return NoSolution("failed", "the solver found no dispatch, though there is one")
     reason = (
-        f"the units cannot serve {task.case.demand_mw:g} MW and keep room for errors from "
+        f"the units cannot serve {task.case.demand_mw:g} MW and keep headroom for errors from "
         f"{-task.margins.fall_mw:+g} to {task.margins.rise_mw:+g} MW and for drops in the wind; "
         "raise eps_gen, or let more units give reserves"
     )
@@ -61,8 +61,8 @@ def best_dispatch(task: Task, p0: Floats, alpha: Floats) -> Dispatch:
     is_farm = np.arange(len(units)) >= units.regular
     net_error, penalty = task.scenarios.net_error_mw, task.case.costs.reserve_penalty
 
-    def reserve(moves: Floats, price: Floats, limit: Floats, room: Floats) -> Floats:
-        most = np.where(is_farm, limit, np.minimum(limit, room))
+    def reserve(moves: Floats, price: Floats, limit: Floats, headroom: Floats) -> Floats:
+        most = np.where(is_farm, limit, np.minimum(limit, headroom))
         best = alpha * worthwhile_move(moves, penalty)
         return np.where(price > 0, np.minimum(best, most), most) + 0.0
 
@@ -93,16 +93,17 @@ def schedule_range(task: Task, alpha: Floats) -> tuple[Floats, Floats]:
         pairs = zip(share, margins.corners, strict=True)
         high[farms] = [np.min(wind - part * net_error) for part, (net_error, wind) in pairs]
     else:
-        forecast = task.case.farms.forecast_mw[: len(share)]
-        high[farms] = forecast - np.hypot(share * margins.rise_mw, margins.wind_margin_mw)
-    return units.min_mw + alpha * margins.fall_mw, np.minimum(high, units.max_mw)
+        spread = np.hypot(share * margins.rise_mw, margins.wind_margin_mw)
+        high[farms] = margins.forecast_mw - spread
+    low = np.maximum(margins.floor_mw(units) + alpha * margins.fall_mw, units.min_mw)
+    return low, np.minimum(high, units.max_mw)
 
 
 def _with_sum(values: Floats, low: Floats, high: Floats, total: float) -> Floats:
     """Clip, and let the values that lie well inside their range make up the sum."""
     values = np.minimum(np.maximum(values, low), high)
     lack = total - values.sum()
-    room = np.maximum(high - values if lack > 0 else values - low, 0.0)
+    headroom = np.maximum(high - values if lack > 0 else values - low, 0.0)
     inside = np.maximum(np.minimum(high - values, values - low), 0.0)
-    share = inside if inside.sum() > abs(lack) else room
+    share = inside if inside.sum() > abs(lack) else headroom
     return values + share * (lack / max(share.sum(), abs(lack), 1e-300))

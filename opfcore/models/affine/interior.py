@@ -8,12 +8,12 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.compiled.kernels import kernel
+from opfcore.models.affine.contingencies import ContingencyRows
 from opfcore.models.affine.newton import factorise
-from opfcore.models.affine.program import ALPHA, P0, Program, Terms
+from opfcore.models.affine.program import ALPHA, P0, LinePenalty, Program
 from opfcore.models.affine.rows import RowTable, centre, correct, linearise, predict
 
 MAX_STEPS = 300
-_TO_BOUNDARY = 0.95
 _STALLED = 1e-9  # a step that is shorter than this leads nowhere
 
 
@@ -38,20 +38,25 @@ class InteriorPoint:
         self._x = _start(program)  # (owner, 4) the units' variables, and then the flows'
         self._sum_multipliers = np.zeros(2)
         self._free = (program.high > program.low).astype(np.float64)
-        self._factors = np.empty((0, self._units))  # (watched flow, unit)
+        self._factors = np.empty((0, self._units))  # (side, unit)
         self._table = RowTable()
-        self._room_mw = 0.5 * program.power_mw / max(self._free[:, P0].sum(), 1.0)
-        self._mu = self._room_mw * program.price
+        self._contingencies: ContingencyRows | None = None  # with outages, the rows of all sides
+        self._slack_mw = 0.5 * program.power_mw / max(self._free[:, P0].sum(), 1.0)
+        self._mu = self._slack_mw * program.price
         rows = self._table.add([*program.constraints, *program.penalties])
         self._touch_cones()
-        centre(rows, self._x, self._mu, self._room_mw)
+        centre(rows, self._x, self._mu, self._slack_mw)
 
-    def watch(self, factors: Floats, terms: Terms) -> None:
-        """Take in the penalty of more flows, at any step. Their owners count from 0."""
-        rows = self._table.add([terms._replace(owner=len(self._x) + terms.owner)])
-        self._factors = np.vstack([self._factors, factors])
-        self._x = np.vstack([self._x, factors @ self._x[: self._units]])
-        centre(rows, self._x, self._mu, self._room_mw)
+    def add_lines(self, penalty: LinePenalty) -> None:
+        """Take in the penalty of more sides, at any step."""
+        owners, x = len(self._x), penalty.factors @ self._x[: self._units]
+        self._factors = np.vstack([self._factors, penalty.factors])
+        self._x = np.vstack([self._x, x])
+        if penalty.has_outages:
+            self._contingencies = self._contingencies or ContingencyRows(penalty)
+            self._contingencies.add(penalty, x, self._mu, self._slack_mw)
+        else:
+            centre(self._table.add([penalty.terms(owners)]), self._x, self._mu, self._slack_mw)
 
     def __iter__(self) -> Iterator[Iterate]:
         for _ in range(MAX_STEPS):
@@ -59,7 +64,8 @@ class InteriorPoint:
             iterate, residuals = self._linearise()
             if not math.isfinite(iterate.bound + iterate.gap):
                 return
-            self._mu = residuals.complementarity / (self._table.shares or 1.0)
+            shares = self._table.shares + (self._contingencies.shares if self._contingencies else 0)
+            self._mu = residuals.complementarity / (shares or 1.0)
             yield iterate
             has_grown = len(self._x) > len(residuals.dual)
             if not (has_grown or self._step(residuals)):
@@ -73,6 +79,9 @@ class InteriorPoint:
         if len(program.cones.unit):
             hessian[program.cones.unit, ALPHA, ALPHA] += self._touch_cones()
         complementarity, of_rows = linearise(self._table.rows, x, gradient, eliminated, hessian)
+        if self._contingencies:
+            more = self._contingencies.linearise(x[units:], gradient[units:], eliminated[units:])
+            complementarity, of_rows = complementarity + more[0], of_rows + more[1]
         smooth = program.linear, program.hessian, program.low, program.high
         of_flows = self._factors.T @ gradient[units:]
         of_units, descent = _lagrangian(*smooth, x, self._sum_multipliers, of_flows, gradient, lack)
@@ -83,7 +92,9 @@ class InteriorPoint:
     def _step(self, residuals: _Residuals) -> bool:
         """False if the method has broken down."""
         dual, lack, hessian, complementarity = residuals
-        newton, rows = factorise(hessian, self._factors, self._free), self._table.rows
+        rows, contingencies, sides = self._table.rows, self._contingencies, slice(self._units, None)
+        root = contingencies.hessian_root() if contingencies else None
+        newton = factorise(hessian, self._factors, self._free, root)
         if newton is None or complementarity <= 0:
             return False
 
@@ -91,14 +102,20 @@ class InteriorPoint:
         dx, _ = newton.solve(dual.copy(), lack, refinements=2)
         centring, second_order = np.zeros(dx.shape), np.zeros(dx.shape)
         ratio, products = predict(rows, dx, centring, second_order)
+        if contingencies:
+            more = contingencies.predict(dx[sides], centring[sides], second_order[sides])
+            ratio, products = max(ratio, more[0]), products + more[1]
 
         # The more of the complementarity it would leave, the more the corrector centres.
         length = 1 / max(ratio, 1.0)
         left = 1 - length + length * length * products / complementarity
         mu = min(max(left, 0.0), 1.0) ** 3 * self._mu
         dx, of_multipliers = newton.solve(dual + mu * centring - second_order, lack, refinements=3)
-        primal_length, dual_length = correct(rows, dx, mu, _TO_BOUNDARY)
+        ratios = contingencies.correct(dx[sides], mu) if contingencies else (0.0, 0.0)
+        primal_length, dual_length = correct(rows, dx, mu, *ratios)
 
+        if contingencies:
+            contingencies.step(primal_length, dual_length)
         self._x = self._x + primal_length * dx
         self._sum_multipliers += dual_length * of_multipliers
         return max(primal_length, dual_length) > _STALLED

@@ -8,6 +8,7 @@ or of scenarios.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from opfcore.arrays import Floats
@@ -33,11 +34,20 @@ class Factorisation(NamedTuple):
         return step, work[0, -2:]
 
 
-def factorise(hessian: Floats, factors: Floats, free: Floats) -> Factorisation | None:
-    """For blocks (owner, 4, 4), which are overwritten. `free` is (unit, 4), 0 where fixed."""
+def factorise(
+    hessian: Floats, factors: Floats, free: Floats, root: sparse.csr_array | None = None
+) -> Factorisation | None:
+    """For blocks (owner, 4, 4), which are overwritten. `free` is (unit, 4), 0 where fixed.
+
+    Where flows are coupled, rootᵀ·root (2·flow, 2·flow) stands in place of their blocks.
+    """
     flows, units = factors.shape
     inverse, joins = np.zeros((units, 4, 4)), np.zeros((2 * flows + 2, 2 * units))
+    if root is not None:
+        hessian[units:] = np.eye(4)
     _eliminate(hessian, factors, free, inverse, joins)
+    if root is not None:
+        joins[:-2] = root @ joins[:-2]
     for shift in _SHIFTS:
         schur = blas.dsyrk(1.0, joins.T, trans=1)
         _add_diagonal(schur.T, shift)

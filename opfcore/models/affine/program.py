@@ -2,7 +2,7 @@
 
 The variables are x, (unit, 4). The objective is quadratic in each unit's own variables, plus a cost
 for each *row*: an excess e = coefficients·x[owner] + offset that should not be positive. An owner
-is a unit or a monitored flow, whose "p0" and "α" are the flows that those of the units cause. A
+is a unit or a side of a limit, whose "p0" and "α" are the flows that those of the units cause. A
 *term* has a row for each scenario, and these differ only in α's coefficient and in the offset.
 """
 
@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats, Ints
+from opfcore.arrays import Bools, Floats, Ints
+from opfcore.models.affine.feasibility import schedule_range
+from opfcore.models.affine.screening import rows_and_signs
 from opfcore.models.affine.task import NEGLIGIBLE_GAMMA, Task
 
 UP, DOWN, P0, ALPHA = range(4)
@@ -25,13 +27,28 @@ _NO_CHOICE = 1e-12  # a range this small, relative to its quantity, is rounding 
 class Terms(NamedTuple):
     """A term's rows cost price·e₊ each, or e₊²/(2·softness); with neither, e ≤ 0 must hold."""
 
-    owner: Ints  # (term,) a unit, or the number of units plus a watched flow
+    owner: Ints  # (term,) a unit, or the number of units plus a side of the working set
     coefficients: Floats  # (term, 3) of all variables but α
     price: Floats  # (term,) $/MWh
     softness: Floats  # (term,) MW²h/$
     size: Ints  # (term,) number of rows
     of_alpha: Floats  # (row,) MW
     offset: Floats  # (row,) MW
+
+
+class LinePenalty(NamedTuple):
+    """A side's excess is factors·(p0 + α·Σ) + offset, and costs e₊²/(2·softness)."""
+
+    line: Ints  # (side,)
+    factors: Floats  # (side, unit)
+    offset_mw: Floats  # (side, scenario)
+    net_error_mw: Floats  # (scenario,)
+    softness: float  # MW²h/$
+    has_outages: bool  # then a line pays for its worst side only; else no two have an excess
+
+    def terms(self, first_owner: int) -> Terms:
+        owner = first_owner + np.arange(len(self.line))
+        return _terms(owner, {P0: 1}, self.net_error_mw, self.offset_mw, softness=self.softness)
 
 
 class Cones(NamedTuple):
@@ -76,7 +93,7 @@ def program_without_lines(task: Task) -> Program:
     hessian = np.zeros((len(units), 4, 4))
     moments = np.array([[1.0, mean], [mean, charged @ charged / len(charged)]])
     hessian[:, P0:, P0:] = 2 * units.cost.quadratic[:, None, None] * moments
-    cones = _cones(task)
+    cones = _cones(task, box)
     # The cones' rows are blank: the method puts the tangent at the current α there.
     tangents = _terms(cones.unit, {P0: 1}, 0.0, 0.0)
     return Program(
@@ -94,24 +111,19 @@ def program_without_lines(task: Task) -> Program:
     )
 
 
-def line_penalty(task: Task, sides: Ints) -> tuple[Floats, Terms]:
-    """The factors (side, unit) of these sides of the task's rows, and their terms.
-
-    Row r forward is side 2·r, and backward 2·r + 1. The terms' owners count from 0.
-    """
-    case, scenarios, rows = task.case, task.scenarios, task.rows.where(sides // 2)
-    limits, sign = case.limits, 1.0 - 2.0 * (sides[:, None] % 2)
-    flow = (
-        limits.on_rows(rows, scenarios.flow_mw) + limits.on_rows(rows, case.base_flow_mw)[:, None]
+def line_penalty(task: Task, sides: Ints) -> LinePenalty:
+    case, limits, (rows, sign) = task.case, task.case.limits, rows_and_signs(sides)
+    flow = limits.on_rows(rows, task.error_flow_mw)
+    flow += limits.on_rows(rows, case.base_flow_mw)[:, None]
+    threshold = case.costs.line_threshold * limits.bound_mw(rows)
+    return LinePenalty(
+        line=rows.line,
+        factors=sign[:, None] * limits.on_rows(rows, case.unit_factors),
+        offset_mw=sign[:, None] * flow - threshold[:, None],
+        net_error_mw=task.scenarios.net_error_mw,
+        softness=len(task.scenarios) / (2 * task.gamma_line),
+        has_outages=len(limits.outaged) > 0,
     )
-    terms = _terms(
-        np.arange(len(sides)),
-        {P0: 1},
-        scenarios.net_error_mw,
-        sign * flow - task.threshold_mw[sides // 2, None],
-        softness=len(scenarios) / (2 * task.gamma_line),
-    )
-    return sign * limits.on_rows(rows, case.unit_factors), terms
 
 
 def _terms(
@@ -145,14 +157,27 @@ def _terms(
 def _box(task: Task) -> Box:
     """Bounds within which an optimum lies. The method is surest where they are tight."""
     units, power = task.case.units, task.power_mw
-    least, most = _tightened(units.min_mw, units.max_mw, task.case.demand_mw, power)
-    alpha_min, alpha_max = _tightened(units.alpha_min, units.alpha_max, 1.0, 1.0)
+    least, most, alpha_max = units.min_mw, units.max_mw, units.alpha_max
+    if task.margins is not None:
+        # Chance constraints may leave a unit one schedule, and then mostly one α.
+        low, high = schedule_range(task, units.alpha_min)
+        is_pinned = high - low <= _NO_CHOICE * power
+        least, most = np.where(is_pinned, low, [least, most])
+        with_more = schedule_range(task, units.alpha_min + 1e-6)
+        no_more = with_more[1] - with_more[0] < -_NO_CHOICE * power
+        alpha_max = np.where(is_pinned & no_more, units.alpha_min, alpha_max)
+    least, most = _tightened(least, most, task.case.demand_mw, power)
+    alpha_min, alpha_max = _tightened(units.alpha_min, alpha_max, 1.0, 1.0)
+    if task.margins is not None and task.margins.fall_mw:
+        # Well beyond the α at which a unit's range cannot hold the fall in demand.
+        beyond = 2 * (units.max_mw - task.margins.floor_mw(units)) / task.margins.fall_mw
+        alpha_max = np.clip(beyond, alpha_min, alpha_max)
     is_farm = np.arange(len(units)) >= units.regular
     # Reserve that is free, or no cheaper than the penalty, is no decision of the solver's.
     worthwhile = (task.case.costs.reserve_penalty > 1) & (alpha_max > 0)
 
-    def reserve(price: Floats, limit: Floats, room: Floats) -> Floats:
-        limit = np.minimum(np.where(is_farm, limit, np.minimum(limit, room)), power)
+    def reserve(price: Floats, limit: Floats, headroom: Floats) -> Floats:
+        limit = np.minimum(np.where(is_farm, limit, np.minimum(limit, headroom)), power)
         return np.where(worthwhile & (price > 0), limit, 0.0)
 
     up = reserve(units.up_price, units.up_max_mw, units.max_mw - least)
@@ -169,6 +194,11 @@ def _tightened(low: Floats, high: Floats, total: float, margin: float) -> Box:
     return np.maximum(low, high - below - margin), np.minimum(high, low + above + margin)
 
 
+def _is_free(box: Box) -> Bools:
+    """(unit,) whether its schedule or its α is left to choose."""
+    return (box[1] > box[0])[:, P0:].any(axis=1)
+
+
 def _first_stage(task: Task, box: Box) -> Iterator[Terms]:
     """The bounds of (1), (2) and (4), and (3)."""
     units, low, high = task.case.units, box[0].T, box[1].T
@@ -176,11 +206,15 @@ def _first_stage(task: Task, box: Box) -> Iterator[Terms]:
     for reserve, sign, limit, edge in ((UP, 1, units.max_mw, high), (DOWN, -1, units.min_mw, low)):
         # A bound that (3) implies is left out, since it would only slow the method.
         held = is_generator & has_width[reserve]
-        room = units.max_mw - low[P0] if sign > 0 else high[P0] - units.min_mw
+        headroom = units.max_mw - low[P0] if sign > 0 else high[P0] - units.min_mw
         for kept, coefficients, offset in (
             (held, {P0: sign, reserve: 1}, -sign * limit),
             (has_width[reserve], {reserve: -1}, low[reserve]),
-            (has_width[reserve] & ~(held & (high[reserve] == room)), {reserve: 1}, -high[reserve]),
+            (
+                has_width[reserve] & ~(held & (high[reserve] == headroom)),
+                {reserve: 1},
+                -high[reserve],
+            ),
             (has_width[P0] & ~(held & (edge[P0] == limit)), {P0: sign}, -sign * edge[P0]),
         ):
             yield _terms(np.flatnonzero(kept), coefficients, 0.0, offset[kept, None])
@@ -229,20 +263,20 @@ def _chance_constraints(task: Task, box: Box) -> Iterator[Terms]:
         return
     every = np.arange(len(units))
     generators, farms = every[: units.regular], every[units.regular :]
-    yield _terms(every, {P0: -1}, margins.fall_mw, units.min_mw[:, None], box=box)
+    yield _terms(every, {P0: -1}, margins.fall_mw, margins.floor_mw(units)[:, None], box=box)
     yield _terms(generators, {P0: 1}, margins.rise_mw, -units.max_mw[generators, None], box=box)
     for farm, (net_error, wind) in enumerate(margins.corners):
         yield _terms(farms[[farm]], {P0: 1}, net_error, -wind, box=box)
     if margins.wind_margin_mw is not None:
         sure = np.flatnonzero(margins.wind_margin_mw == 0)
-        forecast = task.case.farms.forecast_mw[sure, None]
+        forecast = margins.forecast_mw[sure, None]
         yield _terms(farms[sure], {P0: 1}, margins.rise_mw, -forecast, box=box)
 
 
-def _cones(task: Task) -> Cones:
-    margins, rise, wind_margin = task.margins, 0.0, np.empty(0)
-    if margins is not None and margins.wind_margin_mw is not None:
-        rise, wind_margin = margins.rise_mw, margins.wind_margin_mw
-    unsure = np.flatnonzero(wind_margin > 0)
-    forecast = task.case.farms.forecast_mw[unsure]
-    return Cones(task.case.units.regular + unsure, rise, wind_margin[unsure], forecast)
+def _cones(task: Task, box: Box) -> Cones:
+    margins, none = task.margins, np.empty(0)
+    if margins is None or margins.wind_margin_mw is None:
+        return Cones(np.empty(0, np.int64), 0.0, none, none)
+    unsure = np.flatnonzero((margins.wind_margin_mw > 0) & _is_free(box)[task.case.units.regular :])
+    wind = margins.wind_margin_mw[unsure], margins.forecast_mw[unsure]
+    return Cones(task.case.units.regular + unsure, margins.rise_mw, *wind)

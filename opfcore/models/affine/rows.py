@@ -22,6 +22,7 @@ from opfcore.models.affine.program import ALPHA, Terms
 
 Table = NDArray[Any]
 
+_TO_BOUNDARY = 0.95  # the most that a step goes of the way there
 _UNKNOWN = 1e100  # in place of a group's squares, so that it is split
 # A group's squares may be this share of the barrier's squared width. Below 1, no member lies on the
 # other side of the kink; coarser groups cost more steps.
@@ -51,6 +52,11 @@ _GROUP = np.dtype(
 )
 
 
+def barrier_share(scenarios: Any) -> Any:
+    """Of μ, for a term. With 1 for each scenario, the path would lie far from the solution."""
+    return scenarios**0.4
+
+
 class RowTable:
     def __init__(self) -> None:
         self._rows, self._groups, self._count = np.empty(0, _ROW), np.empty(0, _GROUP), 0
@@ -66,7 +72,7 @@ class RowTable:
         terms = Terms._make(map(np.concatenate, zip(*parts, strict=True)))
         used, old = terms.size > 0, self._count
         size, first = terms.size[used], (np.cumsum(terms.size) - terms.size)[used]
-        self._make_room(old + len(size))
+        self._reserve_space(old + len(size))
         self._count += len(size)
         rows, groups = self.rows[old:], self._groups[old : self._count]
         groups["first"], groups["size"] = len(self._offset) + first, size
@@ -78,8 +84,7 @@ class RowTable:
         rows["coefficients"][:, ALPHA] = np.add.reduceat(terms.of_alpha, first) / size
         rows["offset"] = np.add.reduceat(terms.offset, first) / size
         rows["price"], rows["softness"] = terms.price[used] * size, terms.softness[used] / size
-        # With a whole share for each scenario, the sample would push the path far off the solution.
-        rows["share"] = size**0.4
+        rows["share"] = barrier_share(size)
         self.shares += float(rows["share"] @ (1 + (rows["price"] > 0)))
         return rows
 
@@ -89,9 +94,9 @@ class RowTable:
             self._count = _split_groups(self._rows, self._groups, self._count, *members, x)
             if self._count < len(self._rows):
                 return
-            self._make_room(self._count + 1)
+            self._reserve_space(self._count + 1)
 
-    def _make_room(self, count: int) -> None:
+    def _reserve_space(self, count: int) -> None:
         if count > len(self._rows):
             old = self.rows, self._groups[: self._count]
             self._rows, self._groups = (np.empty(8 * count, table.dtype) for table in old)
@@ -99,14 +104,14 @@ class RowTable:
                 larger[: self._count].view(np.uint8)[:] = table.view(np.uint8)  # not field by field
 
 
-def centre(rows: Table, x: Floats, mu: float, room_mw: float) -> None:
-    """Put rows on the central path. One without a price acts as if it had `room_mw` to spare."""
+def centre(rows: Table, x: Floats, mu: float, slack_mw: float) -> None:
+    """Put rows on the central path. One without a price acts as if it had `slack_mw` to spare."""
     excess = (rows["coefficients"] * x[rows["owner"]]).sum(axis=1) + rows["offset"]
     price, priced = rows["price"], rows["price"] > 0
-    product = np.maximum(mu * rows["share"], 0.1 * room_mw * price)
+    product = np.maximum(mu * rows["share"], 0.1 * slack_mw * price)
     spare = product / np.where(priced, price, 1.0)
     both = spare + spare**2 / (np.hypot(excess / 2, spare) + np.abs(excess) / 2)
-    half = (np.maximum(-excess, 0.0) + room_mw) / 2
+    half = (np.maximum(-excess, 0.0) + slack_mw) / 2
     unpriced = half + np.sqrt(half**2 + rows["softness"] * product)
     rows["s"] = np.where(priced, both + np.maximum(-excess, 0.0), unpriced)
     rows["t"] = np.where(priced, both + np.maximum(excess, 0.0), 0.0)
@@ -225,9 +230,12 @@ def predict(rows: Table, dx: Floats, centring: Floats, second_order: Floats) -> 
 
 
 @kernel(reorder=True, allocates=False)
-def correct(rows: Table, dx: Floats, mu: float, to_boundary: float) -> tuple[float, float]:
-    """Step toward μ, allowing for the predictor's products. Returns the primal and dual lengths."""
-    primal = dual = to_boundary
+def correct(rows: Table, dx: Floats, mu: float, primal: float, dual: float) -> tuple[float, float]:
+    """Step toward μ, allowing for the predictor's products. Returns the primal and dual lengths.
+
+    `primal` and `dual` are the greatest shares of the way to a boundary among any other rows.
+    """
+    primal, dual = max(primal, _TO_BOUNDARY), max(dual, _TO_BOUNDARY)
     for row in rows:
         owner, priced = np.uint64(row.owner), 1.0 if row.price > 0 else 0.0
         per_y, per_z = 1 / row.y, priced / (priced * (row.price - row.y) + (1.0 - priced))
@@ -241,7 +249,7 @@ def correct(rows: Table, dx: Floats, mu: float, to_boundary: float) -> tuple[flo
         row.dy, row.ds, row.dt = dy, ds, dt
         primal = max(primal, max(-ds / row.s, -dt / (row.t + (1.0 - priced))))
         dual = max(dual, max(-dy * per_y, dy * per_z))
-    primal, dual = to_boundary / primal, to_boundary / dual
+    primal, dual = _TO_BOUNDARY / primal, _TO_BOUNDARY / dual
     for row in rows:
         row.y += dual * row.dy
         row.s += primal * row.ds

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from opfcore.arrays import Ints
 from opfcore.case.scopf import unheeded_losses
 from opfcore.models.affine import fast
 from opfcore.models.affine.certificate import GAP
 from opfcore.models.affine.feasibility import check_feasible, infeasible
+from opfcore.models.affine.screening import NO_SIDES
 from opfcore.models.affine.task import Task
 from opfcore.models.interface import NoSolution, Solution
 from opfcore.models.problem import Problem
@@ -15,52 +17,39 @@ from opfcore.models.problem import Problem
 MOST_FALLBACK_ENTRIES = 300_000
 # Where cvxpy would not fit in memory, an answer with this proven gap is better than none.
 _USABLE_GAP = 1e-4
-# The gp point whose rough solution tells every point of a replicate which flows to begin with.
+# The gp point whose rough solution tells every point of a replicate which sides to begin with.
 _PILOT_GAMMA_LINE, _PILOT_GAMMA_GEN = 10.0, 20.0
 
 
 def solve_problem(problem: Problem, task: Task, as_written: Callable[[Task], Solution]) -> Solution:
     """For a task on the problem's training sample."""
 
-    def pilot_start() -> fast.Start:
-        if "affine start" not in problem.memo:
+    def pilot_sides() -> Ints:
+        if "affine sides" not in problem.memo:
             pilot = Task(problem.case, problem.training, _PILOT_GAMMA_LINE, _PILOT_GAMMA_GEN)
-            problem.memo["affine start"] = fast.likely_start(pilot)
-        return problem.memo["affine start"]
+            problem.memo["affine sides"] = fast.likely_sides(pilot)
+        return problem.memo["affine sides"]
 
-    return solve_task(task, as_written, problem.settings.solver.affine, pilot_start)
+    return solve_task(task, as_written, problem.settings.solver.affine, pilot_sides)
 
 
 def solve_task(
     task: Task,
     as_written: Callable[[Task], Solution],
     solver: str,
-    start: Callable[[], fast.Start | None] = lambda: None,
+    first_sides: Callable[[], Ints] = lambda: NO_SIDES,
 ) -> Solution:
     if solver not in ("fast", "cvxpy"):
         raise ValueError(f"the solver must be 'fast' or 'cvxpy', not {solver!r}")
     check_feasible(task)
     if solver == "fast":
-        solution = _vouched_for(fast.minimise(task, start()), as_written)
-    elif len(task.case.limits.outaged):
-        # From the fast solver's working set, so that both solve the same problem.
-        solution = _with_worst_pairs(fast.minimise(task, start()).task, as_written)
+        solution = _certified(task, fast.minimise(task, first_sides()), as_written)
     else:
         solution = as_written(task)
     return _noted(solution, task.margins.note if task.margins else "", unheeded_losses(task.case))
 
 
-def _with_worst_pairs(task: Task, as_written: Callable[[Task], Solution]) -> Solution:
-    while True:
-        solution = as_written(task)
-        more = fast.worst_pairs(task, solution.dispatch.p0, solution.dispatch.alpha)
-        if not len(more.line):
-            return solution
-        task = task.with_pairs(more)
-
-
-def _vouched_for(answer: fast.Answer, as_written: Callable[[Task], Solution]) -> Solution:
-    task = answer.task
+def _certified(task: Task, answer: fast.Answer, as_written: Callable[[Task], Solution]) -> Solution:
     if answer.dispatch is not None and answer.gap <= GAP:
         return Solution(answer.dispatch, answer.cost, "fast")
     if answer.dispatch is None and task.margins and fast.proves_infeasible(task):
@@ -75,9 +64,7 @@ def _vouched_for(answer: fast.Answer, as_written: Callable[[Task], Solution]) ->
             raise NoSolution("failed", trouble)
         return Solution(answer.dispatch, answer.cost, "fast, reduced accuracy", trouble)
     try:
-        return _noted(
-            replace(_with_worst_pairs(task, as_written), method="cvxpy fallback"), trouble
-        )
+        return _noted(replace(as_written(task), method="cvxpy fallback"), trouble)
     except NoSolution as error:
         if error.status != "failed":
             raise

@@ -9,7 +9,9 @@ import cvxpy as cp
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.case.limits import Rows
 from opfcore.models.affine.feasibility import best_dispatch, infeasible
+from opfcore.models.affine.screening import both_sides, overloaded_sides, rows_and_signs
 from opfcore.models.affine.task import Task
 from opfcore.models.interface import NoSolution, Solution
 
@@ -47,9 +49,10 @@ class Statement:
         if case.farms.dispatched and task.missing_wind_price:
             missing_wind = cp.pos(self.output[farms] - task.wind_mw)
             self.cost += task.missing_wind_price * self.expected(missing_wind)
-        if len(task.threshold_mw):
-            excess = cp.pos(cp.abs(self._flow()) - task.threshold_mw[:, None])
-            self.cost += task.gamma_line * self.expected(cp.square(excess))
+        if task.has_line_penalty:  # q₄ of (R)
+            self._excess = cp.Variable((len(task.threshold_mw), len(net_error)))
+            self._limit_flows(case.limits.intact)
+            self.cost += task.gamma_line * self.expected(cp.square(self._excess))
 
     def expected(self, values: cp.Expression) -> cp.Expression:
         """The sample average of the sum over units or lines."""
@@ -67,21 +70,38 @@ class Statement:
             cost += cp.sum_squares(cp.multiply(np.sqrt(curves.quadratic)[:, None], output))
         return cost / output.shape[1]
 
-    def _flow(self) -> cp.Expression:
-        """(8), for each of the task's rows and scenarios, by transfer and outage factors."""
-        case, scenarios, rows = self.task.case, self.task.scenarios, self.task.rows
+    def _limit_flows(self, rows: Rows) -> None:
+        """(8) by transfer and outage factors. A line's excess is the greatest of its rows'."""
+        case, scenarios = self.task.case, self.task.scenarios
         base, factors, of_errors = (
             case.limits.on_rows(rows, flows)
             for flows in (case.base_flow_mw, case.unit_factors, scenarios.flow_mw)
         )
         scheduled, response = (cp.Variable(len(base)) for _ in range(2))
+        flow = scheduled[:, None] + cp.outer(response, scenarios.net_error_mw) + of_errors
+        threshold = case.costs.line_threshold * case.limits.bound_mw(rows)
+        allowed = threshold[:, None] + self._excess[rows.line]
         self.constraints += [
             scheduled == base + factors @ self.p0,
             response == factors @ self.alpha,
+            flow <= allowed,
+            -flow <= allowed,
         ]
-        return scheduled[:, None] + cp.outer(response, scenarios.net_error_mw) + of_errors
 
     def solve(self) -> Solution:
+        """With outages, pairs are added until no other is its line's worst in any scenario."""
+        task, rows = self.task, self.task.case.limits.intact
+        while True:
+            solution = self._solve_once()
+            p0, alpha = solution.dispatch.p0, solution.dispatch.alpha
+            sides = overloaded_sides(task, p0, alpha, 1.0, both_sides(rows))
+            if not (task.has_line_penalty and len(sides)):
+                return solution
+            more = rows_and_signs(sides)[0].joined()
+            self._limit_flows(more)
+            rows = rows.joined(more)
+
+    def _solve_once(self) -> Solution:
         problem = cp.Problem(cp.Minimize(self.cost), self.constraints)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the status says the same

@@ -1,13 +1,12 @@
 """One convex problem to solve: a case, its training sample and a model's parameters."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
-from opfcore.case.limits import Rows
 from opfcore.case.scenarios import Scenarios
 from opfcore.models.affine.margins import Margins
 
@@ -21,16 +20,6 @@ class Task:
     gamma_line: float
     gamma_gen: float = 0.0  # gp's penalty
     margins: Margins | None = None  # cap's chance constraints
-    pairs: Rows = field(default_factory=Rows.none)  # the working set of lines and branch outages
-
-    @cached_property
-    def rows(self) -> Rows:
-        """The flows that are penalised: every line in the intact grid, and then the pairs."""
-        return Rows(*map(np.append, self.case.limits.intact, self.pairs))
-
-    def with_pairs(self, more: Rows) -> "Task":
-        """The old rows keep their places."""
-        return replace(self, pairs=Rows(*map(np.append, self.pairs, more)))
 
     @property
     def has_line_penalty(self) -> bool:
@@ -52,8 +41,13 @@ class Task:
 
     @cached_property
     def threshold_mw(self) -> Floats:
-        """(row,) where the line penalty starts."""
-        return self.case.costs.line_threshold * self.case.limits.bound_mw(self.rows)
+        """(line,) where the line penalty starts in the intact grid."""
+        return self.case.costs.line_threshold * self.case.limits.limit_mw
+
+    @cached_property
+    def error_flow_mw(self) -> Floats:
+        """(monitored, scenario) the flow that the errors cause, with each line's together."""
+        return np.ascontiguousarray(self.scenarios.flow_mw)
 
     @cached_property
     def wind_mw(self) -> Floats:

@@ -9,6 +9,7 @@ from opfcore.models.affine.certificate import GAP, objective, proven_gap
 from opfcore.models.affine.feasibility import best_dispatch
 from opfcore.models.affine.interior import InteriorPoint
 from opfcore.models.affine.program import line_penalty, program_without_lines
+from opfcore.models.affine.screening import both_sides
 from opfcore.models.affine.task import Task
 from tests.cases import AWKWARD, build_case
 from tests.models.affine.solving import problem_of
@@ -29,9 +30,9 @@ def test_the_objective_is_that_of_the_cvxpy_form(name):
 def test_every_step_bounds_the_optimum_from_below(name):
     task = cap.task_of(problem_of(AWKWARD[name]()), 100, 0.01)
     optimum = cap.as_written(task).model_objective
-    every_side = np.arange(2 * len(task.threshold_mw))
+    every_side = both_sides(task.case.limits.intact)
     method = InteriorPoint(program_without_lines(task))
-    method.watch(*line_penalty(task, every_side))
+    method.add_lines(line_penalty(task, every_side))
     bounds = []
     for iterate in method:
         bounds.append(iterate.bound)

@@ -9,6 +9,7 @@ import pytest
 from opfcore.engine import Engine
 from opfcore.models import cap, gp
 from opfcore.models.affine import fast, interior, program, solver
+from opfcore.models.affine.screening import NO_SIDES, both_sides, overloaded_sides
 from opfcore.models.affine.task import Task
 from opfcore.models.interface import NoSolution
 from opfcore.models.settings import Settings
@@ -46,14 +47,13 @@ def test_solving_the_wrong_problem_well_is_caught(monkeypatch):
 def test_a_large_case_never_falls_back(monkeypatch):
     problem = problem_of(build_case())
     right = gp.solve(problem, 100, 20)
-    task = Task(problem.case, problem.training, 100, 20)
     monkeypatch.setattr(solver, "MOST_FALLBACK_ENTRIES", 10)
-    nearly = fast.Answer(task, right.dispatch, right.model_objective, 1e-5)
+    nearly = fast.Answer(right.dispatch, right.model_objective, 1e-5)
     monkeypatch.setattr(fast, "minimise", lambda *_: nearly)
     rough = gp.solve(problem, 100, 20)
     assert rough.method == "fast, reduced accuracy"
     assert "1.0e-05" in rough.note
-    monkeypatch.setattr(fast, "minimise", lambda *_: fast.Answer(task))
+    monkeypatch.setattr(fast, "minimise", lambda *_: fast.Answer())
     with pytest.raises(NoSolution, match="too large for cvxpy") as error:
         gp.solve(problem, 100, 20)
     assert error.value.status == "failed"
@@ -71,7 +71,7 @@ TIGHT = [unit(0, 0, 130, 12), unit(4, 0, 100, 30)]
         (build_case(wind_std=0.4), cap, "w1 passes a limit .* wind is too unsure"),
         (build_case([*UNITS, unit(1, 0, 0.01, 5)]), cap, "g4 passes a limit .* too narrow"),
         (build_case([unit(0, 290, 500, 12)]), cap, "minimum outputs add up to 290 MW"),
-        (build_case(TIGHT), cap, "cannot serve 300 MW and keep room"),
+        (build_case(TIGHT), cap, "cannot serve 300 MW and keep headroom"),
     ],
 )
 def test_an_infeasible_case_is_explained(case, model, reason, which):
@@ -99,10 +99,11 @@ def test_a_point_does_not_depend_on_those_before_it():
 def test_lines_are_added_until_none_is_overloaded(monkeypatch):
     case = random_case(1, buses=40, generators=10, line_threshold=0.6)
     task = Task(case, problem_of(case).training, 100.0, 20.0)
-    all_watched = fast.minimise(task, fast.Start(task.pairs, np.arange(2 * len(task.threshold_mw))))
+    with_all = fast.minimise(task, both_sides(case.limits.intact))
     monkeypatch.setattr(fast, "_MOST_ADDED", 1)
-    assert len(fast.likely_start(task).sides) > 12
-    assert fast.minimise(task).cost == pytest.approx(all_watched.cost, rel=2e-7)
+    p0, alpha = with_all.dispatch.p0, with_all.dispatch.alpha
+    assert len(overloaded_sides(task, p0, alpha, 1.0, NO_SIDES)) > 4  # so it takes several rounds
+    assert fast.minimise(task).cost == pytest.approx(with_all.cost, rel=2e-7)
 
 
 def test_solve_on_is_the_same_model():
