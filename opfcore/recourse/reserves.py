@@ -19,10 +19,12 @@ def with_best_reserves(
     up, down = np.zeros((2, len(p0)))
     if penalty > 1:
         beyond = math.ceil(output_mw.shape[1] / penalty) - 1
-        output_mw.partition(beyond)
-        down = p0 - output_mw[:, beyond]
-        output_mw.partition(-1 - beyond)
-        up = output_mw[:, -1 - beyond] - p0
+        ranks, (generators, farms) = [beyond, -1 - beyond], np.split(output_mw, [units.regular])
+        # All generators rise and fall together, so one ranking serves them.
+        scenarios = np.argsort(generators.sum(axis=0))[ranks]
+        farms.sort()  # quicker than a partition, where saturation makes many values equal
+        low, high = np.vstack([generators[:, scenarios], farms[:, ranks]]).T
+        up, down = high - p0, p0 - low
     is_generator = np.arange(len(p0)) < units.regular
 
     def within_limits(best: Floats, price: Floats, limit: Floats, room: Floats) -> Floats:

@@ -1,8 +1,10 @@
 """The saturation policy, compiled: each unit gives p0 + α·t within its limits, and t balances."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Ints
 from opfcore.compiled.kernels import kernel, subroutine
 from opfcore.compiled.lanes import (
     LANES,
@@ -20,9 +22,25 @@ from opfcore.compiled.lanes import (
 )
 from opfcore.recourse.system import NO_LOSS, Fleet, for_plants
 
-_BALANCE = 1e-13  # the imbalance left, as a share of the power that is summed
-_MAX_PASSES = 200  # more than bisection needs to exhaust a float
+_ROUGH_PASSES = 24
+_MAX_PASSES = 220  # more than bisection needs to exhaust a float
+_USUAL_ERROR = 0.1  # of demand
 _TINY_ALPHA = 1e-100  # less than this counts as not taking part, which keeps t finite
+
+
+class Lumps(NamedTuple):
+    """Most generators move in proportion to t on each side of 0, for any usual error.
+
+    Newton's method starts with those summed as one unit. It ends on every plant, so the sums
+    change its speed and not its answer.
+    """
+
+    apart: Ints  # (plant + 1,) the plants that are not summed; the last entry counts them
+    totals: Floats  # slope up and down; output at rest, least, most; room; least α; Σ|p0|
+
+
+def new_lumps(fleet: Fleet) -> Lumps:
+    return Lumps(np.zeros(len(fleet.min_mw) + 1, np.int64), np.zeros(8))
 
 
 def new_ceilings(fleet: Fleet) -> Floats:
@@ -40,10 +58,12 @@ def balance(
     given = [np.pad(values, [(0, 0), (0, padding)]) for values in (demand_mw[None], wind_mw)]
     output, shortfall = np.empty((fleet.units, size + padding)), np.empty(size + padding)
     decision, plants = for_plants(fleet, p0, alpha), len(fleet.min_mw)
+    fleet = fleet._replace(is_uncertain=fleet.is_uncertain | (np.arange(plants) == lost))
     demand, wind = (np.ascontiguousarray(values, float) for values in given)
     _balance(
         fleet,
         decision,
+        new_lumps(fleet),
         demand,
         wind,
         int(lost),
@@ -59,6 +79,7 @@ def balance(
 def _balance(
     fleet: Fleet,
     decision: Floats,
+    lumps: Lumps,
     demand: Floats,
     wind: Floats,
     lost: int,
@@ -68,10 +89,12 @@ def _balance(
     shortfalls: Floats,
 ) -> None:
     batches, ceiling, output = len(shortfalls) // LANES, vectors(ceilings, 0), vectors(response, 0)
+    lump(fleet, decision, lumps)
     for batch in range(batches):
         for farm in range(len(wind)):
             ceiling[fleet.generators + farm] = vectors(wind, batch)[farm * batches]
-        _, shortfall = respond(fleet, decision, ceiling, vectors(demand, 0)[batch], lost, output)
+        own = vectors(demand, 0)[batch]
+        _, shortfall = respond(fleet, decision, lumps, ceiling, own, lost, output)
         vectors(shortfalls, 0)[batch] = shortfall
         for unit in range(fleet.units):
             vectors(outputs, batch)[unit * batches] = output[unit]
@@ -103,47 +126,96 @@ def saturate(target: Lanes, low: float, high: Lanes, tau: float) -> tuple[Lanes,
 
 
 @subroutine
+def lump(fleet: Fleet, decision: Floats, lumps: Lumps) -> None:
+    """To be called whenever the decision has changed."""
+    up = down = at_rest = least = most = room = power = far = 0.0
+    least_alpha, apart = 1.0, 0
+    for i in range(fleet.generators):
+        far += decision[1, i]
+    far = _USUAL_ERROR * abs(fleet.demand_mw) / max(far, _TINY_ALPHA)
+    for i in range(len(fleet.min_mw)):
+        p0, alpha, low, high = decision[0, i], decision[1, i], fleet.min_mw[i], fleet.max_mw[i]
+        saturates = 0.0 < high - p0 < alpha * far or 0.0 < p0 - low < alpha * far
+        if saturates or fleet.is_uncertain[i] or alpha <= _TINY_ALPHA and fleet.tau_mw[i] > 0.0:
+            lumps.apart[apart], apart = i, apart + 1
+            continue
+        resting = min(max(p0, low), high)
+        at_rest, up, down = at_rest + resting, up + alpha * (p0 < high), down + alpha * (p0 > low)
+        if alpha > _TINY_ALPHA:
+            room = max(room, max(high - p0, p0 - low) + fleet.tau_mw[i])
+            least_alpha, power = min(least_alpha, alpha), power + abs(p0)
+        else:
+            low = high = resting
+        least, most = least + low, most + high
+    lumps.apart[-1] = apart
+    for k, value in enumerate((up, down, at_rest, least, most, room, least_alpha, power)):
+        lumps.totals[k] = value
+
+
+@subroutine
 def respond(
-    fleet: Fleet, decision: Floats, ceiling: Vectors, demand: Lanes, lost: int, output: Vectors
+    fleet: Fleet,
+    decision: Floats,
+    lumps: Lumps,
+    ceiling: Vectors,
+    demand: Lanes,
+    lost: int,
+    output: Vectors,
 ) -> tuple[Lanes, Lanes]:
     """Solve (6), (7) and (9) by Newton's method within a bracket. Returns t and the shortfall.
 
     Writes each plant's output, and after them their slopes. Total output never falls as t grows.
     """
     plants, min_mw, tau_mw = len(fleet.min_mw), fleet.min_mw, fleet.tau_mw
+    apart, totals = lumps.apart, lumps.totals
+    up, down, lumped, least_alpha, power = totals[0], totals[1], totals[2], totals[6], totals[7]
 
     # Theorem 1: the least and the most that the plants can give, and a t at which they do.
-    least = most = at_rest = room = spread(0.0)
-    least_alpha = power = 1.0
-    for i in range(plants):
+    at_rest, least, most = spread(lumped), spread(totals[3]), spread(totals[4])
+    room = spread(totals[5])
+    for k in range(apart[-1]):
+        i = apart[k]
         if i != lost:
             p0, alpha, high = decision[0, i], decision[1, i], ceiling[i]
-            resting = saturate(spread(p0), min_mw[i], high, tau_mw[i])[0]
-            at_rest += resting
             if alpha > _TINY_ALPHA:
+                at_rest += minimum(maximum(p0, min_mw[i]), high)
                 least, most = least + min_mw[i], most + high
                 room = maximum(room, maximum(high - p0, p0 - min_mw[i]) + tau_mw[i])
                 least_alpha, power = min(least_alpha, alpha), power + abs(p0)
             else:
-                least, most = least + resting, most + resting
+                resting = saturate(spread(p0), min_mw[i], high, tau_mw[i])[0]
+                at_rest, least, most = at_rest + resting, least + resting, most + resting
     reach = (room + 1.0) / least_alpha
-    tolerance = _BALANCE * (power + abs(demand) + abs(at_rest))
+    tolerance = fleet.tolerance * (1.0 + power + abs(demand) + abs(at_rest))
 
-    searching = (least < demand) & (demand < most)
-    below, above = -reach, reach
-    t = minimum(maximum(demand - at_rest, below), above)
-    t = where(searching, t, where(demand < most, below, above))
-    for _ in range(_MAX_PASSES):
-        given = rise = spread(0.0)
-        for i in range(plants):
-            alpha = decision[1, i]
-            p, slope = saturate(decision[0, i] + alpha * t, min_mw[i], ceiling[i], tau_mw[i])
-            if i == lost:
-                p = slope = spread(0.0)
-            output[i], output[plants + i] = p, slope
-            given, rise = given + p, rise + alpha * slope
+    feasible = (least < demand) & (demand < most)
+    t = minimum(maximum(demand - at_rest, -reach), reach)
+    t = where(feasible, t, where(demand < most, -reach, reach))
+    searching, below, above, rough = feasible, -reach, reach, True
+    for passes in range(_MAX_PASSES):
+        if rough:  # with the lumps as one linear unit, and no smoothing
+            rise = where(t > 0.0, up, down)
+            given = lumped + rise * t
+            for k in range(apart[-1]):
+                i = apart[k]
+                if i != lost:
+                    alpha = decision[1, i]
+                    p, slope = saturate(decision[0, i] + alpha * t, min_mw[i], ceiling[i], 0.0)
+                    given, rise = given + p, rise + alpha * slope
+        else:
+            given = rise = spread(0.0)
+            for i in range(plants):
+                alpha = decision[1, i]
+                p, slope = saturate(decision[0, i] + alpha * t, min_mw[i], ceiling[i], tau_mw[i])
+                if i == lost:
+                    p = slope = spread(0.0)
+                output[i], output[plants + i] = p, slope
+                given, rise = given + p, rise + alpha * slope
         residual = given - demand
         searching &= abs(residual) > tolerance
+        if rough and (passes == _ROUGH_PASSES or not some(searching)):
+            searching, below, above, rough = feasible, -reach, reach, False
+            continue
         if not some(searching):
             break
         below, above = where(residual < 0.0, t, below), where(residual < 0.0, above, t)

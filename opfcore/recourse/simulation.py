@@ -31,7 +31,7 @@ from opfcore.compiled.lanes import (
 )
 from opfcore.recourse.power_flow import peak_after_outage, row_flow, solve_flows
 from opfcore.recourse.sample import Batches
-from opfcore.recourse.saturation import new_ceilings, observe, respond
+from opfcore.recourse.saturation import Lumps, lump, new_ceilings, new_lumps, observe, respond
 from opfcore.recourse.system import (
     Fleet,
     Prices,
@@ -86,6 +86,7 @@ class _Tally(NamedTuple):
 
 
 class _Workspace(NamedTuple):
+    lumps: Lumps
     ceiling: Floats  # (plant, LANES)
     response: Floats  # (2, plant, LANES)
     x: Floats  # (entry, LANES)
@@ -119,6 +120,7 @@ class Simulation:
         self._set = working_set(case, self._rows)
         self._ranges: Floats | None = None  # (2, monitored) within which the other pairs are safe
         self._space = _Workspace(
+            new_lumps(system.fleet),
             new_ceilings(system.fleet),
             zeros(2, len(system.fleet.min_mw)),
             zeros(len(system.factors.shortfall_share)),
@@ -215,11 +217,13 @@ def _simulate(
     fleet, factors, prices = system
     ceiling, output, x = vectors(space.ceiling, 0), vectors(space.response, 0), vectors(space.x, 0)
     sums, flows, ranges = vectors(tally.sums, 0), vectors(space.flows, 0), vectors(tally.ranges, 0)
+    lump(fleet, decision, space.lumps)
     for batch in range(len(errors_mw)):
         errors, real = vectors(errors_mw, batch * errors_mw.shape[1]), first(size - batch * LANES)
         demand = observe(fleet, errors, ceiling)
         for state in range(len(rows.lost)):
-            _, shortfall = respond(fleet, decision, ceiling, demand, rows.lost[state], output)
+            lost = rows.lost[state]
+            _, shortfall = respond(fleet, decision, space.lumps, ceiling, demand, lost, output)
             own = vectors(space.flows, state * space.flows.shape[1])
             solve_flows(factors, fleet.loads, errors, output, shortfall, x, own)
             if state == 0 and detail >= WITH_COSTS:

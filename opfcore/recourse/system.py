@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from opfcore.arrays import Floats, Ints
+from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.case import Case
 from opfcore.case.limits import Rows
 from opfcore.grid.flows import Grid
@@ -21,6 +21,7 @@ Indices = NDArray[np.int32]
 
 NO_LOSS = -1
 _ALL_ITS_WIND_MW = 1e30
+_EXACT = 1e-13
 
 
 class Fleet(NamedTuple):
@@ -34,6 +35,8 @@ class Fleet(NamedTuple):
     max_mw: Floats  # (plant,) a farm's capacity, which may be inf
     forecast_mw: Floats  # (plant,) a generator's is its maximum
     tau_mw: Floats  # (plant,) half the width of smooth saturation; 0 is the exact policy
+    is_uncertain: Bools  # (plant,) a farm, or a generator that may be lost
+    tolerance: float  # the imbalance left, as a share of the power that is summed
 
 
 class Factors(NamedTuple):
@@ -83,12 +86,12 @@ class WorkingSet(NamedTuple):
 _systems: WeakKeyDictionary[Case, System] = WeakKeyDictionary()
 
 
-def system_of(case: Case, smoothing: float = 0.0) -> System:
+def system_of(case: Case, smoothing: float = 0.0, tolerance: float = _EXACT) -> System:
     if case not in _systems:
         _systems[case] = System(_fleet(case), _factors(case), _prices(case))
     system, tau = _systems[case], np.zeros(len(_systems[case].fleet.min_mw))
     tau[: len(case.units)] = smoothing_mw(case, smoothing)
-    return system._replace(fleet=system.fleet._replace(tau_mw=tau))
+    return system._replace(fleet=system.fleet._replace(tau_mw=tau, tolerance=tolerance))
 
 
 def smoothing_mw(case: Case, smoothing: float) -> Floats:
@@ -125,6 +128,7 @@ def working_set(case: Case, rows: Rows) -> WorkingSet:
 def _fleet(case: Case) -> Fleet:
     units, farms, generators = case.units, case.farms, slice(case.units.regular)
     low = np.append(units.min_mw[generators], np.zeros(len(farms.name)))
+    plant = np.arange(len(low))
     return Fleet(
         units.regular,
         len(units),
@@ -134,6 +138,8 @@ def _fleet(case: Case) -> Fleet:
         np.append(units.max_mw[generators], farms.capacity_mw),
         np.append(units.max_mw[generators], farms.forecast_mw),
         np.zeros(len(low)),
+        (plant >= units.regular) | np.isin(plant, case.limits.outages.unit),
+        _EXACT,
     )
 
 

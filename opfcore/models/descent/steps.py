@@ -20,7 +20,7 @@ from opfcore.models.settings import SolverSettings
 from opfcore.recourse.gradient import Reserves, cost_marginals, find_tails, through_recourse
 from opfcore.recourse.power_flow import add_nodal_prices, solve_flows
 from opfcore.recourse.sample import Batches
-from opfcore.recourse.saturation import new_ceilings, observe, respond
+from opfcore.recourse.saturation import Lumps, lump, new_ceilings, new_lumps, observe, respond
 from opfcore.recourse.simulation import energy_cost
 from opfcore.recourse.system import NO_LOSS, System, WorkingSet, for_plants, system_of, working_set
 
@@ -31,6 +31,7 @@ COVERED_SHARE = 0.98  # of that limit, from which on it is charged
 
 # The length of a step at rate 1: for p0 as a share of the errors' spread, and for α.
 _STRIDE = (0.01, 0.02)
+IMBALANCE = 1e-7  # that a step's recourse may leave, as a share of demand
 _ROUND = 300  # steps
 _WARM_UP = 20  # steps in which the gradient's noise is learnt before the rate is reached
 _MOMENTUM, _NOISE = 0.1, 0.02  # the newest gradient's weight in each running mean
@@ -70,6 +71,7 @@ class FeasibleSet(NamedTuple):
 class Workspace(NamedTuple):
     """Every array ends in LANES. A response is the outputs, their slopes, t and the shortfall."""
 
+    lumps: Lumps
     ceiling: Floats  # (2, plant) in a batch, and at the forecast
     responses: Floats  # (_BATCHES + state, 2·plant + 2) of each batch, then after each loss
     x: Floats  # (entry,)
@@ -87,7 +89,7 @@ class Descent:
     ) -> None:
         """`spread_mw` is the size of the errors that the units face."""
         units, self._case = case.units, case
-        self._system = system = system_of(case, settings.smoothing)
+        self._system = system = system_of(case, settings.smoothing, IMBALANCE)
         spread_mw = max(spread_mw, 1e-6 * np.abs(start[0]).sum(), 1e-9)
         self._feasible = FeasibleSet(
             low=np.array([units.min_mw, units.alpha_min]),
@@ -100,6 +102,7 @@ class Descent:
         self.iterate = Iterate(point, gradient, momentum, noise, metric, np.zeros(2))
         plants, states = point.shape[1], 1 + len(case.limits.outages.unit)
         self._space = Workspace(
+            new_lumps(system.fleet),
             zeros(2, plants),
             zeros(_BATCHES + states, 2 * plants + 2),
             zeros(len(system.factors.shortfall_share)),
@@ -179,6 +182,7 @@ def _take_steps(
     multipliers, stride = vectors(space.flows, states * monitored), space.responses.shape[1]
     for k in range(len(rates)):
         risk = 0.0
+        lump(fleet, point, space.lumps)
         if len(losses):
             _find_contingency_moves(system, losses, point, reserves, space)
         for in_tail in range(2 if strata.tail_share > 0 else 1):
@@ -192,7 +196,7 @@ def _take_steps(
                 demand = observe(fleet, vectors(sample, (start + batch) * sample.shape[1]), ceiling)
                 own = vectors(space.responses, batch * stride)
                 own[2 * plants], own[2 * plants + 1] = respond(
-                    fleet, point, ceiling, demand, NO_LOSS, own
+                    fleet, point, space.lumps, ceiling, demand, NO_LOSS, own
                 )
             if not in_tail:
                 find_tails(
@@ -212,7 +216,7 @@ def _take_steps(
                     if state:
                         demand, lost = observe(fleet, errors, ceiling), rows.lost[state]
                         own[2 * plants], own[2 * plants + 1] = respond(
-                            fleet, point, ceiling, demand, lost, own
+                            fleet, point, space.lumps, ceiling, demand, lost, own
                         )
                     into = vectors(space.flows, state * monitored)
                     solve_flows(factors, fleet.loads, errors, own, own[2 * plants + 1], x, into)
@@ -262,7 +266,15 @@ def _find_contingency_moves(
     for i in range(fleet.units):
         reserves.least_up_mw[i], reserves.worst_loss[i] = 0.0, NO_LOSS
     for lost in losses:
-        respond(fleet, point, vectors(space.ceiling, plants), spread(fleet.demand_mw), lost, own)
+        respond(
+            fleet,
+            point,
+            space.lumps,
+            vectors(space.ceiling, plants),
+            spread(fleet.demand_mw),
+            lost,
+            own,
+        )
         for i in range(fleet.units):
             move = largest(own[i]) - point[0, i]
             if move > reserves.least_up_mw[i] and i != lost:
@@ -282,7 +294,7 @@ def _add_contingency_reserves(
     )
     for lost in losses:
         own[2 * plants], own[2 * plants + 1] = respond(
-            fleet, point, forecast, spread(fleet.demand_mw), lost, own
+            fleet, point, space.lumps, forecast, spread(fleet.demand_mw), lost, own
         )
         for i in range(fleet.units):
             if reserves.worst_loss[i] == lost:

@@ -7,6 +7,7 @@ from scipy.special import expit
 from opfcore.case.limits import Rows
 from opfcore.compiled.lanes import zeros
 from opfcore.models import sa
+from opfcore.models.descent import steps
 from opfcore.models.descent.line_terms import REACH, ChanceConstraint, LinePenalty
 from opfcore.models.descent.pool import Pool
 from opfcore.models.descent.steps import BLOCK, Descent, Strata
@@ -34,6 +35,11 @@ WITH_OUTAGES = {
     "a negative load": lambda: with_outages(build_case(role="negative_load"), [3], 1.0),
     "all kinds": lambda: with_outages(build_case(), [0, 2, 4], 1.1),
 }
+
+
+@pytest.fixture(autouse=True)
+def exact_recourse(monkeypatch):
+    monkeypatch.setattr(steps, "IMBALANCE", 1e-13)
 
 
 def prepared(case, size=BLOCK):
