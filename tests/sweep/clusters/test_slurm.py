@@ -5,6 +5,7 @@ import re
 import signal
 import stat
 import subprocess
+import time
 
 import pytest
 
@@ -20,6 +21,7 @@ pytestmark = [
 
 
 def our_jobs(lab):
+    time.sleep(0.2)  # It is asked in loops.
     listed = subprocess.check_output(["squeue", "--me", "--noheader", "--format=%i %Z"], text=True)
     return re.findall(rf"^(\d+) {re.escape(str(lab.folder))}$", listed, re.MULTILINE)
 
@@ -41,8 +43,9 @@ def test_a_study_runs_through_slurm_despite_an_interrupt_and_a_cancelled_job(lab
     process = lab.start("opfcore", "run", "study.yaml")
     lab.held_solver(process)
     wait_for(lambda: len(our_jobs(lab)) == 2, process)
-    subprocess.run(["scancel", *our_jobs(lab)], check=True)
-    wait_for(lambda: not our_jobs(lab), process)
+    cancelled = set(our_jobs(lab))
+    subprocess.run(["scancel", *cancelled], check=True)
+    wait_for(lambda: cancelled.isdisjoint(our_jobs(lab)), process)
     lab.set_faults({})
     assert finish(process).stdout == uninterrupted.output.stdout
     assert_same_results(lab.cube(), uninterrupted.cube())
