@@ -94,6 +94,12 @@ def test_the_engine_is_kept_until_the_data_changes(study, tmp_path, monkeypatch)
     assert len(made) == 3
 
 
+def test_a_renamed_generator_is_not_shown_under_its_old_label(study, tmp_path):
+    for name in ("old", "new"):
+        (tmp_path / "grid.m").write_text(f"{PLAIN}mpc.gen_name = {{'{name}'; 'b'; 'c'}};")
+        assert api.solve(study, "gp", **GP)["generator_label"][0] == name
+
+
 def test_changing_a_result_changes_no_later_one(study):
     first = api.solve(study, "gp", **GP)
     kept = untimed(first.copy(deep=True))

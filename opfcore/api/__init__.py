@@ -1,7 +1,7 @@
 """One point at a time, with no workflow and no cluster."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING
 
 from opfcore.api import arguments
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _KEPT_ENGINES = 4
 
 # By the case's data, not by its name, so that an edited study never gets a stale engine.
-_engines: dict[tuple[str, str | None, Settings], "Engine"] = {}
+_engines: dict[Hashable, "Engine"] = {}
 
 
 def solve(
@@ -120,15 +120,13 @@ def evaluated(
     return answer_of(engine.case, labels, outcome.figures, variables, outcome)
 
 
-def _new_engine(study: Study, case: str, hour: str | None, settings: Settings) -> "Engine":
+def _engine(study: Study, case: str, hour: str | None, settings: Settings) -> "Engine":
     from opfcore.engine import Engine  # It loads Numba, which `dcopf` has no use for.
 
-    return Engine(study.case(case, hour), settings)
-
-
-def _engine(study: Study, case: str, hour: str | None, settings: Settings) -> "Engine":
-    key = study.case_key(case), hour, settings
-    _engines[key] = engine = _engines.pop(key, None) or _new_engine(study, case, hour, settings)
+    own = study.case(case, hour)
+    labels = own.network.bus_name, own.network.generators.label  # which the case's key leaves out
+    key = study.case_key(case), hour, settings, labels
+    _engines[key] = engine = _engines.pop(key, None) or Engine(own, settings)
     for oldest in list(_engines)[:-_KEPT_ENGINES]:
         _engines.pop(oldest, None)
     return engine

@@ -110,3 +110,12 @@ def test_plain_power_flows_on_a_fresh_sample_confirm_the_risk(tmp_path):
         < sum(map(plain.is_violated, flows))
         <= binom.ppf(0.99, 500, 0.1)
     )
+
+
+@pytest.mark.slow
+def test_the_certificate_covers_the_outages_too(tmp_path):
+    outages = {"branches": ["l2", "l3", "l6"], "generators": ["g4"], "rating": 1.3}
+    _, study = congested_study(tmp_path, network=AC, outages=outages)
+    point = opfcore.solve(study, "risk", max_violation=0.05)
+    assert point["set_aside_pairs"] == 0
+    assert point["intact_violation_probability"] < 0.02 < point["line_violation_probability"] < 0.05
