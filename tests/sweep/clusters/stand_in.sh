@@ -25,9 +25,13 @@ refused)
     ;;
 waits) touch "active/$job" ;;
 runs)
-    log=$(sed -nE "s/^#(SBATCH|BSUB) -e (.*)%J/\2$job/p" "$job/script")
+    log=$(sed -nE -e "s/^#(SBATCH|BSUB) -e (.*)%J/\2$job/p" -e "s/^#PBS -e (.*)/\1$job.head.ER/p" \
+        -e "s/^#[$] -e (.*)/\1opfcore.e$job/p" -e "s|^LogDirectory = (.*)|\1/worker-$job.0.err|p" \
+        "$job/script")
+    # HTCondor runs /bin/sh with arguments in which each quote is doubled.
+    command=$(sed -nE "/^Arguments/ { s/^[^']*'(.*)'\"$/\1/; s/(['\"])\1/\1/g; p }" "$job/script")
     set -m
-    (bash "$job/script"; rm -f "active/$job") >"$log" 2>&1 </dev/null &
+    (sh -c "${command:-exec bash $job/script}"; rm -f "active/$job") >"$log" 2>&1 </dev/null &
     echo $! >"active/$job"
     ;;
 esac

@@ -169,11 +169,11 @@ def test_a_setting_that_cannot_work_is_an_input_error(queue, keys, cause):
         queue.watch(**keys)
 
 
-@pytest.mark.parametrize("kind", ["slurm", "lsf"])
+@pytest.mark.parametrize("kind", ["slurm", "lsf", "sge", "pbs", "htcondor"])
 def test_a_bad_prologue_is_tried_again_and_ends_the_run_with_its_log(queue, kind, capsys):
     (queue.folder / "mute").touch()  # The job itself tells of its end.
     queue.set_fates("runs")
-    cause = r"(?s)job (\d) ended with status 7 before its worker connected.*\1\.err.*no module"
+    cause = r"(?s)job (\d) ended with status 7 before its worker connected.*\1\S* ends:.*no module"
     with pytest.raises(RunError, match=cause):
         queue.watch(kind=kind, job_script_prologue=["echo no module python >&2", "exit 7"])
     assert re.search(r"(?s)trying again.*job 1 ended.*no module python", capsys.readouterr().err)
@@ -208,8 +208,9 @@ def test_a_queue_that_refuses_for_good_ends_the_run(queue):
         queue.watch()
 
 
+@pytest.mark.parametrize("kind", ["slurm", "htcondor"])
 def test_a_worker_starts_despite_spaces_in_paths_and_a_certificate_with_its_key(
-    queue, tmp_path, monkeypatch
+    queue, kind, tmp_path, monkeypatch
 ):
     folder, made = tmp_path / "my files", Security.temporary()
     folder.mkdir()
@@ -218,7 +219,7 @@ def test_a_worker_starts_despite_spaces_in_paths_and_a_certificate_with_its_key(
     (folder / "env").symlink_to(sys.prefix)
     monkeypatch.setattr(sys, "executable", str(folder / "env" / "bin" / "python"))
     queue.set_fates("runs")
-    queue.watch(tls={"ca_file": str(folder / "ca.pem"), "cert": str(folder / "me.pem")})
+    queue.watch(kind=kind, tls={"ca_file": str(folder / "ca.pem"), "cert": str(folder / "me.pem")})
     assert queue.submitted == 1
 
 
