@@ -118,8 +118,8 @@ def _written(wind: WindSettings, buses: Names, inputs: CaseInputs) -> tuple[Sequ
     if isinstance(wind.farms, list):
         if wind.model_fields_set and not wind.model_fields_set & {"farms", "from_network"}:
             cause = "has no effect, since wind.farms is not given, nor wind.from_network"
-            if wind.forecast is not None:
-                raise inputs.document.error(("wind", "forecast"), cause)
+            for key in sorted(wind.model_fields_set & {"forecast", "actual"}, reverse=True):
+                raise inputs.document.error(("wind", key), cause)
             inputs.warn(("wind",), cause)
         error = inputs.document.error
         return wind.farms, lambda row, key, cause: error(("wind", "farms", row, key), cause)

@@ -35,7 +35,10 @@ class Fingerprints:
 
     def of(self, data: CaseData, *, series: bool = True) -> str:
         ignored = _IGNORED | _unused(data.frame) | (set() if series else _BY_TIME)
-        text = json.dumps(self._plain(data, ignored), sort_keys=True)
+        return self.of_value(data, ignored)
+
+    def of_value(self, value: Any, ignored: set[str]) -> str:
+        text = json.dumps(self._plain(value, ignored), sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
     def _plain(self, value: Any, ignored: set[str]) -> Any:

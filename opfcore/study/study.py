@@ -16,7 +16,7 @@ from opfcore.outcome import Point
 from opfcore.study import times
 from opfcore.study.case_data import CaseData
 from opfcore.study.cluster import ClusterSettings
-from opfcore.study.fingerprint import hour_keys
+from opfcore.study.fingerprint import Fingerprints, hour_keys
 from opfcore.uncertainty.fit_check import fit_table
 
 
@@ -33,6 +33,7 @@ class Study:
     _data: dict[str, CaseData] = field(repr=False)
     _keys: dict[str, str] = field(repr=False)
     _made: dict[str, Timeline] = field(repr=False, default_factory=dict)
+    _fits: dict[object, list[dict[str, Any]]] = field(repr=False, default_factory=dict)
 
     @property
     def case_names(self) -> tuple[str, ...]:
@@ -84,12 +85,14 @@ class Study:
         """
         hours = self._data[self._known(name)].hours
         models = {"load": hours.load_errors, "wind": hours.wind_errors} if hours else {}
-        return [
-            {"errors": section, **row}
-            for section, model in models.items()
-            if model.learnt and model.learnt.method == "fitted"
-            for row in fit_table(model.learnt, every_hour=every_hour)
-        ]
+        rows = []
+        for section, model in models.items():
+            if model.learnt and model.learnt.method == "fitted":
+                key = Fingerprints().of_value(model.learnt, set()), every_hour
+                if key not in self._fits:
+                    self._fits[key] = fit_table(model.learnt, every_hour=every_hour)
+                rows += [{"errors": section, **row} for row in self._fits[key]]
+        return rows
 
     def points(self, model: str) -> Iterator[Point]:
         """The points of one case, hour by hour, and within an hour replicate by replicate."""

@@ -46,6 +46,8 @@ class TimeSettings(Section):
         """From the times that the series share."""
         first = seconds[0] if self.start is None else span(self.start)[0]
         last = seconds[-1] if self.to is None else span(self.to)[1]
+        if self.start and self.to and last < first:
+            raise document.error(("time", "to"), "is before time.from")
         chosen = seconds[(first <= seconds) & (seconds <= last)]
         if not len(chosen):
             cause = f"leaves no hour to solve: the series share {extent(seconds)}"

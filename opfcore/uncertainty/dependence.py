@@ -1,5 +1,6 @@
 """How the sources' errors move together, estimated from a history."""
 
+from collections.abc import Sequence
 from functools import cache, lru_cache
 
 import numpy as np
@@ -9,20 +10,22 @@ from threadpoolctl import ThreadpoolController
 from opfcore.arrays import Bools, Floats
 from opfcore.uncertainty.fitted import DEGREES
 from opfcore.uncertainty.gaussian import Gaussian
-from opfcore.uncertainty.history import History
+from opfcore.uncertainty.history import Ranked
 from opfcore.uncertainty.marginals import neighbours
 
 # Threaded BLAS sums in another order, so the draws would depend on the machine's cores.
 _threads = cache(ThreadpoolController)
 
 
-def copula_root(history: History) -> Floats:
+def copula_root(sources: Sequence[Ranked]) -> Floats:
     """From each error's rank among the hours with much the same forecast."""
-    scores = np.full(history.error_mw.shape, np.nan)
-    for source, known in enumerate(history.running):
-        if known.any():
-            scores[source, known] = _scores(*history.of(source, known)[1:])
-    return correlation_root(scores)
+    times = max(own.times.max(initial=0) for own in sources) + 1
+    scores = np.full((len(sources), times), np.nan)
+    for row, own in zip(scores, sources, strict=True):
+        if size := len(own.times):
+            classes = np.array_split(own.error_mw, size // neighbours(size))
+            row[own.times] = np.concatenate([_scores(error_mw) for error_mw in classes])
+    return correlation_root(scores.compress(~np.isnan(scores).all(axis=0), 1))
 
 
 def correlation_root(values: Floats) -> Floats:
@@ -47,17 +50,13 @@ def _correlation(values: Floats, known: Bools) -> Floats:
     return correlation
 
 
-def _scores(forecast_mw: Floats, error_mw: Floats) -> Floats:
-    """(time,) the Student quantile of each error's rank in its class of forecasts."""
-    order = np.argsort(forecast_mw, kind="stable")
-    scores = np.empty(len(order))
-    for members in np.array_split(order, len(order) // neighbours(len(order))):
-        errors = error_mw[members]
-        rising = np.argsort(errors)
-        ranked = errors[rising]
-        # Equal errors, such as those at full output, share their mean rank.
-        twice = ranked.searchsorted(ranked, "left") + ranked.searchsorted(ranked, "right")
-        scores[members[rising]] = _student_quantiles(len(members))[twice]
+def _scores(error_mw: Floats) -> Floats:
+    """(time,) the Student quantile of each error's rank."""
+    rising, scores = np.argsort(error_mw), np.empty(len(error_mw))
+    ranked = error_mw[rising]
+    # Equal errors, such as those at full output, share their mean rank.
+    twice = ranked.searchsorted(ranked, "left") + ranked.searchsorted(ranked, "right")
+    scores[rising] = _student_quantiles(len(ranked))[twice]
     return scores
 
 

@@ -12,7 +12,7 @@ from opfcore.uncertainty.hourly import Learnt
 QUANTILES = np.array([0.005, 0.05, 0.25, 0.75, 0.95, 0.995])
 # Neighbouring hours say much the same, so a quick check takes a few hours of many days.
 _STEPS_A_DAY = 8
-_SOURCE_DAYS, _FEWEST_DAYS = 500, 12
+_SOURCE_DAYS, _FEWEST_DAYS = 400, 12
 # One more draw passes the k-th of n with probability k / (n + 1): here, exactly the quantiles.
 _DRAWS = 399
 _RANKS = np.round(QUANTILES * (_DRAWS + 1)).astype(int) - 1

@@ -1,6 +1,7 @@
 """Error models: each gives the errors of an hour from its time and its forecasts."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -11,13 +12,46 @@ from opfcore.uncertainty import marginals
 from opfcore.uncertainty.dependence import copula_root, correlation_root
 from opfcore.uncertainty.fitted import LEVELS, Fitted
 from opfcore.uncertainty.gaussian import Gaussian
-from opfcore.uncertainty.history import DAY, History
+from opfcore.uncertainty.history import DAY, History, Ranked
 from opfcore.uncertainty.recorded import Recorded
 from opfcore.uncertainty.streams import Errors
 
 Method = Literal["fitted", "gaussian", "recorded"]
 
 _NORMAL = ndtri(LEVELS)
+
+
+@dataclass(frozen=True, eq=False)
+class _Seen:
+    """What the hours of one day may learn from, and what they all make of it."""
+
+    whole: History
+    withheld: slice
+
+    @cached_property
+    def history(self) -> History:
+        return self.whole.without(self.withheld)
+
+    @cached_property
+    def days(self) -> list[Ranked]:
+        sources = range(len(self.whole.error_mw))
+        return [self.whole.ranked(source, self.withheld, nights=False) for source in sources]
+
+    @cached_property
+    def copula_root(self) -> Floats:
+        return copula_root(self.days)
+
+    @cached_property
+    def gaussian(self) -> tuple[Floats, Floats]:
+        """Deviations about zero, so that a bias counts, and the root of their correlation."""
+        error_mw, running = self.history.error_mw, self.history.running
+        variance = np.sum(error_mw**2, axis=1, where=running) / np.maximum(running.sum(axis=1), 1)
+        return np.sqrt(variance), correlation_root(np.where(running, error_mw, np.nan))
+
+    def dark(self, second: int, forecast_mw: Floats) -> Bools:
+        if forecast_mw.all():
+            return np.zeros(len(forecast_mw), bool)
+        return self.history.is_dark(second, forecast_mw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +65,8 @@ class Learnt:
     bounds_mw: Floats  # (2, source) the least and the most that an actual value can be
     unobserved: Bools  # (source,) without actuals
     spread: Floats | None = None  # (source, bus) shares, where a source is the load of many buses
-    # What all hours of a day share, for the day that was last asked for.
-    _today: dict[tuple[int, int], Any] = field(default_factory=dict, init=False, repr=False)
+    # Of the day that was last asked for.
+    _today: dict[tuple[int, int], _Seen] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_today": {}}
@@ -43,12 +77,13 @@ class Learnt:
             forecast_mw, std_mw = (_whole(mw, self.spread) for mw in (forecast_mw, std_mw))
         if self.method == "fitted":
             return replace(self.fitted(second, forecast_mw, std_mw), spread=self.spread)
-        seen, root = self._seen(second // DAY)
-        lit = ~seen.is_dark(second, forecast_mw)
+        seen = self._seen(second // DAY)
+        lit = ~seen.dark(second, forecast_mw)
         if self.method == "recorded":
-            errors_mw = seen.error_mw.T * lit
+            errors_mw = seen.history.error_mw.T * lit
             return Recorded(errors_mw if self.spread is None else errors_mw @ self.spread)
-        std_mw = np.where(self.unobserved, std_mw, lit * _root_mean_square(seen))
+        learnt_mw, root = seen.gaussian
+        std_mw = np.where(self.unobserved, std_mw, lit * learnt_mw)
         if self.spread is None:
             return Gaussian(std_mw, root=root.T)
         return Gaussian(std_mw @ np.abs(self.spread), root=root.T @ np.sign(self.spread))
@@ -60,42 +95,28 @@ class Learnt:
         unseen = known[:, [span.stop for span in spans]] - known[:, [span.start for span in spans]]
         return np.where(self.unobserved[:, None], np.inf, known[:, -1:] - unseen)
 
-    def _seen(self, day: int) -> tuple[History, Floats]:
-        """The history that this day may see, and the root of its correlation matrix."""
+    def _seen(self, day: int) -> _Seen:
         withheld = self.history.withheld(day, self.withheld_days)
         key = withheld.start, withheld.stop
-        if (found := self._today.get(key)) is None:
-            seen, root = self.history.without(withheld), np.empty((0, 0))
-            if self.method != "recorded":
-                root = copula_root(seen) if self.method == "fitted" else _gaussian_root(seen)
+        if (seen := self._today.get(key)) is None:
             self._today.clear()
-            self._today[key] = found = seen, root
-        return found
+            self._today[key] = seen = _Seen(self.history, withheld)
+        return seen
 
     def fitted(self, second: int, forecast_mw: Floats, std_mw: Floats) -> Fitted:
         """Both arrays are by source, and so are the errors."""
-        seen, root = self._seen(second // DAY)
+        seen = self._seen(second // DAY)
         table = np.outer(std_mw * self.unobserved, _NORMAL)
-        learnt = ~self.unobserved & ~seen.is_dark(second, forecast_mw)
-        for source in np.flatnonzero(learnt).tolist():
-            alike = seen.running if forecast_mw[source] else seen.known
-            seconds, past_mw, error_mw = seen.of(source, alike[source])
-            target_mw, bounds_mw = forecast_mw[source], self.bounds_mw[:, source]
-            near = marginals.nearest(seconds, past_mw, second, target_mw)
-            errors_mw = marginals.carried(error_mw[near], past_mw[near], target_mw, bounds_mw)
+        for source in np.flatnonzero(~self.unobserved & ~seen.dark(second, forecast_mw)).tolist():
+            target_mw, hours = forecast_mw[source], seen.days[source]
+            if not target_mw:
+                hours = self.history.ranked(source, seen.withheld, nights=True)
+            near = marginals.nearest(hours, second, target_mw)
+            past = hours.error_mw[near], hours.forecast_mw[near]
+            errors_mw = marginals.carried(*past, target_mw, self.bounds_mw[:, source])
             table[source] = marginals.quantiles(errors_mw)
         least, most = (self.bounds_mw - forecast_mw)[:, :, None]
-        return Fitted(np.clip(table, least, most), root)
-
-
-def _root_mean_square(history: History) -> Floats:
-    """(source,) about zero, so that a bias counts, and without the hours of darkness."""
-    squares = np.sum(history.error_mw**2, axis=1, where=history.running)
-    return np.sqrt(squares / np.maximum(history.running.sum(axis=1), 1))
-
-
-def _gaussian_root(history: History) -> Floats:
-    return correlation_root(np.where(history.running, history.error_mw, np.nan))
+        return Fitted(np.clip(table, least, most), seen.copula_root)
 
 
 def _whole(by_bus: Floats, spread: Floats) -> Floats:

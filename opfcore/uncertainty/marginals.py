@@ -4,7 +4,7 @@ import numpy as np
 
 from opfcore.arrays import Floats, Ints
 from opfcore.uncertainty.fitted import LEVELS
-from opfcore.uncertainty.history import DAY
+from opfcore.uncertainty.history import DAY, Ranked
 
 _NEIGHBOURS = 400
 _TAIL_SHARE = 0.1  # of the neighbours, on each side, that a tail is fitted to
@@ -17,14 +17,18 @@ def neighbours(hours: int) -> int:
     return min(_NEIGHBOURS, max(hours // 4, 100), hours)
 
 
-def nearest(seconds: Ints, forecast_mw: Floats, second: int, target_mw: float) -> Ints:
+def nearest(hours: Ranked, second: int, target_mw: float) -> Ints:
     """The hours with the nearest forecasts, and among equals with the nearest time of day."""
-    distance, count = np.abs(forecast_mw - target_mw), neighbours(len(seconds))
-    edge = np.partition(distance, count - 1)[count - 1]
-    inside, tied = np.flatnonzero(distance < edge), np.flatnonzero(distance == edge)
-    if len(inside) + len(tied) == count:
-        return np.append(inside, tied)
-    clock = np.abs((seconds[tied] - second + DAY // 2) % DAY - DAY // 2)
+    forecast_mw, count = hours.forecast_mw, neighbours(len(hours.times))
+    middle = int(forecast_mw.searchsorted(target_mw))
+    around = forecast_mw[max(middle - count, 0) : middle + count]
+    first = forecast_mw.searchsorted(around[0])
+    distance = np.abs(
+        forecast_mw[first : forecast_mw.searchsorted(around[-1], "right")] - target_mw
+    )
+    edge = np.sort(np.abs(around - target_mw), kind="stable")[count - 1]
+    inside, tied = first + np.flatnonzero(distance < edge), first + np.flatnonzero(distance == edge)
+    clock = np.abs((hours.seconds[tied] - second + DAY // 2) % DAY - DAY // 2)
     return np.append(inside, tied[np.argsort(clock, kind="stable")[: count - len(inside)]])
 
 
@@ -61,7 +65,7 @@ def _tail(largest: Floats, rarity: Floats) -> Floats:
     probability-weighted moments, and never lighter than exponential.
     """
     excess = largest[:-1] - largest[-1]
-    mean, size = float(excess.mean()), len(excess)
+    mean, size = float(excess.sum()) / len(excess), len(excess)
     weighted = float((excess * (np.arange(size) + 0.35)).sum()) / size**2
     shape = 2 - mean / (mean - 2 * weighted) if mean > 2 * weighted else 0.0
     shape = min(max(shape, 1e-6), _HEAVIEST)
