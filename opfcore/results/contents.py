@@ -134,7 +134,9 @@ class Contents:
         group, labels = pd.factorize(np.array(names, object))
         output = np.nan_to_num(arrays_at(self.cubes, "p0", rows[:: len(rows) // 200 + 1]))
         size = np.bincount(group, np.abs(output).sum(axis=0))
-        kept = np.argsort(-size, kind="stable")[: len(GROUP_COLOURS) - 1]
+        kept = np.argsort(-size, kind="stable")[
+            : min(np.count_nonzero(size), len(GROUP_COLOURS) - 1)
+        ]
         member = group[:, None] == kept
         if len(kept) == len(labels):
             return labels[kept].tolist(), 1.0 * member

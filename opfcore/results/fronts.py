@@ -89,7 +89,8 @@ def cost_range(series: Iterable[pd.DataFrame]) -> tuple[float, float]:
     costs = [(rows[COST].to_numpy(), rows[RISK].to_numpy()) for rows in series]
     on_front = np.concatenate([cost[non_dominated(risk, cost)] for cost, risk in costs])
     low, high = on_front.min(), on_front.max()
-    limit = high + max(0.25 * (high - low), 0.01 * abs(high))
+    room = 0.25 if sum(len(cost) for cost, _ in costs) > 20 else 2
+    limit = high + max(room * (high - low), 0.01 * abs(high))
     return float(low), float(max(cost[cost <= limit].max() for cost, _ in costs))
 
 

@@ -90,18 +90,15 @@ def overload_interval(overloaded: Floats, loading: Floats, confidence: float) ->
     """Two-sided, for the share of such hours that overload in the long run.
 
     Overloads come in spells, so this is Clopper and Pearson's interval for as many independent
-    hours as these are worth, with Korn and Graubard's allowance for that number's own error. A few
-    overloads tell little of their memory, so that of the most loaded hours counts too.
+    hours as these are worth. A few overloads tell little of their memory, so that of the most
+    loaded hours counts too.
     """
-    from scipy.special import ndtri, stdtrit
-
     from opfcore.confidence import upper_bound
 
     hours, share, level = len(overloaded), overloaded.mean(), (1 + confidence) / 2
     loaded = loading > np.quantile(loading, 1 - min(max(_MOST_LOADED / hours, 4 * share), 0.5))
     independent = hours / max(correlation_time(1.0 * own[:, None]) for own in (overloaded, loaded))
-    independent *= (ndtri(level) / stdtrit(max(independent / 2, 1.0), level)) ** 2
-    safe, unsafe = upper_bound([1 - share, share], max(independent, 1.0), level)
+    safe, unsafe = upper_bound([1 - share, share], independent, level)
     return np.array([1 - safe, unsafe])
 
 

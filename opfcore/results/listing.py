@@ -164,7 +164,8 @@ def savings(best: pd.DataFrame) -> Iterator[str]:
             for name in (COST, "generation_cost", "reserve_cost")
         )
         unit = f"$ in the {len(pairs):,} hours that both answer" if "time" in rows else "$/h"
-        parts = f"{energy:z,.1f} in energy and {reserves:z,.1f} in reserves"
+        parts = f"{energy:z,.1f} in energy, {reserves:z,.1f} in reserves"
+        parts += f", {total - energy - reserves:z,.1f} in real time"
         yield f"{printable(case)}: {series} saves {total:z,.1f} {unit} over {BASELINE}: {parts}"
 
 

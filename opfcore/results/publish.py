@@ -31,9 +31,10 @@ _MOST_PRINTED = 40  # rows of the backtest
 
 
 def preload() -> None:
-    """Import what drawing needs, as while a sweep's points are still being solved."""
-    for name in ("opfcore.results.figures", "opfcore.results.report", "opfcore.confidence", "zarr"):
+    """Import and prepare what drawing needs, as while a sweep's points are still being solved."""
+    for name in ("opfcore.results.report", "opfcore.confidence", "zarr"):
         import_module(name)
+    import_module("opfcore.results.figures").prepare()
 
 
 def publish(folder: Source) -> None:

@@ -67,10 +67,10 @@ def _tables(contents: Contents) -> Iterator[tuple[str, str, pd.DataFrame, list[s
                 f"The cheapest solutions for {name} {within}. Costs are in \\$/h. The dearest "
                 "replicate is what the unluckiest training sample would have given alone."
             )
-            yield case, "best", table, _body(list(map(series_math, rows)), table, _BEST), caption
+            yield case, "best", table, _body(list(map(_series_math, rows)), table, _BEST), caption
             continue
         table = contents.sums[contents.sums["case"] == case]
-        labels = [series_math(series) for series, _ in by_series(table)]
+        labels = [_series_math(series) for series, _ in by_series(table)]
         caption = f"Each hour's cheapest solutions for {name} {within}, summed. Costs are in \\$."
         yield case, "best", table, _body(labels, table, _SUMS), caption
         if len(table := contents.backtest[contents.backtest["case"] == case]):
@@ -120,8 +120,8 @@ def _cell(value: float, style: str) -> str:
     return format(value, f"z{style}").removesuffix("%").replace("-", "$-$")
 
 
-def series_math(series: Series) -> str:
-    """CAP $10^{-3}$, for LaTeX and for Matplotlib."""
+def _series_math(series: Series) -> str:
+    """CAP $10^{-3}$, for LaTeX."""
     values = (f"${_scientific(value)}$" for _, value in series.fixed)
     return " ".join([latex_text(series.model.upper()), *values])
 

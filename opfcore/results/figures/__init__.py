@@ -5,14 +5,14 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
 
 import matplotlib
 from matplotlib.figure import Figure
 
 from opfcore.results.contents import Contents
+from opfcore.results.figures import fonts
 from opfcore.results.figures.backtest import backtest_figures, fit_figures
-from opfcore.results.figures.canvas import STYLE
+from opfcore.results.figures.canvas import STYLE, new_figure
 from opfcore.results.figures.dispatch import dispatch_figures
 from opfcore.results.figures.forks import in_forks
 from opfcore.results.figures.hours import hours_figures
@@ -34,10 +34,20 @@ KINDS = {
 _METADATA: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}}
 # Rules run as threads, and Matplotlib's settings and font caches belong to the process.
 _DRAWING = threading.Lock()
-# Matplotlib would import these on first use, and so once in each fork.
-for _name in ("backends.backend_agg", "backends.backend_pdf"):
-    import_module(f"matplotlib.{_name}")
-import_module("fontTools.subset")
+
+
+def prepare() -> None:
+    """What Matplotlib would else do on first use, and so once in each fork."""
+    with styled():
+        _files("", lambda: new_figure("-")[0])
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with _DRAWING, matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(STYLE | {"font.family": fonts.family()})
+        yield
 
 
 @contextmanager
@@ -48,11 +58,8 @@ def drawing(contents: Contents, cores: int | None) -> Iterator[Callable[[], dict
         for kind, figures in KINDS.items()
         for subject, draw in figures(contents)
     ]
-    with _DRAWING, matplotlib.rc_context():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(STYLE)
-        with in_forks(jobs, cores) as results:
-            yield lambda: {name: content for files in results() for name, content in files.items()}
+    with styled(), in_forks(jobs, cores) as results:
+        yield lambda: {name: content for files in results() for name, content in files.items()}
 
 
 def _files(stem: str, draw: Callable[[], Figure]) -> dict[str, bytes]:

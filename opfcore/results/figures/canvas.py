@@ -1,6 +1,6 @@
 """What the figures share: their style, their layout, and their axes of cost and risk.
 
-Margins are fixed and tick labels are plain text, since Matplotlib's automatic layout and its
+Margins are fixed and all text is plain, since Matplotlib's automatic layout and its
 mathematics would take most of the time.
 """
 
@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -18,16 +17,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from opfcore.arrays import Floats
+from opfcore.results.figures import fonts
 from opfcore.results.fronts import PAPER_RISK
 from opfcore.results.listing import percent
 from opfcore.results.looks import Look, pale
-from opfcore.results.names import printable
-from opfcore.results.tables import series_math
+from opfcore.results.points import Series
 
 # Each figure's subject, and a function that draws it from values that are already read.
 Figures = Iterator[tuple[str, Callable[[], Figure]]]
 STYLE: dict[Any, Any] = {
     "font.size": 10,
+    "text.parse_math": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -43,11 +43,10 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
 }
 GREY = "#555555"
-COST_LABEL = r"Expected total cost (\$/h)"
+COST_LABEL = "Expected total cost ($/h)"
 RISK_LABEL = "Probability that any line is overloaded"
 
 _LEGEND_COLUMNS = 5
-_LONGEST_TITLE = 60
 
 
 def subject(case: str, settings: pd.DataFrame) -> str:
@@ -73,37 +72,19 @@ def new_figure(
 
 
 def add_title(figure: Figure, title: str, left: float) -> None:
-    text, style = users_text(title)
-    figure.text(left, 1 - 0.15 / figure.get_figheight(), text, va="top", size=11.5, **style)
+    text, family = fonts.covered(title)
+    figure.text(left, 1 - 0.15 / figure.get_figheight(), text, va="top", size=11.5, family=family)
 
 
 def label_rows(axes: Axes, names: Sequence[str], longest: int) -> None:
     """Names left of rows 0, 1 …, from the top. Texts are far quicker than ticks."""
     axes.set(ylim=(len(names) - 0.4, -0.6), yticks=[])
+    place = axes.get_yaxis_transform()
     for row, name in enumerate(names):
-        text, style = users_text(name, longest)
-        place = axes.get_yaxis_transform()
-        axes.text(-0.015, row, text, ha="right", va="center", size=8.5, transform=place, **style)
-
-
-def users_text(name: str, longest: int = _LONGEST_TITLE) -> tuple[str, dict[str, Any]]:
-    """The text, and a style whose fonts cover it. A character that none has becomes its code."""
-    text = printable(name)
-    if len(text) > longest:
-        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
-    missing, families = {c for c in text if not c.isascii()}, ["DejaVu Sans"]
-    installed = sorted({font.name for font in font_manager.fontManager.ttflist})
-    for family in [*families, *(name for name in installed if "Last Resort" not in name)]:
-        if not missing:
-            break
-        font = font_manager.get_font(
-            font_manager.findfont(font_manager.FontProperties(family=[family]))
+        text, family = fonts.covered(name, longest)
+        axes.text(
+            -0.015, row, text, ha="right", va="center", size=8.5, family=family, transform=place
         )
-        if covered := {c for c in missing if font.get_char_index(ord(c))}:
-            missing -= covered
-            families.append(family)
-    text = "".join(f"<U+{ord(c):X}>" if c in missing else c for c in text)
-    return text, {"family": families, "parse_math": False}
 
 
 def add_legend(axes: Axes, handles: Sequence[Artist]) -> None:
@@ -122,7 +103,20 @@ def say_empty(axes: Axes, text: str) -> None:
 
 def line_style(look: Look, **changes: Any) -> dict[str, Any]:
     style = {"color": look.colour, "marker": look.marker, "ls": look.linestyle}
-    return style | {"label": series_math(look.series)} | changes
+    return style | {"label": series_text(look.series)} | changes
+
+
+def series_text(series: Series) -> str:
+    """CAP 10⁻³"""
+    texts = [series.model.upper()]
+    for _, value in series.fixed:
+        mantissa, _, exponent = f"{value:.3e}".partition("e")
+        texts.append(f"{float(mantissa):g}×" * (float(mantissa) != 1) + power(int(exponent)))
+    return " ".join(texts)
+
+
+def power(exponent: int) -> str:
+    return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def faint_style(look: Look) -> dict[str, Any]:
@@ -150,7 +144,7 @@ def log_axis(axis: Axis, low: float, high: float, most_ticks: int) -> None:
     axis.axes.set(**{f"{_letter(axis)}scale": "log"})
     _limit(axis, low / margin, high * margin)
     stride = math.ceil((last - first + 1) / most_ticks)
-    axis.set_major_locator(FixedLocator([10.0**power for power in range(first, last + 1, stride)]))
+    axis.set_major_locator(FixedLocator([10.0**step for step in range(first, last + 1, stride)]))
     axis.set_minor_locator(NullLocator())
 
 

@@ -17,7 +17,7 @@ from opfcore.results.points import COST, RISK, arrays_at, time_text
 
 _MOST_UNITS = 25
 _IDLE_MW = 0.005
-_COLOURS = {"Schedule": "#6aa7cf", "Down-reserve": "#1f5c87", "Up-reserve": "#e69f00"}
+_COLOURS = {"Schedule": "#6aa7cf", "Down-reserve": "#1f5c87", "Up-reserve": "#2a9d6f"}
 
 
 def dispatch_figures(contents: Contents) -> canvas.Figures:
@@ -25,7 +25,7 @@ def dispatch_figures(contents: Contents) -> canvas.Figures:
         row = rows.loc[[rows[COST].idxmax()]]
         values = np.vstack([arrays_at(contents.cubes, name, row) for name in DECISIONS])
         when = f", {time_text(row['time'].iloc[0])}, the dearest hour" if contents.has_time else ""
-        figures = f"{row[COST].iloc[0]:,.1f} \\$/h at a risk of {percent(row[RISK].iloc[0])}"
+        figures = f"{row[COST].iloc[0]:,.1f} $/h at a risk of {percent(row[RISK].iloc[0])}"
         note = f"{setting_texts(row)[0]}: {figures}."
         draw = partial(_figure, f"Dispatch: {case}{when}", contents.generator_texts, values, note)
         yield contents.stems[case], draw

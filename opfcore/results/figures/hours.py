@@ -9,7 +9,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from opfcore.results.contents import Contents
-from opfcore.results.figures import canvas
+from opfcore.results.figures import canvas, fonts
 from opfcore.results.listing import percent
 from opfcore.results.looks import GROUP_COLOURS, Look, by_look
 from opfcore.results.points import COST, RISK, arrays_at, shared_times
@@ -65,7 +65,7 @@ def _figure(
     every = pd.concat(drawn.values()).dropna(subset=COST)
     canvas.number_axis(cost.yaxis, every[COST].min(), every[COST].max(), most_ticks=5)
     canvas.risk_axis(risk.yaxis, every[RISK].to_numpy(), resolution, 5, limit)
-    cost.set_ylabel(r"Expected cost (\$/h)")
+    cost.set_ylabel("Expected cost ($/h)")
     risk.set_ylabel("Risk")
     schedule.set_ylabel(f"Schedule of {leader.upper()} (MW)")
     _stack(schedule, mix)
@@ -100,9 +100,9 @@ def _stack(axes: Axes, mix: pd.DataFrame) -> None:
         many = len(mix) > _MOST_VECTOR_HOURS
         areas.append(axes.fill_between(edges, *ends, color=colour, lw=0, rasterized=many))
     canvas.number_axis(axes.yaxis, below.min(), above.max(), most_ticks=5)
-    texts = [canvas.users_text(name, 18) for name in mix.columns[::-1]]
+    texts = [fonts.covered(name, 18) for name in mix.columns[::-1]]
     legend = axes.legend(
         areas[::-1], ["-"] * len(areas), loc="lower left", bbox_to_anchor=(1, -0.05), fontsize=8
     )
-    for entry, (text, style) in zip(legend.get_texts(), texts, strict=True):
-        entry.set(text=text, **style)
+    for entry, (text, family) in zip(legend.get_texts(), texts, strict=True):
+        entry.set(text=text, family=family)

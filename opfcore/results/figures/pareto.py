@@ -19,10 +19,13 @@ _MOST_VECTOR_MARKERS = 2000
 def pareto_figures(contents: Contents) -> canvas.Figures:
     for case, rows in by_case(contents.settings):
         drawn, name = by_look(solved(rows), contents.looks), canvas.subject(case, rows)
-        yield contents.stems[case], partial(_figure, name, drawn, 1 / contents.scenarios[case])
+        yield (
+            contents.stems[case],
+            partial(_figure, name, drawn, 1 / contents.scenarios[case], contents.risk),
+        )
 
 
-def _figure(case: str, drawn: dict[Look, pd.DataFrame], resolution: float) -> Figure:
+def _figure(case: str, drawn: dict[Look, pd.DataFrame], resolution: float, marked: float) -> Figure:
     figure, (axes,) = canvas.new_figure(f"Cost and risk: {case}", legend=len(drawn), note=True)
     axes.set(xlabel=canvas.RISK_LABEL, ylabel=canvas.COST_LABEL)
     if not drawn:
@@ -42,10 +45,10 @@ def _figure(case: str, drawn: dict[Look, pd.DataFrame], resolution: float) -> Fi
 
     everything = pd.concat(drawn.values())
     risks, (low, high) = everything[RISK].to_numpy(), cost_range(drawn.values())
-    canvas.risk_axis(axes.xaxis, risks, resolution)
+    canvas.risk_axis(axes.xaxis, risks, resolution, marked=marked)
     canvas.number_axis(axes.yaxis, low, high)
     note = "Filled: a model's Pareto front. Hollow: its other points."
     if above := int((everything[COST] > axes.get_ylim()[1]).sum()):
         note += f" Above the plot: {above:,} of {len(everything):,}."
-    canvas.add_note(figure, f"{note}\n{canvas.risk_note(risks, resolution)}")
+    canvas.add_note(figure, f"{note}\n{canvas.risk_note(risks, resolution, marked)}")
     return figure

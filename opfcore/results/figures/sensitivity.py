@@ -23,7 +23,7 @@ from opfcore.results.points import (
 
 # Where the paper holds each penalty while it varies the other.
 _HELD = {"gamma_line": 100.0, "gamma_gen": 10.0}
-_SYMBOL = {"gamma_line": r"$\gamma_\mathrm{line}$", "gamma_gen": r"$\gamma_\mathrm{gen}$"}
+_SYMBOL = {"gamma_line": "γ_line", "gamma_gen": "γ_gen"}
 _RISK_LABEL = "Line violation probability"
 
 
@@ -117,7 +117,4 @@ def _say_held(axes: Axes, rows: pd.DataFrame, axis: str, more: str = "") -> None
 
 
 def _power(value: float, zero: float) -> str:
-    if value < 1.5 * zero:
-        return "0"
-    exponent = str(round(np.log10(value)))
-    return "10" + exponent.translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return "0" if value < 1.5 * zero else canvas.power(round(np.log10(value)))

@@ -83,8 +83,8 @@ function overBaseline(own, baseline, points, unit) {
       element(
         "div",
         { className: "part" },
-        paragraph("split", `${money(amount)} ${unit}`),
-        paragraph("quiet", `saved ${name}`),
+        paragraph("split", `${money(Math.abs(amount))} ${unit}`),
+        paragraph("quiet", `${amount < 0 ? "more spent" : "saved"} ${name}`),
       ),
     ),
   );

@@ -114,7 +114,7 @@ function chartLayout(current, points) {
   const span = (values) => [least(values, (value) => value), least(values, (value) => -value)];
   const costs = (own) => own.map((point) => point.expected_cost);
   const [low, top] = span(costs(points.filter((point) => point.front)));
-  const limit = top + Math.max(0.25 * (top - low), 0.01 * Math.abs(top));
+  const limit = top + Math.max((points.length > 20 ? 0.25 : 2) * (top - low), 0.01 * Math.abs(top));
   const [, high] = span(costs(points).filter((cost) => cost <= limit));
   const margin = Math.max(0.05 * (high - low), 0.002 * Math.abs(high), 0.01);
   const first = Math.floor(Math.log10(current.resolution));

@@ -1,16 +1,19 @@
 // The picked point's dispatch, largest units first: as a chart, as a table, and as a file.
 
-const UNIT_COLOURS = { schedule: "#6aa7cf", down: "#1f5c87", up: "#e69f00" };
+const UNIT_COLOURS = { schedule: "#6aa7cf", down: "#1f5c87", up: "#2a9d6f" };
 const IDLE_MW = 0.005;
+const LEAST_DRAWN = 0.01; // of the largest unit
 const BAR_PIXELS = 22;
 
 function drawDispatch(units) {
   const chart = byId("dispatch-chart");
-  const running = units.filter(({ size }) => size > IDLE_MW);
-  const shown = running.slice(0, Math.max(Math.floor(chart.clientWidth / BAR_PIXELS), 5));
+  const largest = least(units, ({ size }) => -size)?.size;
+  const visible = units.filter(({ size }) => size >= LEAST_DRAWN * largest);
+  const shown = visible.slice(0, Math.max(Math.floor(chart.clientWidth / BAR_PIXELS), 5));
   const rest = units.filter((unit) => !shown.includes(unit));
-  const others = `${counted(rest.length, "more unit")} with ${fixed(sum(rest, ({ values }) => values[0]), 1)} MW`;
-  byId("dispatch-note").textContent = rest.length ? `Not drawn: ${others}; ${fixed(units.length - running.length, 0)} of them idle.` : "";
+  const [output, , , share] = STUDY.decisions.map((_, at) => sum(rest, ({ values }) => values[at]));
+  const others = `${counted(rest.length, "smaller unit")} with ${fixed(output, 1)} MW`;
+  byId("dispatch-note").textContent = rest.length ? `Not drawn: ${others}, and ${fixed(100 * share, 1)}% of the participation.` : "";
   const [p0, up, down, alpha] = STUDY.decisions.map((_, at) => shown.map(({ values }) => values[at]));
   const hovertext = shown.map(
     ({ name }, at) =>

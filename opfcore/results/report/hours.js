@@ -91,6 +91,9 @@ function listTracks(current) {
 async function drawHours(current, tracks, followed, question, onPick, onMove) {
   const [chart, points] = [byId("hours-chart"), answered(followed)];
   byId("hours-note").textContent = points.length ? overloadsText(points) : "It has no point in any hour.";
+  byId("next-overload").hidden = !points.some((point) => point.actual_overloaded === 1);
+  byId("hours-frame").hidden = !points.length && !tracks.some((track) => track.some(Boolean));
+  if (byId("hours-frame").hidden) return;
   const lines = (track, name, width) => {
     const { colour, symbol } = STUDY.series[answered(track)[0].series];
     const isAlone = (hour) => HOURS <= MOST_MARKED_HOURS || !(track[hour - 1] || track[hour + 1]);
@@ -113,7 +116,6 @@ async function drawHours(current, tracks, followed, question, onPick, onMove) {
   };
   const width = HOURS > 500 ? 1 : 1.8;
   const real = points.filter((point) => point.actual_overloaded === 1);
-  byId("next-overload").hidden = !real.length;
   const traces = [
     ...tracks.flatMap((track, series) =>
       track !== followed && track.some(Boolean) && series !== points[0]?.series

@@ -37,6 +37,7 @@ from opfcore.results.points import (
     time_text,
 )
 from opfcore.results.report.details import details
+from opfcore.results.report.layout import places
 from opfcore.results.report.packing import packed, packed_json
 
 _CONFIDENCE = 0.95
@@ -98,8 +99,6 @@ def study_payload(contents: Contents) -> dict[str, Any]:
 
 
 def grid_payloads(contents: Contents) -> Iterator[dict[str, Any]]:
-    from opfcore.results.report.layout import places
-
     for grid in contents.sketch["grids"]:
         xy, is_own = places(grid)
         names = {name: grid[name] for name in ("buses", "branches", "from_bus", "to_bus")}
