@@ -108,10 +108,8 @@ def evaluated(
         time = arguments.time_of(dispatch)
     name, hour = arguments.case_name(study, case), arguments.hour(study, time)
     gamma_line = arguments.axis_value("gamma_line", gamma_line)
-    if ac:  # The key of a case with DC flows leaves its AC data out.
-        engine = _new_engine(study, name, hour, study.settings)
-    else:
-        engine = _engine(study, name, hour, study.settings)
+    # The key of a case with DC flows leaves its AC data out.
+    engine = _engine(study, name, hour, study.settings, afresh=ac)
     ac = ac or engine.case.ac.flows
     checked = read_dispatch(arguments.dispatch_table(dispatch), engine.case, losses=ac)
     outcome = engine.evaluate(checked, gamma_line, ac)
@@ -120,13 +118,16 @@ def evaluated(
     return answer_of(engine.case, labels, outcome.figures, variables, outcome)
 
 
-def _engine(study: Study, case: str, hour: str | None, settings: Settings) -> "Engine":
+def _engine(
+    study: Study, case: str, hour: str | None, settings: Settings, afresh: bool = False
+) -> "Engine":
     from opfcore.engine import Engine  # It loads Numba, which `dcopf` has no use for.
 
     own = study.case(case, hour)
     labels = own.network.bus_name, own.network.generators.label  # which the case's key leaves out
     key = study.case_key(case), hour, settings, labels
-    _engines[key] = engine = _engines.pop(key, None) or Engine(own, settings)
+    kept = _engines.pop(key, None)
+    _engines[key] = engine = Engine(own, settings) if afresh or kept is None else kept
     for oldest in list(_engines)[:-_KEPT_ENGINES]:
         _engines.pop(oldest, None)
     return engine
