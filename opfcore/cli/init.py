@@ -48,9 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
         warnings.simplefilter("ignore", InputWarning)
         network, is_priced = _read(arguments.network)
     costs = None if is_priced else path.with_name(f"{path.stem}_costs.csv")
-    text = study_text(
-        network, _as_named_from(path.parent, arguments.network), costs and f"./{costs.name}"
-    )
+    named = _as_named_from(path.parent, arguments.network)
+    text = study_text(network, named, f"./{costs.name}" if costs else None)
     if costs is None:
         study_from_mapping(yaml.safe_load(text), folder=path.parent, name=arguments.network)
     if to_stdout:

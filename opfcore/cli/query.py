@@ -7,6 +7,7 @@ has its own cheapest point; they are summed, unless --time names one hour.
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -66,11 +67,13 @@ def run(arguments: argparse.Namespace) -> int:
     results, confidence = named_results(arguments), arguments.confidence
     if arguments.backtest:
         confidence = 0.95 if confidence is None else confidence
-        table, as_columns = results.backtest(confidence=confidence), listing.backtest_as_columns
+        table = results.backtest(confidence=confidence)
+        as_columns = partial(listing.backtest_as_columns, table, confidence)
     else:
-        table, as_columns = _cheapest(results, arguments), listing.as_columns
+        table = _cheapest(results, arguments)
+        as_columns = partial(listing.as_columns, table, confidence)
     if arguments.format == "table":
-        sys.stdout.write(as_columns(table, confidence))
+        sys.stdout.write(as_columns())
     else:
         sys.stdout.write((listing.as_csv if arguments.format == "csv" else listing.as_json)(table))
     return 0

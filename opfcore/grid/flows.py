@@ -157,7 +157,7 @@ class Grid:
                     reached.append(other)
         bridges = np.zeros(self.branches, bool)
         bridges[[branch for branch in link if branch >= 0]] = True
-        for branch in np.flatnonzero(~bridges):
+        for branch in np.flatnonzero(~bridges).tolist():
             deeper, other = from_bus[branch], to_bus[branch]
             while deeper != other:
                 if depth[deeper] < depth[other]:

@@ -136,7 +136,7 @@ def lump(fleet: Fleet, decision: Floats, lumps: Lumps) -> None:
     for i in range(len(fleet.min_mw)):
         p0, alpha, low, high = decision[0, i], decision[1, i], fleet.min_mw[i], fleet.max_mw[i]
         saturates = 0.0 < high - p0 < alpha * far or 0.0 < p0 - low < alpha * far
-        if saturates or fleet.is_uncertain[i] or alpha <= _TINY_ALPHA and fleet.tau_mw[i] > 0.0:
+        if saturates or fleet.is_uncertain[i] or (alpha <= _TINY_ALPHA and fleet.tau_mw[i] > 0.0):
             lumps.apart[apart], apart = i, apart + 1
             continue
         resting = min(max(p0, low), high)

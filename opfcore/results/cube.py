@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -29,7 +29,7 @@ from opfcore.results.points import (
 from opfcore.results.selection import select
 from opfcore.stores import open_store
 
-_Point = Mapping[str, Any] | pd.Series | pd.DataFrame | None
+_Point: TypeAlias = Mapping[str, Any] | pd.Series | pd.DataFrame | None
 
 
 class Results:

@@ -62,7 +62,7 @@ def averaged(points: pd.DataFrame) -> pd.DataFrame:
         has = np.zeros((setting.max() + 1, hour.max() + 1), bool)
         has[setting, hour] = usable
         common = common_hours(has)
-        comparable = has[:, common].all(axis=1) & common.any()
+        comparable = np.asarray(has[:, common].all(axis=1) & common.any())
         means = rows.loc[common[hour] & comparable[setting], figures].groupby(setting).mean()
         table = rows.loc[~setting.duplicated(), keys].reset_index(drop=True).join(means)
         status = np.where(comparable, "solved", "incomparable")
@@ -97,7 +97,8 @@ def overload_interval(overloaded: Floats, loading: Floats, confidence: float) ->
 
     hours, share, level = len(overloaded), overloaded.mean(), (1 + confidence) / 2
     loaded = loading > np.quantile(loading, 1 - min(max(_MOST_LOADED / hours, 4 * share), 0.5))
-    independent = hours / max(correlation_time(1.0 * own[:, None]) for own in (overloaded, loaded))
+    memory = max(correlation_time(own.astype(float)[:, None]) for own in (overloaded, loaded))
+    independent = hours / memory
     safe, unsafe = upper_bound([1 - share, share], independent, level)
     return np.array([1 - safe, unsafe])
 

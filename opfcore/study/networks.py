@@ -103,6 +103,7 @@ def case_network(settings: NetworkSettings, inputs: "CaseInputs") -> Network:
 
 def _read(inputs: "CaseInputs", *, need_costs: bool) -> Network:
     written = inputs.document.data["network"]["file"]
+    identity: int | Path
     if isinstance(written, _InMemory):
         source, identity = written.network, id(written.network)
     else:

@@ -100,10 +100,10 @@ def build_cube(
             variables[name] = xr.Variable(tuple(ticks), texts, variable._asdict())
         _fill(plan, model, ticks, variables, equipment, note, points)
         variables["status"] = variables["status"].astype(str)
-        for values in variables.values() if study.times else ():
-            hours = _CHUNK_VALUES // max(math.prod(values.shape[2:]), 1)
-            chunks = 1, min(hours, len(study.times)), *values.shape[2:]
-            values.encoding["chunks"] = tuple(max(size, 1) for size in chunks)
+        for stored in variables.values() if study.times else ():
+            hours = _CHUNK_VALUES // max(math.prod(stored.shape[2:]), 1)
+            chunks = 1, min(hours, len(study.times)), *stored.shape[2:]
+            stored.encoding["chunks"] = tuple(max(size, 1) for size in chunks)
         own = {a: (a, np.array(v, float), COORDINATES[a]._asdict()) for a, v in axes.items()}
         groups[model] = xr.Dataset(variables, shared | own, {"title": MODELS[model].title})
     root = xr.Dataset(attrs=_attributes(plan, points))

@@ -92,7 +92,8 @@ class Learnt:
         """(source, day) how many errors each day learns from; infinite where none are needed."""
         known = np.pad(np.cumsum(self.history.known, axis=1), ((0, 0), (1, 0)))
         spans = [self.history.withheld(day, self.withheld_days) for day in days.tolist()]
-        unseen = known[:, [span.stop for span in spans]] - known[:, [span.start for span in spans]]
+        starts, stops = [span.start for span in spans], [span.stop for span in spans]
+        unseen: Ints = known[:, stops] - known[:, starts]
         return np.where(self.unobserved[:, None], np.inf, known[:, -1:] - unseen)
 
     def _seen(self, day: int) -> _Seen:

@@ -119,7 +119,7 @@ def test_shares_are_not_taken_for_mw_silently():
     ids=range(6),
 )
 def test_a_row_of_data_is_no_header(text):
-    with pytest.raises(InputError, match="no column that is named by|found no header"):
+    with pytest.raises(InputError, match=r"no column that is named by|found no header"):
         load_errors(text)
 
 

@@ -182,8 +182,8 @@ def _box(task: Task) -> Box:
 
     up = reserve(units.up_price, units.up_max_mw, units.max_mw - least)
     down = reserve(units.down_price, units.down_max_mw, most - units.min_mw)
-    low, high = [0 * up, 0 * down, least, alpha_min], [up, down, most, alpha_max]
-    return np.column_stack(low), np.column_stack(high)
+    lowest, highest = [0 * up, 0 * down, least, alpha_min], [up, down, most, alpha_max]
+    return np.column_stack(lowest), np.column_stack(highest)
 
 
 def _tightened(low: Floats, high: Floats, total: float, margin: float) -> Box:
@@ -196,7 +196,7 @@ def _tightened(low: Floats, high: Floats, total: float, margin: float) -> Box:
 
 def _is_free(box: Box) -> Bools:
     """(unit,) whether its schedule or its α is left to choose."""
-    return (box[1] > box[0])[:, P0:].any(axis=1)
+    return np.asarray((box[1] > box[0])[:, P0:].any(axis=1))
 
 
 def _first_stage(task: Task, box: Box) -> Iterator[Terms]:

@@ -30,7 +30,7 @@ def rows_and_signs(sides: Ints) -> tuple[Rows, Floats]:
 
 
 def both_sides(rows: Rows) -> Ints:
-    return (2 * rows.keys[:, None] + [0, 1]).ravel()
+    return (2 * rows.keys[:, None] + np.arange(2)).ravel()
 
 
 def overloaded_sides(task: Task, p0: Floats, alpha: Floats, level: float, known: Ints) -> Ints:

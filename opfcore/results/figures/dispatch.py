@@ -52,8 +52,9 @@ def _figure(title: str, names: list[str], values: Floats, note: str) -> Figure:
     canvas.label_rows(power, [names[at] for at in shown], 24)
     share.set(ylim=power.get_ylim(), yticks=[], xlabel="Participation (%)")
     power.set_xlabel("MW")
-    for colour, *ends in zip(_COLOURS.values(), (0, p0 - down, p0), (p0, p0, p0 + up), strict=True):
-        _bars(power, *ends, colour)
+    spans = (0, p0), (p0 - down, p0), (p0, p0 + up)
+    for colour, (left, right) in zip(_COLOURS.values(), spans, strict=True):
+        _bars(power, left, right, colour)
     _bars(share, 0, 100 * alpha, canvas.GREY)
     canvas.number_axis(power.xaxis, min((p0 - down).min(), 0), (p0 + up).max())
     canvas.number_axis(share.xaxis, 0, 100 * alpha.max(), most_ticks=3)

@@ -57,8 +57,8 @@ def _claimed(count: int, folder: Path) -> Iterator[int]:
 def _serve(jobs: Sequence[Callable[[], T]], folder: Path, parent: int) -> NoReturn:
     try:
         gc.disable()  # It would copy the parent's pages, and might finalise its objects.
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGALRM):
-            signal.signal(number, signal.SIG_DFL)
+        for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGALRM):
+            signal.signal(ending, signal.SIG_DFL)
         for number in _claimed(len(jobs), folder):
             signal.alarm(int(_PATIENCE_SECONDS))  # ends a fork that hangs, even an orphaned one
             (folder / f"{number}.part").write_bytes(pickle.dumps(jobs[number]()))

@@ -96,9 +96,9 @@ def _stack(axes: Axes, mix: pd.DataFrame) -> None:
     above, below = (np.cumsum(side(output, 0), axis=1) for side in (np.maximum, np.minimum))
     outer, areas = np.where(output < 0, below, above), []
     for group, colour in enumerate(GROUP_COLOURS[: output.shape[1]]):
-        ends = (np.repeat(end[:, group], 2) for end in (outer - output, outer))
+        low, high = (np.repeat(end[:, group], 2) for end in (outer - output, outer))
         many = len(mix) > _MOST_VECTOR_HOURS
-        areas.append(axes.fill_between(edges, *ends, color=colour, lw=0, rasterized=many))
+        areas.append(axes.fill_between(edges, low, high, color=colour, lw=0, rasterized=many))
     canvas.number_axis(axes.yaxis, below.min(), above.max(), most_ticks=5)
     texts = [fonts.covered(name, 18) for name in mix.columns[::-1]]
     legend = axes.legend(
