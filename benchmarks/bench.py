@@ -7,16 +7,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from benchmarks.textbook import textbook_seconds
 from opfcore.engine import Engine
-from opfcore.models import gp
-from opfcore.models.affine.task import Task
-from opfcore.models.problem import Problem
 from opfcore.outcome import Point
 from opfcore.study import Study, load_study
 
 Rows = Sequence[Mapping[str, object]]
 Tables = Iterator[tuple[str, Rows]]
 T = TypeVar("T")
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
 class Bench:
@@ -31,10 +31,7 @@ class Bench:
 
     @cached_property
     def textbook_seconds(self) -> float:
-        """gp on wind50, with all 500 scenarios in one cvxpy problem, by Clarabel on one core."""
-        problem = Problem(self.paper118.case("wind50"), self.paper118.settings, 0)
-        task = Task(problem.case, problem.training, 100.0, 20.0)
-        _, seconds = timed(lambda: gp.as_written(task))
+        seconds = textbook_seconds()
         print(f"\nA textbook solve takes {seconds:.1f} s.", flush=True)
         return seconds
 

@@ -1,5 +1,6 @@
 """Runs an opfcore command as a user would, and watches its time and memory from outside."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -24,13 +25,13 @@ class Usage:
     output: str
 
 
-def run_command(folder: Path, *arguments: object) -> Usage:
+def run_command(folder: Path, *arguments: object, **environment: str) -> Usage:
     command = [sys.executable, "-m", "opfcore", *map(str, arguments)]
     cpu, peak, worker_peak = 0.0, 0, 0
     solver_cpu: dict[int, float] = {}
     with TemporaryFile("w+") as output:
         started = time.perf_counter()
-        process = psutil.Popen(command, cwd=folder, stdout=output)
+        process = psutil.Popen(command, cwd=folder, stdout=output, env=os.environ | environment)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 cpu = max(cpu, sum(process.cpu_times()[:2]))

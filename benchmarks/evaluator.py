@@ -6,7 +6,6 @@ import numpy as np
 
 from benchmarks import plain
 from benchmarks.bench import Bench, Tables, timed
-from opfcore.case.scenarios import draw_scenarios
 from opfcore.models import MODELS
 from opfcore.models.problem import Problem
 from opfcore.recourse.evaluation import evaluate
@@ -25,8 +24,8 @@ def tables(bench: Bench) -> Tables:
         problem = Problem(case, study.settings, 0)
         dispatch = MODELS["sa"].solve(problem, gamma_line=_GAMMA_LINE).dispatch
         # Both are given their scenarios, as a sweep draws them once for all points of a case.
-        scenarios, sample = draw_scenarios(case, stream), Sample(case, stream)
-        sample.head()
+        sample = Sample(case, stream)
+        scenarios = sample.first(len(sample))
         slow_call = partial(plain.evaluate, case, scenarios, dispatch, _GAMMA_LINE)
         (expected, _), slow = timed(slow_call)
         runs = [timed(partial(evaluate, sample, dispatch, _GAMMA_LINE)) for _ in range(_REPEATS)]

@@ -27,7 +27,7 @@ def tables(bench: Bench) -> Tables:
         rows = [row for case in cases if case in PUBLISHED for row in _beside(case, cases[case])]
         yield f"{study}: the cheapest solution at a risk of 0.5%", rows
         excess = {case: f"{_worst_excess(own):+.2%}" for case, own in cases.items()}
-        yield f"{study}: the most by which sa is dearer than an affine point as safe", [excess]
+        yield f"{study}: the most by which sa costs more than an affine point as safe", [excess]
 
 
 def _beside(case: str, points: pd.DataFrame) -> Rows:
@@ -46,8 +46,9 @@ def _beside(case: str, points: pd.DataFrame) -> Rows:
                 "Published": cost,
                 "Ours": f"{best['expected_cost']:.0f}",
                 "Change": f"{best['expected_cost'] / cost - 1:+.2%}",
+                "Our standard error": f"{best['expected_cost_se'] / best['expected_cost']:.2%}",
                 "Median replicate": f"{replicates.median():.0f}",
-                "Dearest replicate": f"{replicates.max():.0f}",
+                "Worst replicate": f"{replicates.max():.0f}",
                 "Wind used, published": f"{utilisation:.1f}%",
                 "Wind used, ours": f"{best['wind_utilisation']:.1%}",
             }

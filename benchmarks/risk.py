@@ -1,35 +1,40 @@
-"""The risk model at 0.5% on the 118-bus system, checked on a fresh and larger sample."""
+"""The risk model on the 118-bus system, checked on a fresh and larger sample."""
 
 from dataclasses import replace
 
-from benchmarks.bench import Bench, Tables
-from benchmarks.paper import PUBLISHED
+from benchmarks.bench import Bench, Tables, timed
 from opfcore.case.dispatch import Dispatch
 from opfcore.engine import Engine
 from opfcore.outcome import DECISIONS, Point
 from opfcore.results.fronts import PAPER_RISK
 
-_FRESH_SCENARIOS = 1_000_000
+_FRESH_OVERLOADS, _MOST_FRESH = 5000, 10_000_000  # to expect at the target; scenarios
 
 
 def tables(bench: Bench) -> Tables:
-    study, unit, rows = bench.paper118, bench.textbook_seconds, []
-    fresh = replace(study.settings, seed=study.settings.seed + 1, evaluation=_FRESH_SCENARIOS)
-    for name in study.case_names:
-        case = study.case(name)
-        outcome = Engine(case, study.settings).solve(Point("risk", {"max_violation": PAPER_RISK}))
-        dispatch = Dispatch(**{key: outcome.arrays[key] for key in DECISIONS})
-        figures, checked = outcome.figures, Engine(case, fresh).evaluate(dispatch).figures
-        rows.append(
-            {
-                "Case": name,
-                "Cost": f"{figures['expected_cost']:.0f}",
-                "Published sa": PUBLISHED[name][0][0],
-                "Risk": f"{figures['line_violation_probability']:.3%}",
-                "Risk, fresh sample": f"{checked['line_violation_probability']:.3%}",
-                "Its 95% bound": f"{checked['line_violation_upper']:.3%}",
-                "Solve, s": f"{figures['solve_seconds']:.1f}",
-                "Textbook solves": f"{figures['solve_seconds'] / unit:.2f}",
-            }
-        )
-    yield "The risk model", rows
+    points = [(name, PAPER_RISK) for name in bench.paper118.case_names]
+    points += [("wind100", 1e-3), ("wind100", 1e-4)]
+    yield "The risk model", [_checked(bench, name, target) for name, target in points]
+
+
+def _checked(bench: Bench, name: str, target: float) -> dict[str, object]:
+    unit, settings, case = (
+        bench.textbook_seconds,
+        bench.paper118.settings,
+        bench.paper118.case(name),
+    )
+    point = Point("risk", {"max_violation": target})
+    outcome, seconds = timed(lambda: Engine(case, settings).solve(point))
+    size = min(round(_FRESH_OVERLOADS / target), _MOST_FRESH)
+    fresh = Engine(case, replace(settings, seed=settings.seed + 1, evaluation=size))
+    checked = fresh.evaluate(Dispatch(*(outcome.arrays[key] for key in DECISIONS))).figures
+    return {
+        "Case": name,
+        "Target": f"{100 * target:g}%",
+        "Cost": f"{outcome.figures['expected_cost']:.0f}",
+        "Fresh scenarios": f"{size:,}",
+        "Their risk": f"{100 * checked['line_violation_probability']:.3g}%",
+        "Its 95% bound": f"{100 * checked['line_violation_upper']:.3g}%",
+        "Seconds": f"{seconds:.1f}",
+        "Textbook solves": f"{seconds / unit:.2f}",
+    }

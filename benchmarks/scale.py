@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.bench import Bench, Tables
 from benchmarks.command import run_command
+from opfcore.models.descent.pool import pool_size
 from opfcore.study import load_study
 
 _NETWORKS = ("case500_goc", "case1354_pegase", "case2736sp_k", "case4661_sdet", "case10000_goc")
@@ -19,16 +20,18 @@ def tables(bench: Bench) -> Tables:
     for study, name in studies + [(study_of(bench, network), "base") for network in _NETWORKS]:
         point = ("--case", name, "--model", "sa", "--gamma-line", 100, "--json")
         usage = run_command(bench.folder, "solve", study, *point)
-        case = load_study(study).case(name)
+        case, figures = load_study(study).case(name), json.loads(usage.output)
         rows.append(
             {
                 "Network": Path(study).stem,
                 "Buses": len(case.network.bus_number),
                 "Lines": len(case.limits.name),
                 "Units": len(case.units),
-                "Solve, s": f"{json.loads(usage.output)['solve_seconds']:.1f}",
+                "sa's scenarios": f"{pool_size(case):,}",
+                "Cost, $/h": f"{figures['expected_cost']:,.0f}",
+                "Risk": f"{figures['line_violation_probability']:.2%}",
                 "Whole command, s": f"{usage.seconds:.0f}",
-                "Textbook solves": f"{usage.seconds / unit:.1f}",
+                "Textbook solves": f"{usage.seconds / unit:.2f}",
                 "GB": f"{usage.peak_gb:.2f}",
             }
         )
