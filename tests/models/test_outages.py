@@ -56,8 +56,8 @@ def test_a_capped_reserve_is_spared_the_loss():
     assert solved(case, SA).reason == ""
 
 
-def test_sa_pays_for_outages_less_than_a_dispatch_that_ignores_them():
-    case = with_outages(grid(), [1], 1.0)
+def test_sa_pays_for_outages_less_than_gp_and_a_dispatch_that_ignores_them():
+    case = with_outages(grid(), [], 1.0)
     engine, secure = Engine(case, SETTINGS), solved(case, SA).figures
     heedless = engine.evaluate(dispatch_of(solved(grid(), SA)), 100.0).figures
     affine = engine.solve(Point("gp", {"gamma_line": 100.0, "gamma_gen": 20.0})).figures

@@ -114,8 +114,9 @@ def test_single_precision_errors_move_no_figure_that_counts():
 def test_actual_values_are_judged_as_one_scenario(role, outages):
     case = build_case(role=role, load_std=0.3)
     case = with_outages(case, units=[0, 3], rating=2.5) if outages else case
-    dispatch, seen = random_dispatch(case, 5), set()
+    seen = set()
     for seed in range(30):
+        dispatch = random_dispatch(case, seed)
         stream = replace(STREAM, size=1, seed=seed)
         load, wind = next(case.uncertainty.draw(stream, 1))
         at_buses = np.bincount(case.load_bus, load[0], case.grid.buses)

@@ -44,7 +44,9 @@ def exact_recourse(monkeypatch):
 
 def prepared(case, size=BLOCK):
     """The case with a low threshold, a sample, and a point off the limits, where costs kink."""
-    case = replace(case, costs=case.costs.model_copy(update={"line_threshold": THRESHOLD}))
+    # At the usual price, the rounding of a shortfall of zero would show in finite differences.
+    costs = case.costs.model_copy(update={"line_threshold": THRESHOLD, "shortfall": 300.0})
+    case = replace(case, costs=costs)
     points = [random_dispatch(case, seed) for seed in range(5)]
     point = np.mean([[dispatch.p0, dispatch.alpha] for dispatch in points], axis=0)
     return case, Sample(case, Stream(Purpose.DESCENT, size, 0)), point
