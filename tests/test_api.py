@@ -83,7 +83,7 @@ def test_labels_of_one_result_serve_as_arguments_for_the_next(study):
 def test_the_engine_is_kept_until_the_data_changes(study, tmp_path, monkeypatch):
     made = []
     monkeypatch.setattr(api, "_engines", {})
-    monkeypatch.setattr(api, "Engine", lambda *given: made.append(given) or Engine(*given))
+    monkeypatch.setattr("opfcore.engine.Engine", lambda *given: made.append(1) or Engine(*given))
     point = api.solve(study, "gp", **GP)
     api.solve(study, "gp", gamma_line=10, replicate=1)
     api.evaluate(study, point)

@@ -117,9 +117,7 @@ def leading(best: pd.DataFrame) -> tuple[Series, pd.DataFrame]:
     return min(by_series(best), key=lambda own: (-len(own[1]), own[1][COST].sum()))
 
 
-def dearest_replicate(
-    points: pd.DataFrame, confidence: float | None = None
-) -> tuple[Floats, Floats]:
+def worst_replicate(points: pd.DataFrame, confidence: float | None = None) -> tuple[Floats, Floats]:
     """What the unluckiest replicate of one series would answer alone, as steps (risk, cost).
 
     Each cost holds from its risk to the next. Below the first, some replicate has no point.
@@ -135,15 +133,15 @@ def dearest_replicate(
     ends = np.concatenate([np.append(risks[1:], np.inf) for risks, _ in steps])
     order = np.argsort(ends)
     costs = np.concatenate([costs for _, costs in steps])[order]
-    dearest = np.maximum.accumulate(costs[::-1])[::-1]
+    worst = np.maximum.accumulate(costs[::-1])[::-1]
     start = max(risks[0] for risks, _ in steps)
     at = np.append(start, ends[(ends > start) & np.isfinite(ends)])
-    return _steps(at, dearest[np.searchsorted(ends[order], at, side="right")])
+    return _steps(at, worst[np.searchsorted(ends[order], at, side="right")])
 
 
-def dearest_within(points: pd.DataFrame, max_violation: float) -> float:
-    """`dearest_replicate` at one risk; NaN where some replicate has nothing within it."""
-    risks, costs = dearest_replicate(points)
+def worst_replicate_cost(points: pd.DataFrame, max_violation: float) -> float:
+    """`worst_replicate` at one risk; NaN where some replicate has nothing within it."""
+    risks, costs = worst_replicate(points)
     return float(np.append(np.nan, costs)[np.searchsorted(risks, max_violation, side="right")])
 
 

@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from opfcore.results.contents import Contents
-from opfcore.results.fronts import PAPER_RISK, cheapest, dearest_within
+from opfcore.results.fronts import PAPER_RISK, cheapest, worst_replicate_cost
 from opfcore.results.listing import as_csv, percent, setting_texts
 from opfcore.results.names import latex_text
 from opfcore.results.points import COST, RISK, Series, by_case, by_series, short_number
 
-_DEAREST = "dearest_replicate_cost"
+_WORST = "dearest_replicate_cost"  # a name that programs read
 # Each column's heading in two lines, and its format; None for a cost.
 _Columns = dict[str, tuple[str, str, str | None]]
 _BEST: _Columns = {
     COST: ("Expected", "total cost", None),
-    _DEAREST: ("Dearest", "replicate", None),
+    _WORST: ("Worst", "replicate", None),
     "generation_cost": ("Energy", "cost", None),
     "reserve_cost": ("Reserve", "cost", None),
     RISK: ("Line", r"viol.\ \%", ".3%"),
@@ -64,7 +64,7 @@ def _tables(contents: Contents) -> Iterator[tuple[str, str, pd.DataFrame, list[s
             )
             table = table[[*(column for column in table if column not in _BEST), *_BEST]]
             caption = (
-                f"The cheapest solutions for {name} {within}. Costs are in \\$/h. The dearest "
+                f"The cheapest solutions for {name} {within}. Costs are in \\$/h. The worst "
                 "replicate is what the unluckiest training sample would have given alone."
             )
             yield case, "best", table, _body(list(map(_series_math, rows)), table, _BEST), caption
@@ -84,7 +84,10 @@ def _best_solutions(points: pd.DataFrame) -> dict[Series, dict[str, float]]:
     best = {series: row.iloc[0] for series, row in by_series(cheapest(points, PAPER_RISK))}
     table = {}
     for series, rows in by_series(points):
-        found: dict[str, Any] = {**best.get(series, {}), _DEAREST: dearest_within(rows, PAPER_RISK)}
+        found: dict[str, Any] = {
+            **best.get(series, {}),
+            _WORST: worst_replicate_cost(rows, PAPER_RISK),
+        }
         table[series] = {name: found.get(name, math.nan) for name in _BEST}
     return table
 

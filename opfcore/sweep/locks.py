@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import time
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -51,5 +52,10 @@ def _lock(path: Path, operation: int) -> BinaryIO:
         if error.errno not in _NO_LOCKS:
             file.close()
             raise
-        warn(path.parent, None, "this file system has no locks, so start only one run at a time")
+        _warn_once(path.parent)
     return file
+
+
+@cache
+def _warn_once(folder: Path) -> None:
+    warn(folder, None, "this file system has no locks, so start only one run at a time")

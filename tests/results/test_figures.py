@@ -38,7 +38,7 @@ def test_a_pareto_plot_has_every_point_and_zeros_at_the_resolution(cube, results
     assert drawn == sorted(zip(points[RISK].clip(lower=1 / SCENARIOS), points[COST], strict=True))
 
     fronts = legend_lines(axes)
-    assert list(fronts) == ["SA", "GP", "CAP $10^{-5}$", "CAP $10^{-4}$", "RISK"]
+    assert list(fronts) == ["SA", "GP", "CAP 10⁻⁵", "CAP 10⁻⁴", "RISK"]
     assert len({line.get_marker() for line in fronts.values()}) == 5
     expected = results.sel(case="low", model="risk").pareto()[COST]
     np.testing.assert_array_equal(fronts["RISK"].get_ydata(), expected)
@@ -70,7 +70,7 @@ def test_penetration_plots_follow_the_cheapest_points(cube, results):
     drawn = {name: legend_lines(f.axes[0]) for name, f in figures("penetration", cube).items()}
     best = plain_best(cube, 0.005)
     expected = [[25, best["low", "cap", 1e-4]], [50, best["high", "cap", 1e-4]]]
-    assert drawn["cost"]["CAP $10^{-4}$"].get_xydata().tolist() == expected
+    assert drawn["cost"]["CAP 10⁻⁴"].get_xydata().tolist() == expected
     rows = results.sel(model="risk").best()
     for name in ("utilisation", "share"):
         np.testing.assert_allclose(drawn[name]["RISK"].get_ydata(), 100 * rows[f"wind_{name}"])

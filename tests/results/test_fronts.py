@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from opfcore.errors import InputError
-from opfcore.results.fronts import cheapest, dearest_within, fronts, non_dominated
+from opfcore.results.fronts import cheapest, worst_replicate_cost, fronts, non_dominated
 from opfcore.results.points import COST, RISK
 
 SCENARIOS = 200
@@ -85,13 +85,13 @@ def test_the_cheapest_then_safest_then_first_point_wins(points, limit, confidenc
 
 
 @given(point_lists, risks)
-def test_the_dearest_replicate_is_the_worst_of_the_replicates_answers(points, limit):
+def test_the_worst_replicate_is_the_worst_of_the_replicates_answers(points, limit):
     usable = [p for p in points if p["status"] == "solved" and p[RISK] <= limit]
     answers = [
         min((p[COST] for p in usable if p["replicate"] == replicate), default=math.nan)
         for replicate in {p["replicate"] for p in points}
     ]
-    assert dearest_within(table(points), limit) == pytest.approx(np.max(answers), nan_ok=True)
+    assert worst_replicate_cost(table(points), limit) == pytest.approx(np.max(answers), nan_ok=True)
 
 
 @pytest.mark.parametrize(

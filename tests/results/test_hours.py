@@ -71,7 +71,8 @@ def test_the_backtest_has_each_setting_on_its_tested_hours(results, tree):
     table = results.backtest().sort_values(keys, ignore_index=True)
     expected = sums.reset_index().sort_values(keys, ignore_index=True)
     pd.testing.assert_frame_equal(table[expected.columns], expected, check_dtype=False)
-    assert table.eval("actual_overloaded_low <= actual_overloaded <= actual_overloaded_high").all()
+    low, high = table["actual_overloaded_low"], table["actual_overloaded_high"]
+    assert table["actual_overloaded"].between(low, high).all()
     with pytest.raises(InputError, match="no solved hour has actual values"):
         results.backtest(time=slice("2020-07-06 03:00", None))
 

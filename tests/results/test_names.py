@@ -39,9 +39,9 @@ def test_control_characters_are_spelt_out():
 def test_awkward_names_make_files_only_where_they_belong(awkward):
     files = [path for path in awkward.parent.parent.rglob("*") if path.is_file()]
     assert all(path.is_relative_to(awkward) for path in files)
-    for folder in ("figures", "tables"):
+    for folder, files_a_case in (("figures", 4), ("tables", 2)):
         own = [path.name for path in (awkward / folder).iterdir()]
-        assert len(own) == 2 * len(AWKWARD_NAMES)
+        assert len(own) == files_a_case * len(AWKWARD_NAMES)
         assert all(re.fullmatch(r"[\w-]+\.(png|pdf|csv|tex)", name) for name in own)
 
 

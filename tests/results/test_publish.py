@@ -74,8 +74,8 @@ def test_pareto_zarr_opens_with_plain_xarray_and_leads_back_to_the_cube(publishe
 def test_odd_cubes_are_published(name, tmp_path):
     tree = ODD_CUBES[name]()
     publish(save(tree, tmp_path))
-    expected = sorted(plain_best(tree, 0.005).values())
-    assert sorted(pd.read_csv(tmp_path / "best.csv")[COST]) == expected
+    expected = sorted(plain_best(tree, 0.05 if "hour" in name else 0.005).values())
+    assert sorted(pd.read_csv(tmp_path / "best.csv")[COST]) == pytest.approx(expected, rel=1e-12)
     overall = xr.open_zarr(tmp_path / "pareto.zarr", group="overall", chunks=None)
     assert overall.sizes["point"] == len(open_results(tmp_path).pareto())
     assert (tmp_path / "figures" / "pareto_only.pdf").is_file()
@@ -108,7 +108,10 @@ def test_a_failure_keeps_the_old_files_and_success_leaves_none_of_them(tmp_path,
     monkeypatch.setattr(os, "link", full_disk)  # as on a file system without links
     install_draft(tmp_path / "draft", tmp_path)
     shutil.rmtree(tmp_path / "draft")
-    assert set(contents(tmp_path / "figures")) == {"pareto_new.png", "pareto_new.pdf"}
+    assert {name.partition(".")[0] for name in contents(tmp_path / "figures")} == {
+        "pareto_new",
+        "dispatch_new",
+    }
     assert set(pd.read_csv(tmp_path / "best.csv")["case"]) == {"new"}
     assert {path.name for path in tmp_path.iterdir()} == {*OUTPUTS, "sweep.zarr"}
 

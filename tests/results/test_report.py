@@ -104,12 +104,12 @@ def test_picking_a_point_shows_its_dispatch_and_lines(
 ):
     def expect_point(point):
         dispatch = results.dispatch(point)
-        expect(page.locator("#dispatch tbody td").first).to_have_text(
-            f"{dispatch['p0'].iloc[0]:.2f}"
-        )
+        by_size = dispatch.sort_values("p0", ascending=False)
+        first = page.locator("#dispatch tbody td").first
+        expect(first).to_have_text(f"{by_size['p0'].iloc[0]:.2f}")
         assert cells(page, "dispatch") == [
             [name, f"{p0:.2f}", f"{up:.2f}", f"{down:.2f}", f"{alpha:.2%}"]
-            for name, p0, up, down, alpha in dispatch.itertuples()
+            for name, p0, up, down, alpha in by_size.itertuples()
         ]
         by_line = results.tree[point["model"]]["violation_probability_by_line"]
         by_line = by_line.sel({name: point[name] for name in by_line.dims[:-1]}).to_series()
@@ -146,10 +146,9 @@ def test_picking_a_point_shows_its_dispatch_and_lines(
 
 
 def test_failed_points_and_the_settings_are_listed(visit, published, results):
-    page, rows = visit(published), results.to_dataframe().query("status == 'failed'")
-    assert [row[2:] for row in cells(page, "unsolved")] == rows[
-        ["status", "reason"]
-    ].values.tolist()
+    page, rows = visit(published), results.to_dataframe().query("status != 'solved'")
+    listed = sorted(row[2:] for row in cells(page, "unsolved"))
+    assert listed == sorted(rows[["status", "reason"]].values.tolist())
     assert "high: {seed: 0}" in page.text_content("#settings")
 
 
@@ -161,7 +160,7 @@ def test_names_stay_text(visit, awkward):
         page.select_option("#case", index=at)
         expect(page.locator("#command")).to_contain_text(name)
         assert f"--case={name}" in shlex.split(page.inner_text("#command"))
-    assert [row[0] for row in cells(page, "dispatch")] == AWKWARD_NAMES
+    assert sorted(row[0] for row in cells(page, "dispatch")) == sorted(AWKWARD_NAMES)
     assert page.locator("img").count() == 0
     with page.expect_download() as download:
         page.click("#download")
@@ -178,10 +177,11 @@ def test_odd_cubes_have_a_working_page(visit, name):
     for share in (0.5, 100):
         page.fill("#risk", str(share))
         answered = bool(plain_best(tree, share / 100))
-        expect(page.locator(".headline")).to_contain_text("$/h" if answered else "No dispatch")
+        headline = page.locator("#answer .headline")
+        expect(headline).to_contain_text("$/h" if answered else "No dispatch")
         assert page.locator("#dispatch").is_visible() == answered
         assert not any(word in page.inner_text("body") for word in ("NaN", "undefined", "null"))
-    assert page.locator("header > .notice").count() == ("pending" in name)
+    assert page.locator("header > .notice:visible").count() == ("pending" in name)
 
 
 def test_100_000_points_make_a_small_page_with_exact_answers(visit, tmp_path):
@@ -201,5 +201,6 @@ def test_a_long_dispatch_is_shown_in_full_on_request(visit):
     page = visit(make_cube(["only"], SA_ONLY, 1, generators, failures=0))
     assert len(cells(page, "dispatch")) < len(generators)
     expect(page.locator("#dispatch tfoot td").last).to_have_text("100.00%")
-    page.click("#all-units")
-    assert [row[0] for row in cells(page, "dispatch")] == generators
+    while page.is_visible("#dispatch-more"):
+        page.click("#dispatch-more")
+    assert sorted(row[0] for row in cells(page, "dispatch")) == sorted(generators)

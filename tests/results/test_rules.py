@@ -68,5 +68,5 @@ def test_outputs_follow_the_cube_outlive_a_failure_and_are_reported(tmp_path):
         page = archive.read("all/report.html").decode()
     published = (name for name in outputs() if "zarr" not in name and "timestamp" not in name)
     assert {name.rpartition("/")[2] for name in published} <= names
-    for caption in ("Pareto front", "answer to the penalties", "wind serves", "Dearest replicate"):
+    for caption in ("Pareto front", "answer to the penalties", "wind serves", "Worst replicate"):
         assert caption in page

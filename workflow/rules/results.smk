@@ -7,6 +7,9 @@ from opfcore.results.publish import install_draft, write_draft
 report: "../report/workflow.rst"
 
 
+CORES = workflow.resource_settings.cores
+
+
 rule draw:
     """Draft the Pareto sets, tables, figures and report of the cube."""
     input:
@@ -18,8 +21,7 @@ rule draw:
     localrule: True
     run:
         with SWEEP.job():
-            cores = workflow.resource_settings.cores
-            write_draft(Path(output.draft).parent, output.draft, log=log[0], cores=cores)
+            write_draft(Path(output.draft).parent, output.draft, log=log[0], cores=CORES)
 
 
 rule publish:

@@ -73,7 +73,8 @@ def new_figure(
 
 def add_title(figure: Figure, title: str, left: float) -> None:
     text, family = fonts.covered(title)
-    figure.text(left, 1 - 0.15 / figure.get_figheight(), text, va="top", size=11.5, family=family)
+    top = 1 - 0.15 / figure.get_figheight()
+    figure.text(left, top, text, va="top", size=11.5, family=family, parse_math=False)
 
 
 def label_rows(axes: Axes, names: Sequence[str], longest: int) -> None:

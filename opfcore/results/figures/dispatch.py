@@ -24,7 +24,9 @@ def dispatch_figures(contents: Contents) -> canvas.Figures:
     for case, (_, rows) in contents.leaders.items():
         row = rows.loc[[rows[COST].idxmax()]]
         values = np.vstack([arrays_at(contents.cubes, name, row) for name in DECISIONS])
-        when = f", {time_text(row['time'].iloc[0])}, the dearest hour" if contents.has_time else ""
+        when = (
+            f", {time_text(row['time'].iloc[0])}, the costliest hour" if contents.has_time else ""
+        )
         figures = f"{row[COST].iloc[0]:,.1f} $/h at a risk of {percent(row[RISK].iloc[0])}"
         note = f"{setting_texts(row)[0]}: {figures}."
         draw = partial(_figure, f"Dispatch: {case}{when}", contents.generator_texts, values, note)

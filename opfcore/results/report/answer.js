@@ -11,7 +11,7 @@ function showAnswer(current, hour, question, onPick) {
   );
   const rows = best.map((point, series) => {
     const cells = point
-      ? bestCells(point, winner, current.dearest(series, question), onPick)
+      ? bestCells(point, winner, current.worst(series, question), onPick)
       : [whyNoneCell(current, hour, series, question, onPick)];
     return element("tr", { className: point && point === winner ? "cheapest" : "" }, seriesHeader(series), ...cells);
   });
@@ -123,13 +123,13 @@ function whyNoneCell(current, hour, series, question, onPick) {
   return element("td", { colSpan: 6, className: "quiet name" }, ...texts);
 }
 
-function bestCells(point, winner, dearest, onPick) {
+function bestCells(point, winner, worst, onPick) {
   return [
     numberCell(money(point.expected_cost)),
     numberCell(point === winner ? "–" : `+${money(point.expected_cost - winner.expected_cost)}`),
     numberCell(percent(point.line_violation_probability)),
     numberCell(percent(point.upper)),
-    ...(dearest === null ? [] : [numberCell(Number.isNaN(dearest) ? "has none" : money(dearest))]),
+    ...(worst === null ? [] : [numberCell(Number.isNaN(worst) ? "has none" : money(worst))]),
     element("td", {}, link(parametersText(point), () => onPick(point))),
   ];
 }

@@ -91,8 +91,8 @@ class Case {
   }
 
   // What the unluckiest replicate would answer: NaN if it has nothing, null if it is the only one.
-  dearest(series, { measure, limit }) {
-    const steps = this.data.dearest[series];
+  worst(series, { measure, limit }) {
+    const steps = this.data.worst[series];
     if (!steps) return null;
     const [risks, costs] = steps[measure];
     return costs[risks.findLastIndex((risk) => risk <= limit)] ?? NaN;

@@ -87,9 +87,9 @@ function seriesLayers(current, at, own, showlegend) {
   };
 }
 
-// The area between the front and the dearest replicate, where every replicate has a point.
+// The area between the front and the worst replicate, where every replicate has a point.
 function spreadLayer(current, at, steps) {
-  const [risks, costs] = current.data.dearest[at]?.risk ?? [[], []];
+  const [risks, costs] = current.data.worst[at]?.risk ?? [[], []];
   if (!risks.length) return [];
   const top = risks.map((risk, step) => [onAxis(current, risk), costs[step]]);
   const [start, end] = [top[0][0], Math.max(top.at(-1)[0], steps.x.at(-1))];

@@ -39,7 +39,7 @@ async function openCase() {
   const isAc = current.points.some((point) => known(point.ac_violation_probability));
   [byId("dc-note").hidden, byId("ac-note").hidden] = [isAc, !isAc];
   byId("fitted-note").hidden = !current.data.fit.length;
-  byId("dearest").hidden = byId("dearest-note").hidden = !Object.keys(current.data.dearest).length;
+  byId("worst").hidden = byId("worst-note").hidden = !Object.keys(current.data.worst).length;
   showSetAside(current);
   gridMap.open(current.data.map);
   byId("map-section").hidden = !gridMap.grid;

@@ -16,7 +16,7 @@ from opfcore.files.spreadsheet import csv_text
 from opfcore.models import MODELS
 from opfcore.outcome import DECISIONS
 from opfcore.results.contents import Contents
-from opfcore.results.fronts import BASELINE, dearest_replicate, non_dominated, risk_of, study_risk
+from opfcore.results.fronts import BASELINE, worst_replicate, non_dominated, risk_of, study_risk
 from opfcore.results.listing import records
 from opfcore.results.looks import GROUP_COLOURS, pale
 from opfcore.results.names import filter_flag
@@ -121,7 +121,7 @@ def case_payloads(contents: Contents) -> Iterator[dict[str, Any]]:
             "argument": shlex.quote(f"--case={case}"),
             "scenarios": contents.scenarios[case],
             "solved": len(usable),
-            "dearest": {} if contents.has_time else _spreads(rows),
+            "worst": {} if contents.has_time else _spreads(rows),
             "columns": columns,
             "parameters": {axis: packed(shown[axis], 8) for axis in axes_of(shown)},
             "groups": groups,
@@ -176,7 +176,7 @@ def _shown(
 def _spreads(rows: pd.DataFrame) -> dict[int, dict[str, list[list[float]]]]:
     return {
         number: {
-            measure: [values.tolist() for values in dearest_replicate(own, confidence)]
+            measure: [values.tolist() for values in worst_replicate(own, confidence)]
             for measure, confidence in (("risk", None), ("upper", _CONFIDENCE))
         }
         for number, own in rows.groupby("series")

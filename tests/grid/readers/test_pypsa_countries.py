@@ -30,11 +30,18 @@ def test_germany_costs_what_pypsa_finds_in_every_hour(germany, expected):
     assert costs == pytest.approx(expected["cost"], rel=1e-6)
 
 
-def test_germany_with_thirty_outages(germany, expected, tmp_path):
-    hour = expected["first_hour_with_outages"]
-    study = {"network": {"file": str(germany)}, "outages": {"branches": hour["branches"]}}
+@pytest.mark.slow
+def test_germany_with_thirty_outages(germany, expected, tmp_path, capsys):
+    """Five split the grid. PyPSA's outage factors for those are 0/0, and its cost is by chance."""
+    listed, bridges = expected["first_hour_with_outages"]["branches"], "124, 350, 448, 514, 824"
+    study = {"network": {"file": str(germany)}, "outages": {"branches": listed}}
     (tmp_path / "study.yaml").write_text(json.dumps(study))
-    assert dcopf(tmp_path / "study.yaml")["cost"] == pytest.approx(hour["cost"], rel=1e-6)
+    cost = dcopf(tmp_path / "study.yaml")["cost"]
+    assert f"since they split the grid: {bridges}" in capsys.readouterr().err
+    n = pypsa.Network(germany)
+    others = n.lines.index.intersection(set(listed) - set(bridges.split(", ")))
+    n.optimize.optimize_security_constrained(n.snapshots[:1], others, log_to_console=False)
+    assert cost == pytest.approx(n.objective, rel=1e-6)
 
 
 def test_init_makes_farms_of_germanys_wind_and_solar_plants(germany, tmp_path):

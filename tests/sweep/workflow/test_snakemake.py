@@ -28,7 +28,8 @@ rule copy:
 def test_snakemake_runs_a_config_file_quietly(lab, uninterrupted):
     output = lab.snakemake("--configfile", "study.yaml")
     assert (output.returncode, output.stdout) == (0, uninterrupted.output.stdout)
-    assert len([line for line in output.stderr.splitlines() if "opfcore: " not in line]) <= 1
+    after_the_plan = output.stderr[output.stderr.index("opfcore: ") :]
+    assert all(line.startswith("opfcore: ") for line in after_the_plan.splitlines())
     assert_same_results(lab.cube(), uninterrupted.cube())
     assert "Nothing to be done" in lab.snakemake("--configfile", "study.yaml").stderr
 
