@@ -50,6 +50,9 @@ class OnTrust(Calibration):
     def passing_risk(self, target: float) -> float:
         return self._test(_SHARES[0]).passing_risk(target)
 
+    def sure_risk(self, target: float, searched: int) -> float:
+        return 0.0  # The pool's linear flows may miss much of the risk.
+
     def _test(self, share: float) -> Calibration:
         return Calibration(self.sample, 1 - share * (1 - self.confidence))
 

@@ -31,6 +31,7 @@ COMMANDS = (
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # Virtual machines give them slowly.
     arguments = _parser().parse_args(argv)
     atexit.register(gc.freeze)  # Python's last search for garbage would take a second.
     try:

@@ -4,9 +4,11 @@ Numba's own cache watches a kernel's file but not what it calls, fails on a file
 and has an index that processes on different processors overwrite for each other.
 """
 
+import atexit
 import hashlib
 import os
 import pickle
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -26,13 +28,39 @@ from opfcore.errors import warn
 on_compile: list[Callable[[str], None]] = []
 
 _CHECKSUM_BYTES = 32
+_COMPILER = """
+import importlib, os, pickle, sys
+sys.path[:], job = pickle.load(sys.stdin.buffer)
+module, name, signature = pickle.loads(job)
+getattr(importlib.import_module(module), name).compile(signature)
+os._exit(0)
+"""
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], options: dict[str, bool]) -> None:
         self._function, self._options = function, options
+        self._compiler: subprocess.Popen[bytes] | None = None
+
+    def fill_elsewhere(self, signature: Any, codegen: Any) -> None:
+        """In a process of its own. Should that fail, the kernel is compiled here when needed."""
+        name = self._name(signature, codegen)
+        if self._compiler or any(os.path.exists(folder / name) for folder in _folders()):  # noqa: PTH110
+            return
+        job = (
+            sys.path,
+            pickle.dumps((self._function.__module__, self._function.__name__, signature)),
+        )
+        with suppress(OSError), tempfile.TemporaryFile() as given:
+            pickle.dump(job, given)
+            given.seek(0)
+            command, quiet = [sys.executable, "-P", "-c", _COMPILER], subprocess.DEVNULL
+            self._compiler = subprocess.Popen(command, stdin=given, stdout=quiet, stderr=quiet)
+            atexit.register(self._compiler.kill)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if self._compiler:
+            self._compiler.wait()
         context.refresh()
         name = self._name(signature, context.codegen())
         for folder in _folders():

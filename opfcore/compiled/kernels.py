@@ -31,6 +31,13 @@ def kernel(*, reorder: bool = False, allocates: bool = True) -> Callable[[_Funct
     return compile_lazily
 
 
+def compile_ahead(compiled: Any, *arguments: Any) -> None:
+    """Have a spare core compile a kernel for arguments like these, unless it is in the cache."""
+    if not compiled.overloads and numba.config.NUMBA_NUM_THREADS > 1:
+        signature = tuple(map(compiled.typeof_pyval, arguments))
+        compiled._cache.fill_elsewhere(signature, compiled.targetctx.codegen())
+
+
 def subroutine(function: _Function) -> _Function:
     """A function that only kernels call. It allocates no array."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}

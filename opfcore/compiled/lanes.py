@@ -4,6 +4,7 @@ A formula written for one scenario thus runs on vector registers, with no sum re
 reliance on the compiler's vectoriser. The names here mean something within kernels only.
 """
 
+import mmap
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -23,12 +24,16 @@ Vectors = Any  # an array of Lanes: see `vectors`
 _DOUBLES, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(1), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
 _ALIGNMENT = 64  # bytes of a cache line
+_MAPPED = 20_000_000  # bytes
 
 
 def zeros(*shape: int, dtype: type = np.float64) -> Any:
     """An array (*shape, LANES) whose vectors do not straddle cache lines."""
     size = int(np.prod(shape)) * LANES * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _ALIGNMENT, np.uint8)
+    if size > _MAPPED:  # NumPy would ask for huge pages, which virtual machines are slow to give.
+        memory = np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), np.uint8)
+    else:
+        memory = np.zeros(size + _ALIGNMENT, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT
     return memory[start : start + size].view(dtype).reshape(*shape, LANES)
 

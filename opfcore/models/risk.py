@@ -17,22 +17,26 @@ from opfcore.uncertainty.streams import Purpose
 
 # Sample sizes: the overloads to expect at the target, and the most scenarios.
 _SEARCH_OVERLOADS, _FEWEST_SEARCH_OVERLOADS, _MOST_SEARCHED = 600, 100, 2_000_000
-_CALIBRATION_OVERLOADS, _MOST_CALIBRATED = 1000, 20_000_000
-# The search aims this far below the target, so that an independent estimate seldom lies above it.
-_HEADROOM = 0.88
+_CALIBRATION_OVERLOADS, _FEWEST_CALIBRATION_OVERLOADS, _MOST_CALIBRATED = 4000, 1000, 20_000_000
+_CHEAP_BYTES = 250_000_000  # of errors that take about a second to draw and judge
+# The search aims below the target, so that an independent estimate seldom lies above it.
+# That is 2.6 standard errors of an estimate from 100,000 scenarios, within these shares.
+_STANDARD_ERRORS, _USUAL_SAMPLE, _LEAST_HEADROOM, _MOST_HEADROOM = 2.6, 100_000, 0.08, 0.12
 
 
 def solve(problem: Problem, max_violation: float) -> Solution:
-    size = min(max(math.ceil(_CALIBRATION_OVERLOADS / max_violation), 50_000), _MOST_CALIBRATED)
-    sample = Sample(problem.case, problem.stream(Purpose.CALIBRATION, size))
+    sample = _calibration_sample(problem, max_violation)
     calibration = problem.calibration(sample, problem.settings.solver.confidence)
     finest = calibration.bound(0.0)
 
     pool = _search_pool(problem, max(max_violation, finest))
-    goal = min(_HEADROOM * max_violation, calibration.passing_risk(max_violation))
-    if (key := (RiskSearch, pool.sample.stream, goal)) not in problem.memo:
+    error = 1 / math.sqrt(max_violation * _USUAL_SAMPLE)
+    headroom = min(max(_STANDARD_ERRORS * error, _LEAST_HEADROOM), _MOST_HEADROOM)
+    goal = min((1 - headroom) * max_violation, calibration.passing_risk(max_violation))
+    sure = calibration.sure_risk(max_violation, len(pool.sample))
+    if (key := (RiskSearch, pool.sample.stream, goal, sure)) not in problem.memo:
         stages = continuation_of(problem, Purpose.SEARCH)
-        problem.memo[key] = RiskSearch(stages, pool, problem.settings.solver, goal).run()
+        problem.memo[key] = RiskSearch(stages, pool, problem.settings.solver, goal).run(sure)
     candidates = problem.memo[key]
     passed, bound = calibration.certify([each.dispatch for each in candidates], max_violation)
     if passed is not None:
@@ -53,6 +57,12 @@ def solve(problem: Problem, max_violation: float) -> Solution:
     # An estimate within the target, with a bound beyond it, is a want of data.
     in_doubt = bound <= calibration.bound(max_violation)
     raise NoSolution("unresolved" if in_doubt else "unreachable", reason, bound, safest)
+
+
+def _calibration_sample(problem: Problem, target: float) -> Sample:
+    cheap = min(_CALIBRATION_OVERLOADS / target, _CHEAP_BYTES / scenario_bytes(problem.case))
+    size = min(max(cheap, _FEWEST_CALIBRATION_OVERLOADS / target, 50_000), _MOST_CALIBRATED)
+    return Sample(problem.case, problem.stream(Purpose.CALIBRATION, math.ceil(size)))
 
 
 def _search_pool(problem: Problem, target: float) -> Pool:

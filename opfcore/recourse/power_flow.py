@@ -4,46 +4,58 @@ import numpy as np
 
 from opfcore.compiled.kernels import subroutine
 from opfcore.compiled.lanes import Lanes, Vectors, maximum, some, spread
-from opfcore.recourse.system import Factors, WorkingSet
+from opfcore.recourse.system import Factors, SparseRows, WorkingSet
 
 
 @subroutine
 def solve_flows(
     factors: Factors,
-    loads: int,
     errors: Vectors,
     output: Vectors,
     shortfall: Lanes,
     x: Vectors,
     flows: Vectors,
 ) -> None:
-    """Write the flow of each monitored branch."""
-    steps, weight, ends, terms, entry, share = factors
-    if some(shortfall != 0.0):
-        for k in range(len(share)):
-            x[k] = share[k] * shortfall
-    else:
-        for k in range(len(share)):
-            x[k] = spread(0.0)
-    for load in range(loads):
-        x[entry[load]] -= errors[load]
-    for plant in range(len(entry) - loads):
-        x[entry[loads + plant]] += output[plant]
-    for k in range(len(weight)):
-        x[steps[k, 0]] += weight[k] * x[steps[k, 1]]
+    """Write the flow of each monitored branch. A row is summed in registers, and stored once."""
+    forward, loads, plants = factors.forward, factors.loads, factors.plants
+    term = load = plant = np.uint32(0)
+    for k in range(len(forward.rows)):
+        row = np.uint32(forward.rows[k, 0])
+        value = factors.shortfall_share[row] * shortfall
+        while load != np.uint32(loads.rows[k, 1]):
+            value, load = value - errors[loads.column[load]], np.uint32(load + 1)
+        while plant != np.uint32(plants.rows[k, 1]):
+            value, plant = value + output[plants.column[plant]], np.uint32(plant + 1)
+        while term != np.uint32(forward.rows[k, 1]):
+            value += forward.weight[term] * x[forward.column[term]]
+            term = np.uint32(term + 1)
+        x[row] = value
+    _substitute(factors.back, x)
+    ends, terms = factors.ends, factors.flow_terms
     for m in range(len(ends)):
         flows[m] = terms[m, 0] * x[ends[m, 0]] + terms[m, 1] * x[ends[m, 1]] + terms[m, 2]
 
 
 @subroutine
+def _substitute(steps: SparseRows, x: Vectors) -> None:
+    term = np.uint32(0)
+    for k in range(len(steps.rows)):
+        value = x[steps.rows[k, 0]]
+        while term != np.uint32(steps.rows[k, 1]):
+            value += steps.weight[term] * x[steps.column[term]]
+            term = np.uint32(term + 1)
+        x[steps.rows[k, 0]] = value
+
+
+@subroutine
 def add_nodal_prices(
-    factors: Factors, loads: int, multipliers: Vectors, x: Vectors, marginal: Vectors
+    factors: Factors, multipliers: Vectors, x: Vectors, marginal: Vectors
 ) -> Lanes:
     """From a cost's derivative in the flows, which is cleared, add that in each plant's output.
 
     Returns its derivative in the shortfall.
     """
-    steps, weight, ends, terms, entry, share = factors
+    ends, terms, share = factors.ends, factors.flow_terms, factors.shortfall_share
     for k in range(len(share)):
         x[k] = spread(0.0)
     for m in range(len(ends)):
@@ -52,10 +64,9 @@ def add_nodal_prices(
             x[ends[m, 0]] += terms[m, 0] * multiplier
             x[ends[m, 1]] += terms[m, 1] * multiplier
             multipliers[m] = spread(0.0)
-    for k in range(len(weight) - 1, -1, -1):
-        x[steps[k, 1]] += weight[k] * x[steps[k, 0]]
-    for plant in range(len(entry) - loads):
-        marginal[plant] += x[entry[loads + plant]]
+    _substitute(factors.adjoint, x)
+    for plant in range(len(factors.entry)):
+        marginal[plant] += x[factors.entry[plant]]
     in_shortfall = spread(0.0)
     for k in range(len(share)):
         in_shortfall += share[k] * x[k]

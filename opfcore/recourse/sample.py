@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from opfcore.arrays import Floats, Ints, Singles
 from opfcore.case.case import Case
 from opfcore.case.scenarios import Scenarios, scenarios_of
+from opfcore.compiled.kernels import kernel
 from opfcore.compiled.lanes import LANES, zeros
 from opfcore.confidence import upper_bound
 from opfcore.uncertainty.gaussian import Gaussian
@@ -36,10 +37,13 @@ class Batches(NamedTuple):
     size: int
 
     @classmethod
-    def of(cls, errors_mw: Floats | Singles) -> "Batches":
-        """From (scenario, source)."""
-        batches = cls.empty(*errors_mw.shape)
-        batches.write(0, slice(None), errors_mw)
+    def gathered(cls, *parts: tuple["Batches", Ints]) -> "Batches":
+        """Those scenarios of each, one after another."""
+        size, sources = sum(len(numbers) for _, numbers in parts), parts[0][0].errors_mw.shape[1]
+        batches, start = cls.empty(size, sources), 0
+        for part, numbers in parts:
+            _copy(part.errors_mw, numbers, batches.errors_mw, start)
+            start += len(numbers)
         return batches
 
     @classmethod
@@ -61,6 +65,16 @@ class Batches(NamedTuple):
         """`start` is a multiple of LANES."""
         size = min(size, self.size - start)
         return Batches(self.errors_mw[start // LANES : -(-(start + size) // LANES)], size)
+
+
+@kernel(allocates=False)
+def _copy(errors_mw: Singles, numbers: Ints, into: Singles, start: int) -> None:
+    for k in range(len(numbers)):
+        old, new = np.uint64(numbers[k]), np.uint64(start + k)
+        batch, lane = old // np.uint64(LANES), old % np.uint64(LANES)
+        to_batch, to_lane = new // np.uint64(LANES), new % np.uint64(LANES)
+        for source in range(into.shape[1]):
+            into[to_batch, source, to_lane] = errors_mw[batch, source, lane]
 
 
 # By the identity of the error model, which each entry keeps alive.
@@ -105,9 +119,10 @@ class Sample:
             return iter([self.head()])
         return self.passing()
 
-    def passing(self) -> Iterator[Batches]:
-        """The whole sample in parts, none of which is kept."""
-        return self._parts(self._scenarios_in(_PART_BYTES))
+    def passing(self, parts: int = 1) -> Iterator[Batches]:
+        """The whole sample in about so many parts, or in more. None of them is kept."""
+        room = min(_PART_BYTES, len(self) * scenario_bytes(self.case) // parts)
+        return self._parts(self._scenarios_in(room))
 
     def head(self) -> Batches:
         """The whole sample if it fits in memory, else its first scenarios."""

@@ -225,7 +225,7 @@ def _simulate(
             lost = rows.lost[state]
             _, shortfall = respond(fleet, decision, space.lumps, ceiling, demand, lost, output)
             own = vectors(space.flows, state * space.flows.shape[1])
-            solve_flows(factors, fleet.loads, errors, output, shortfall, x, own)
+            solve_flows(factors, errors, output, shortfall, x, own)
             if state == 0 and detail >= WITH_COSTS:
                 _add_costs(prices, decision, output, shortfall, real, sums)
             if state == 0 and detail == EVERYTHING:

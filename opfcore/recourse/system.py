@@ -39,17 +39,28 @@ class Fleet(NamedTuple):
     tolerance: float  # the imbalance left, as a share of the power that is summed
 
 
+class SparseRows(NamedTuple):
+    """Rows of a sparse matrix, in the order in which they are to be worked out."""
+
+    rows: Indices  # (row, 2) its number, and the end of its terms
+    column: Indices  # (term,)
+    weight: Floats  # (term,)
+
+
 class Factors(NamedTuple):
-    """The grid's LU factors as a list of steps x[target] += weight·x[source], from injections x.
+    """The grid's LU factors, as substitutions x[row] += Σ weight·x[column] from injections x.
 
     The last entry of x is the reference bus. A flow is then a weighted sum of two entries.
     """
 
-    steps: Indices  # (step, 2) target and source
-    weight: Floats  # (step,)
+    forward: SparseRows  # every entry, with or without terms
+    back: SparseRows
+    adjoint: SparseRows  # of both
+    loads: SparseRows  # at each entry, in the order of `forward`
+    plants: SparseRows  # likewise
     ends: Indices  # (monitored, 2)
     flow_terms: Floats  # (monitored, 3) the weights of the ends, and the flow of the mean demand
-    entry: Indices  # (load + plant,) where each injects
+    entry: Indices  # (plant,) where each injects
     shortfall_share: Floats  # (entry of x,)
 
 
@@ -158,46 +169,68 @@ def _prices(case: Case) -> Prices:
 
 def _factors(case: Case) -> Factors:
     grid, limits = case.grid, case.limits
-    steps, weight, ends, of_ends, entry_of_bus = grid.shared("steps", lambda: _substitution(grid))
+    steps, ends, of_ends, entry_of_bus = grid.shared("steps", lambda: _substitution(grid))
     base = grid.flows(-case.network.demand_mw)[limits.monitored] + limits.offset_mw
-    buses = [uncertain_loads(case), case.network.generators.bus, case.farms.bus]
+    loads = entry_of_bus[uncertain_loads(case)]
+    plants = entry_of_bus[np.append(case.network.generators.bus, case.farms.bus).astype(np.int64)]
+    order = steps[0].rows[:, 0]
+
+    def gathered(entry: Indices) -> SparseRows:
+        ones = np.ones(len(entry)), (entry, np.arange(len(entry)))
+        return _in_order(sparse.csr_array(ones, shape=(len(order), len(entry))), order)
+
     return Factors(
-        steps,
-        weight,
+        *steps,
+        gathered(loads),
+        gathered(plants),
         ends[limits.monitored],
         np.column_stack([of_ends[limits.monitored], base]),
-        entry_of_bus[np.concatenate(buses).astype(np.int64)],
-        np.asarray(np.bincount(entry_of_bus, case.shortfall_share), float),
+        plants,
+        np.asarray(np.bincount(entry_of_bus, case.shortfall_share, len(order)), float),
     )
 
 
-def _substitution(grid: Grid) -> tuple[Indices, Floats, Indices, Floats, Indices]:
-    """Forward and back substitution, with the permutations and U's diagonal folded in."""
+def _substitution(
+    grid: Grid,
+) -> tuple[tuple[SparseRows, SparseRows, SparseRows], Indices, Floats, Indices]:
+    """With the permutations and U's diagonal folded in."""
     states = len(grid.equations.state_bus)
     ends, of_ends = np.zeros((grid.branches, 2), np.int32), np.zeros((grid.branches, 2))
-    if not states:
-        return ends[:0], np.zeros(0), ends, of_ends, np.zeros(grid.buses, np.int32)
-    lu = grid.factorisation
-    unscale = sparse.diags_array(1 / lu.U.diagonal())
-    forward = _by_level(-sparse.tril(lu.L, -1), 1)
-    back = _by_level(-sparse.triu(lu.U @ unscale, 1), -1)
-    flow = sparse.csr_array(grid.equations.flow_of_state[:, np.argsort(lu.perm_c)] @ unscale)
-    branch = np.repeat(np.arange(grid.branches), np.diff(flow.indptr))
-    side = np.arange(flow.nnz) - flow.indptr[branch]
-    ends[branch, side], of_ends[branch, side] = flow.indices, flow.data
-    entry = np.append(lu.perm_r, states)[grid.state_of_bus].astype(np.int32)
-    return np.vstack([forward[0], back[0]]), np.append(forward[1], back[1]), ends, of_ends, entry
+    lower = upper = sparse.csr_array((1, 1))
+    entry = np.zeros(grid.buses, np.int32)
+    if states:
+        lu = grid.factorisation
+        unscale = sparse.diags_array(1 / lu.U.diagonal())
+        lower, upper = (
+            sparse.csr_array(sparse.block_diag([-triangle, [[0.0]]]))
+            for triangle in (sparse.tril(lu.L, -1), sparse.triu(lu.U @ unscale, 1))
+        )
+        flow = sparse.csr_array(grid.equations.flow_of_state[:, np.argsort(lu.perm_c)] @ unscale)
+        branch = np.repeat(np.arange(grid.branches), np.diff(flow.indptr))
+        side = np.arange(flow.nnz) - flow.indptr[branch]
+        ends[branch, side], of_ends[branch, side] = flow.indices, flow.data
+        entry = np.append(lu.perm_r, states)[grid.state_of_bus].astype(np.int32)
+    lower.eliminate_zeros()
+    upper.eliminate_zeros()
+    adjoint = [sparse.csr_array(upper.T), sparse.csr_array(lower.T)]
+    orders = _by_level(adjoint[0], 1), _by_level(adjoint[1], -1)
+    both = _in_order(sparse.vstack(adjoint, "csr"), np.append(orders[0], orders[1] + states + 1))
+    both.rows[:, 0] %= states + 1
+    forward = _in_order(lower, _by_level(lower, 1, with_empty=True))
+    return (forward, _in_order(upper, _by_level(upper, -1)), both), ends, of_ends, entry
 
 
-def _by_level(triangle: sparse.sparray, direction: int) -> tuple[Indices, Floats]:
-    """Steps that do not wait for each other come together, so that the processor overlaps them."""
-    entries = sparse.coo_array(triangle)
-    entries.eliminate_zeros()
-    order = np.argsort(direction * entries.col, kind="stable")
-    steps = np.column_stack([entries.row[order], entries.col[order]]).astype(np.int32)
-    ready, levels = [0] * entries.shape[0], []
-    for target, source in steps.tolist():
-        levels.append(ready[source])
-        ready[target] = max(ready[target], ready[source] + 1)
-    by_level = np.argsort(levels, kind="stable")
-    return steps[by_level], entries.data[order][by_level]
+def _by_level(triangle: sparse.csr_array, direction: int, *, with_empty: bool = False) -> Ints:
+    """Rows that do not wait for each other come together, so that the processor overlaps them."""
+    starts, columns = triangle.indptr.tolist(), triangle.indices.tolist()
+    level, terms = [0] * triangle.shape[0], np.diff(triangle.indptr)
+    for row in range(len(level))[::direction]:
+        level[row] = 1 + max((level[k] for k in columns[starts[row] : starts[row + 1]]), default=0)
+    order = np.lexsort((terms, level))
+    return order if with_empty else order[terms[order] > 0]
+
+
+def _in_order(matrix: sparse.csr_array, rows: Ints | Indices) -> SparseRows:
+    own = matrix[rows]
+    numbers = np.column_stack([rows, own.indptr[1:]]).astype(np.int32)
+    return SparseRows(numbers, own.indices.astype(np.int32), np.asarray(own.data, float))

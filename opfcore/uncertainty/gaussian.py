@@ -1,11 +1,29 @@
 """Correlated Gaussian errors."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from math import sqrt
+from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import dtrmm
+from numpy.typing import NDArray
+from scipy.linalg.blas import get_blas_funcs
 
-from opfcore.arrays import Floats, Ints
+from opfcore.arrays import Floats, Ints, Singles
+
+
+def box_muller(random: np.random.Generator, count: int, columns: int) -> Singles:
+    """(count, columns) standard normal, to 6.7 deviations, at three times the speed of NumPy's."""
+    pairs = -(-columns // 2)
+    bits = random.bit_generator.random_raw(count * pairs).view(np.uint32)
+    uniform, angle = bits[::2].astype(np.float32), bits[1::2].astype(np.float32)
+    uniform += 0.5
+    uniform *= 2**-32
+    angle *= 2 * np.pi * 2**-32
+    radius, normal = np.sqrt(-2 * np.log(uniform)), np.empty(len(bits), np.float32)
+    np.multiply(radius, np.cos(angle), out=normal[::2])
+    np.multiply(radius, np.sin(angle), out=normal[1::2])
+    return normal.reshape(count, 2 * pairs)[:, :columns]
 
 
 @dataclass(frozen=True)
@@ -31,23 +49,29 @@ class Gaussian:
             return float(np.linalg.norm(self.root @ self.std_mw))
         return float(np.linalg.norm(self._correlate(self.std_mw[None, :])))
 
-    def draw(self, random: np.random.Generator, count: int) -> Floats:
-        """Errors in MW, (count, source). Two draws in a row equal one draw of both counts."""
+    def draw(self, random: np.random.Generator, count: int, single: bool = False) -> NDArray[Any]:
+        """Errors in MW, (count, source). Two draws in a row equal one draw of both counts.
+
+        `single` gives other draws, sooner, in single precision.
+        """
         if not self.std_mw.any():
             return np.zeros((count, len(self.std_mw)))
-        factors = len(self.std_mw if self.root is None else self.root)
-        errors = self._correlate(random.standard_normal((count, factors)))
-        errors *= self.std_mw
-        return errors
+        shape = count, len(self.std_mw if self.root is None else self.root)
+        normal = box_muller(random, *shape) if single else random.standard_normal(shape)
+        return self._correlate(normal) * self.std_mw.astype(normal.dtype)
 
-    def _correlate(self, rows: Floats) -> Floats:
+    @cached_property
+    def _single_root(self) -> Singles:
+        return np.asarray(self.root, np.float32)
+
+    def _correlate(self, rows: NDArray[Any]) -> NDArray[Any]:
         if self.root is not None:
-            return rows @ self.root
+            return rows @ (self._single_root if rows.dtype == np.float32 else self.root)
         sources = rows.shape[1]
         if self.correlation == 0 or sources < 2:
             return rows
-        apart = np.sqrt(1 - self.correlation)
-        together = np.sqrt(max(1 + (sources - 1) * self.correlation, 0.0))
+        apart = sqrt(1 - self.correlation)
+        together = sqrt(max(1 + (sources - 1) * self.correlation, 0.0))
         return apart * rows + (together - apart) * rows.mean(axis=1, keepdims=True)
 
 
@@ -64,9 +88,14 @@ class Grouped(Gaussian):
             loadings[members] = self.std_mw[members] @ lower
         return float(np.linalg.norm(loadings))
 
-    def _correlate(self, rows: Floats) -> Floats:
-        for members, lower in self.groups:
+    @cached_property
+    def _single_groups(self) -> list[tuple[Ints, Singles]]:
+        return [(members, lower.astype(np.float32)) for members, lower in self.groups]
+
+    def _correlate(self, rows: NDArray[Any]) -> NDArray[Any]:
+        trmm = get_blas_funcs("trmm", dtype=rows.dtype)
+        for members, lower in self._single_groups if rows.dtype == np.float32 else self.groups:
             if self.std_mw[members].any():
                 own = rows.take(members, axis=1).T
-                rows[:, members] = dtrmm(1.0, lower.T, own, trans_a=True, overwrite_b=True).T
+                rows[:, members] = trmm(1.0, lower.T, own, trans_a=True, overwrite_b=True).T
         return rows

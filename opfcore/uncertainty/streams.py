@@ -108,7 +108,7 @@ class Uncertainty:
         def part(errors: Errors, random: Generator, mixer: Generator, start: int) -> Floats:
             count = min(chunk, size - start)
             if isinstance(errors, Gaussian):
-                return errors.draw(random, count)
+                return errors.draw(random, count, single=stream.purpose >= Purpose.SEARCH)
             if isinstance(errors, Fitted):
                 return errors.draw(random, mixer, count)
             return errors.errors_mw[order[np.arange(start, start + count) % len(order)]]

@@ -1,14 +1,22 @@
 """Confirms the risk of candidate dispatches, on a sample that had no part in finding them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from opfcore.arrays import Floats
 from opfcore.case.dispatch import Dispatch
+from opfcore.confidence import upper_bound
 from opfcore.recourse.sample import Sample
 from opfcore.recourse.simulation import OVERLOADED, RISK_ONLY, Simulation
+
+# A candidate that is far from the target is decided early, at one of so many looks. Together they
+# spend this share of 1 − confidence, and the test on the whole sample spends the rest.
+_LOOKS, _EARLY = 16, 0.05
+_SURELY = 6.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -17,21 +25,21 @@ class Calibration:
     confidence: float
 
     def bound(self, risk: float) -> float:
-        return float(self.sample.bound(risk, self.confidence))
+        return float(self._bounds(risk))
+
+    def _bounds(self, risk: ArrayLike) -> Floats:
+        return self.sample.bound(risk, 1 - (1 - _EARLY) * (1 - self.confidence))
 
     def passing_risk(self, target: float) -> float:
         """The largest estimate that would confirm the target; 0 where none would."""
         estimates = np.linspace(0.0, target, 1001)
-        passes = self.sample.bound(estimates, self.confidence) <= target
+        passes = self._bounds(estimates) <= target
         return float(estimates[passes].max(initial=0.0))
 
-    def bounds(self, dispatches: Sequence[Dispatch]) -> list[float]:
-        """An upper confidence bound on the risk of each, from one pass over the sample."""
-        runs = [Simulation(self.sample.case, dispatch, RISK_ONLY) for dispatch in dispatches]
-        for batches in self.sample.passing():
-            for run in runs:
-                run.add(batches)
-        return [self.bound(run.mean(OVERLOADED)) for run in runs]
+    def sure_risk(self, target: float, searched: int) -> float:
+        """A candidate with this risk on a pool of that size will surely pass."""
+        variance = target * (1 / self.sample.independent_size + 1 / searched)
+        return max(target - _SURELY * math.sqrt(variance), 0.0)
 
     def certify(self, dispatches: Sequence[Dispatch], target: float) -> tuple[int | None, float]:
         """The last dispatch to pass a fixed-sequence test, and its bound; else that of the first.
@@ -39,10 +47,33 @@ class Calibration:
         To pass any unsafe one, the test must pass the first unsafe one. So the confidence of one
         test holds for all together, provided that their order was fixed without the sample.
         """
-        bounds = self.bounds(dispatches)
-        passed = list(takewhile(lambda bound: bound <= target, bounds))
-        if not passed:
-            return None, bounds[0]
+        runs = [Simulation(self.sample.case, dispatch, RISK_ONLY) for dispatch in dispatches]
+        undecided, last, looks = list(range(len(runs))), len(runs) - 1, 0
+        for batches in self.sample.passing(_LOOKS):
+            for index in undecided:
+                runs[index].add(batches)
+            if (due := _LOOKS * runs[undecided[0]].scenarios // len(self.sample)) > looks:
+                looks, intervals = due, {index: self._so_far(runs[index]) for index in undecided}
+                unsafe = [index for index in undecided if index and intervals[index][0] > target]
+                last = min(unsafe, default=last + 1) - 1
+                undecided = [
+                    index
+                    for index in undecided
+                    if index <= last and (intervals[index][1] > target or index == len(runs) - 1)
+                ]
+            if not undecided:
+                break
+        for index in undecided:
+            bound = self.bound(runs[index].mean(OVERLOADED))
+            if bound > target:
+                return (index - 1, target) if index else (None, bound)
         # One that is picked by its estimate is proven within the target, but not within its own
         # bound. Only where all pass does the sample pick nothing (Hsu and Berger's procedure).
-        return len(passed) - 1, max(passed) if len(passed) == len(bounds) else target
+        return last, bound if last == len(runs) - 1 else target
+
+    def _so_far(self, run: Simulation) -> tuple[float, float]:
+        """Bounds on the risk from below and above, at one look."""
+        risk, confidence = run.mean(OVERLOADED), 1 - _EARLY * (1 - self.confidence) / _LOOKS
+        worth = self.sample.independent_size * run.scenarios / len(self.sample)
+        safe, unsafe = upper_bound([1 - risk, risk], worth, confidence)
+        return 1 - safe, unsafe

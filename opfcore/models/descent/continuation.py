@@ -39,8 +39,11 @@ def continuation_of(problem: Problem, purpose: Purpose) -> "Continuation":
 class Continuation:
     def __init__(self, problem: Problem, purpose: Purpose) -> None:
         self._case, self._settings = problem.case, problem.settings
+        Descent.compile_ahead(problem.case, problem.settings.solver)
         self.pool = Pool(Sample(problem.case, problem.stream(purpose, pool_size(problem.case))))
         self._stages: list[Candidate] = []
+        # The risk model only starts from these solutions, and refines them itself.
+        self._fine_rate = _FAR if purpose is Purpose.SEARCH else _FINE_RATE
 
     def solve(self, gamma_line: float) -> Candidate:
         if gamma_line < 10:
@@ -97,8 +100,8 @@ class Continuation:
             best = latest if gain > 0 else best
             little = _LITTLE * abs(best.objective(gamma_line) - best.energy_cost) / settings.effort
             if gain <= little:
-                overshot = gain < -0.2 * little
-                if rate <= (_LEAST_RATE if overshot else _FINE_RATE):
+                overshot = gain < -0.2 * little and rate <= _FINE_RATE
+                if rate <= (_LEAST_RATE if overshot else self._fine_rate):
                     break
                 rate /= 3
             descent.move_to(best.point)

@@ -111,23 +111,19 @@ class Pool:
         size, head = len(self.sample), self.sample.head()
         most = min(size // 8, _TAIL_BYTES // scenario_bytes(self.sample.case))
         least, cut = round(least_share * size), -np.inf
-        numbers, values, errors = (
-            np.empty(0, np.int64),
-            np.empty(0),
-            head.pick(np.empty(0, np.int64)),
-        )
+        numbers, values, tail = np.empty(0, np.int64), np.empty(0), head.part(0, 0)
         for batches in self.sample:
             seen, own = run.scenarios, run.add(batches).severity
             chosen = np.flatnonzero(own > cut)
             numbers, values = np.append(numbers, seen + chosen), np.append(values, own[chosen])
             kept = _tail(values, least, most) if run.scenarios == size else _largest(values, most)
-            earlier = np.searchsorted(kept, len(errors))
+            earlier = np.searchsorted(kept, tail.size)
             numbers, values = numbers[kept], values[kept]
-            errors = np.vstack([errors[kept[:earlier]], batches.pick(numbers[earlier:] - seen)])
+            tail = Batches.gathered((tail, kept[:earlier]), (batches, numbers[earlier:] - seen))
             cut = values.min(initial=np.inf) if len(values) >= most else cut
         outside = zeros(len(head.errors_mw), dtype=np.float32) + 1
         outside.ravel()[numbers[numbers < head.size]] = 0
-        strata = Strata(head, outside, Batches.of(errors), len(numbers) / size)
+        strata = Strata(head, outside, tail, len(numbers) / size)
         return self._candidate(run, rows, moves), strata, np.sort(values)[::-1]
 
     def _simulation(

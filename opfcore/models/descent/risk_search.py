@@ -1,6 +1,7 @@
 """The search of the risk model: cheap dispatches at a range of risks, up to a goal."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,10 +19,12 @@ _LAST_STAGE = 6
 _NEAR = 3.0  # a stage is a good start with up to this multiple of the target's risk
 _RATES = (1.5, 0.7, 0.3, 0.12)
 _DECAY = 0.3  # of the rate, within a round
-_ON_TARGET = 0.06
+_BELOW, _ABOVE = 0.08, 0.15  # shares of the target by which a descent may miss it
 _REPAIRS = 3
 # Shares of the goal at which candidates are wanted: close together where the answer is likely.
 _LEVELS = (0.2, 0.45, 0.65, 0.78, 0.87, 0.94, 1.0)
+_ON_LEVEL = 0.98  # a ratio of risks that counts as equal
+_SPARE = 0.25  # of the goal: a candidate this far below a sure risk is still of use
 _TAIL_OVER_TARGET = 5
 _WIDTH = 0.3  # of the sigmoid, over the rise in severity that halves the risk
 _GAUSSIAN_HALVING = 0.25  # that rise, in standard deviations, for a Gaussian flow
@@ -117,24 +120,35 @@ class RiskSearch:
         self._target = max(goal, 0.5 / len(pool.sample))
         self._front, self._stage = Front(pool), 0
 
-    def run(self) -> list[Candidate]:
-        """From the safest to the cheapest. Where the goal is not reached, the safest one alone."""
+    def run(self, sure: float) -> list[Candidate]:
+        """From the safest to the cheapest. Where the goal is not reached, the safest one alone.
+
+        No candidate is sought far below the risk `sure`.
+        """
         front, target = self._front, self._target
         start = self._continue_to(_NEAR * target)
         penalty = 10.0**self._stage * start.line_excess
-        descent = self._descend(start.point, penalty / max(start.risk, 1e-12), _RATES)
+        descent = self._descend(start.point, penalty / max(start.risk, target / _NEAR), _RATES)
+        noise = 2 / math.sqrt(target * len(self._pool.sample))
         for _ in range(_REPAIRS):
-            on_target = abs(descent.latest.risk / target - 1) < _ON_TARGET
+            miss = descent.latest.risk / target - 1
+            on_target = -max(_BELOW, noise) < miss < max(_ABOVE, noise)
             if on_target or front.candidates[-1].risk <= target:
                 break
             descent = self._repair(descent.multiplier)
         for share in (0.6, 0.2):
-            front.add(descent.round(share * target, _RATES[2]))
-        self._continue_to(0.5 * self._goal)
+            is_needed = sure < (share + _SPARE) * target or front.within(sure) is None
+            is_needed |= descent.latest.risk > (1 + _BELOW) * target
+            if is_needed and front.candidates[-1].risk > share * target:
+                front.add(descent.round(share * target, _RATES[2]))
+        self._continue_to(max(0.5 * self._goal, sure))
 
-        for level in _LEVELS:
-            front.fill(0.995 * level * self._goal)
-        chosen = [front.candidates[0], *(front.within(level * self._goal) for level in _LEVELS)]
+        levels = [level * self._goal for level in _LEVELS]
+        levels = levels[max(bisect_right(levels, sure) - 1, 0) :]
+        for level in levels:
+            if not (near := front.within(level / _ON_LEVEL)) or near.risk < _ON_LEVEL * level:
+                front.fill(0.995 * level)
+        chosen = [front.candidates[0], *(front.within(level / _ON_LEVEL) for level in levels)]
         return list({id(candidate): candidate for candidate in chosen if candidate}.values())
 
     def _continue_to(self, risk: float) -> Candidate:

@@ -1,13 +1,13 @@
 """Projected stochastic gradient descent, the paper's Algorithm 1, with Adam's step."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from opfcore.arrays import Floats, Ints, Singles
 from opfcore.case.case import Case
 from opfcore.case.limits import Rows
-from opfcore.compiled.kernels import kernel, subroutine
+from opfcore.compiled.kernels import compile_ahead, kernel, subroutine
 from opfcore.compiled.lanes import LANES, first, largest, spread, total, vectors, where, zeros
 from opfcore.models.descent.line_terms import (
     ChanceConstraint,
@@ -37,6 +37,7 @@ _WARM_UP = 20  # steps in which the gradient's noise is learnt before the rate i
 _MOMENTUM, _NOISE = 0.1, 0.02  # the newest gradient's weight in each running mean
 _FLOOR = 0.01  # of a coordinate's noise, as a share of the mean over the units
 _SMALL_ALPHA = 0.01
+_NO_PENALTY, _NO_CONSTRAINT = LinePenalty(0.0, 1.0), ChanceConstraint(1.0, np.ones(0), np.ones(3))
 
 
 class Strata(NamedTuple):
@@ -139,23 +140,35 @@ class Descent:
     ) -> Floats:
         """A step at each rate, on the intact grid and `rows`. Returns the later half's mean."""
         mean = np.zeros_like(self.iterate.noise)
-        _take_steps(
+        _take_steps(*self._arguments(term, strata, rows), rates, self.steps, mean)
+        self.steps += len(rates)
+        return np.clip(mean, self._feasible.low, self._feasible.high)
+
+    def _arguments(
+        self, term: LinePenalty | ChanceConstraint, strata: Strata, rows: Rows
+    ) -> tuple[Any, ...]:
+        """Both terms have a place, so that one compilation serves sa and risk."""
+        return (
             self._system,
             self._feasible,
             working_set(self._case, rows),
             np.asarray(self._case.limits.outages.unit, np.int64),
-            term if isinstance(term, LinePenalty) else None,
-            term if isinstance(term, ChanceConstraint) else None,
+            isinstance(term, LinePenalty),
+            term if isinstance(term, LinePenalty) else _NO_PENALTY,
+            term if isinstance(term, ChanceConstraint) else _NO_CONSTRAINT,
             strata,
-            rates,
-            self.steps,
             self.iterate,
             self._reserves,
             self._space,
-            mean,
         )
-        self.steps += len(rates)
-        return np.clip(mean, self._feasible.low, self._feasible.high)
+
+    @classmethod
+    def compile_ahead(cls, case: Case, settings: SolverSettings) -> None:
+        """The steps take as long to compile as all the kernels that run before them."""
+        start, none = np.zeros((2, len(case.units))), Batches.empty(1, 1)
+        strata = Strata(none, zeros(1, dtype=np.float32), none, 0.0)
+        arguments = cls(case, start, 1.0, settings)._arguments(_NO_PENALTY, strata, Rows.none())
+        compile_ahead(_take_steps, *arguments, np.zeros(1), 0, start)
 
 
 @kernel(allocates=False)
@@ -164,14 +177,15 @@ def _take_steps(
     feasible: FeasibleSet,
     rows: WorkingSet,
     losses: Ints,
-    penalty: LinePenalty | None,
-    constraint: ChanceConstraint | None,
+    is_penalised: bool,
+    penalty: LinePenalty,
+    constraint: ChanceConstraint,
     strata: Strata,
-    rates: Floats,
-    taken: int,
     iterate: Iterate,
     reserves: Reserves,
     space: Workspace,
+    rates: Floats,
+    taken: int,
     mean: Floats,
 ) -> None:
     fleet, factors, prices = system
@@ -196,7 +210,7 @@ def _take_steps(
                 demand = observe(fleet, vectors(sample, (start + batch) * sample.shape[1]), ceiling)
                 own = vectors(space.responses, batch * stride)
                 own[2 * plants], own[2 * plants + 1] = respond(
-                    fleet, point, space.lumps, ceiling, demand, NO_LOSS, own
+                    fleet, point, space.lumps, ceiling, demand, rows.lost[0], own
                 )
             if not in_tail:
                 find_tails(
@@ -219,16 +233,15 @@ def _take_steps(
                             fleet, point, space.lumps, ceiling, demand, lost, own
                         )
                     into = vectors(space.flows, state * monitored)
-                    solve_flows(factors, fleet.loads, errors, own, own[2 * plants + 1], x, into)
+                    solve_flows(factors, errors, own, own[2 * plants + 1], x, into)
 
                 weight = where(first(size - batch * LANES), each, 0.0)
                 of_lines = weight * strata.tail_share
                 if not in_tail:
                     of_lines = weight * vectors(strata.outside_tail, start)[batch]
-                priced = False
-                if penalty is not None:
+                if is_penalised:
                     priced = price_excess(penalty, rows, flows, of_lines, multipliers)
-                if constraint is not None:
+                else:
                     priced, seen = price_risk(constraint, rows, flows, of_lines, multipliers)
                     risk += seen
 
@@ -241,15 +254,13 @@ def _take_steps(
                         )
                     if priced:
                         own_multipliers = vectors(space.flows, (states + state) * monitored)
-                        in_shortfall += add_nodal_prices(
-                            factors, fleet.loads, own_multipliers, x, marginal
-                        )
+                        in_shortfall += add_nodal_prices(factors, own_multipliers, x, marginal)
                     through_recourse(fleet, point, own, marginal, in_shortfall, sums)
 
         if len(losses):
             _add_contingency_reserves(system, losses, point, reserves, space)
         _gather_gradient(system, point, space.sums, iterate.gradient)
-        if constraint is not None:
+        if not is_penalised:
             update_multiplier(constraint, risk)
         for row in range(2):
             _adam_step(feasible, iterate, row, rates[k], taken + k + 1)
