@@ -2,21 +2,17 @@
 
 import numpy as np
 
+from opfcore.arrays import Floats, Ints
 from opfcore.compiled.kernels import subroutine
 from opfcore.compiled.lanes import Lanes, Vectors, maximum, some, spread
 from opfcore.recourse.system import Factors, SparseRows, WorkingSet
 
 
 @subroutine
-def solve_flows(
-    factors: Factors,
-    errors: Vectors,
-    output: Vectors,
-    shortfall: Lanes,
-    x: Vectors,
-    flows: Vectors,
+def solve_angles(
+    factors: Factors, errors: Vectors, output: Vectors, shortfall: Lanes, x: Vectors
 ) -> None:
-    """Write the flow of each monitored branch. A row is summed in registers, and stored once."""
+    """Write x, from which the flows follow. A row is summed in registers, and stored once."""
     forward, loads, plants = factors.forward, factors.loads, factors.plants
     term = load = plant = np.uint32(0)
     for k in range(len(forward.rows)):
@@ -31,9 +27,17 @@ def solve_flows(
             term = np.uint32(term + 1)
         x[row] = value
     _substitute(factors.back, x)
-    ends, terms = factors.ends, factors.flow_terms
+
+
+@subroutine
+def find_flows(factors: Factors, x: Vectors, alert_mw: Floats, flows: Vectors, alert: Ints) -> int:
+    """Write the flows that pass their `alert_mw`, and list their branches. Returns their number."""
+    ends, terms, found = factors.ends, factors.flow_terms, 0
     for m in range(len(ends)):
-        flows[m] = terms[m, 0] * x[ends[m, 0]] + terms[m, 1] * x[ends[m, 1]] + terms[m, 2]
+        flow = terms[m, 0] * x[ends[m, 0]] + terms[m, 1] * x[ends[m, 1]] + terms[m, 2]
+        if some(abs(flow) > alert_mw[m]):
+            flows[m], alert[found], found = flow, m, found + 1
+    return found
 
 
 @subroutine
@@ -49,16 +53,17 @@ def _substitute(steps: SparseRows, x: Vectors) -> None:
 
 @subroutine
 def add_nodal_prices(
-    factors: Factors, multipliers: Vectors, x: Vectors, marginal: Vectors
+    factors: Factors, multipliers: Vectors, alert: Ints, found: int, x: Vectors, marginal: Vectors
 ) -> Lanes:
-    """From a cost's derivative in the flows, which is cleared, add that in each plant's output.
+    """From a cost's derivative in the alert flows, which is cleared, add that in each output.
 
     Returns its derivative in the shortfall.
     """
     ends, terms, share = factors.ends, factors.flow_terms, factors.shortfall_share
     for k in range(len(share)):
         x[k] = spread(0.0)
-    for m in range(len(ends)):
+    for k in range(found):
+        m = alert[k]
         multiplier = multipliers[m]
         if some(multiplier != 0.0):
             x[ends[m, 0]] += terms[m, 0] * multiplier

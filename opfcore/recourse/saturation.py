@@ -11,6 +11,7 @@ from opfcore.compiled.lanes import (
     Lanes,
     Vectors,
     copysign,
+    largest,
     maximum,
     minimum,
     some,
@@ -29,18 +30,21 @@ _TINY_ALPHA = 1e-100  # less than this counts as not taking part, which keeps t 
 
 
 class Lumps(NamedTuple):
-    """Most generators move in proportion to t on each side of 0, for any usual error.
+    """Sums over the generators, whose limits are the same in every scenario.
 
-    Newton's method starts with those summed as one unit. It ends on every plant, so the sums
-    change its speed and not its answer.
+    Most move in proportion to t on each side of 0, for any usual error. Newton's method starts with
+    those as one unit. It ends on every plant, so the sums change its speed and not its answer.
     """
 
-    apart: Ints  # (plant + 1,) the plants that are not summed; the last entry counts them
-    totals: Floats  # slope up and down; output at rest, least, most; room; least α; Σ|p0|
+    apart: Ints  # (plant,) the uncertain plants, and then the others that may saturate
+    counts: Ints  # of the uncertain plants, and of all that are apart
+    linear: Floats  # of those that are not apart: the output at t = 0, and its slopes up and down
+    certain: Floats  # output at t = 0, least, most; the greatest range; the least α; Σ|p0|
 
 
 def new_lumps(fleet: Fleet) -> Lumps:
-    return Lumps(np.zeros(len(fleet.min_mw) + 1, np.int64), np.zeros(8))
+    apart, counts = np.zeros(len(fleet.min_mw), np.int64), np.zeros(2, np.int64)
+    return Lumps(apart, counts, np.zeros(3), np.zeros(6))
 
 
 def new_ceilings(fleet: Fleet) -> Floats:
@@ -90,11 +94,14 @@ def _balance(
 ) -> None:
     batches, ceiling, output = len(shortfalls) // LANES, vectors(ceilings, 0), vectors(response, 0)
     lump(fleet, decision, lumps)
+    is_smooth = False
+    for tau in fleet.tau_mw:
+        is_smooth |= tau > 0.0
     for batch in range(batches):
         for farm in range(len(wind)):
             ceiling[fleet.generators + farm] = vectors(wind, batch)[farm * batches]
         own = vectors(demand, 0)[batch]
-        _, shortfall = respond(fleet, decision, lumps, ceiling, own, lost, output)
+        _, shortfall = respond(fleet, decision, lumps, ceiling, own, lost, output, is_smooth)
         vectors(shortfalls, 0)[batch] = shortfall
         for unit in range(fleet.units):
             vectors(outputs, batch)[unit * batches] = output[unit]
@@ -128,28 +135,32 @@ def saturate(target: Lanes, low: float, high: Lanes, tau: float) -> tuple[Lanes,
 @subroutine
 def lump(fleet: Fleet, decision: Floats, lumps: Lumps) -> None:
     """To be called whenever the decision has changed."""
-    up = down = at_rest = least = most = room = power = far = 0.0
+    linear = up = down = at_rest = least = most = room = power = far = 0.0
     least_alpha, apart = 1.0, 0
-    for i in range(fleet.generators):
-        far += decision[1, i]
-    far = _USUAL_ERROR * abs(fleet.demand_mw) / max(far, _TINY_ALPHA)
     for i in range(len(fleet.min_mw)):
-        p0, alpha, low, high = decision[0, i], decision[1, i], fleet.min_mw[i], fleet.max_mw[i]
-        saturates = 0.0 < high - p0 < alpha * far or 0.0 < p0 - low < alpha * far
-        if saturates or fleet.is_uncertain[i] or (alpha <= _TINY_ALPHA and fleet.tau_mw[i] > 0.0):
+        far += decision[1, i] * (i < fleet.generators)
+        if fleet.is_uncertain[i]:
             lumps.apart[apart], apart = i, apart + 1
+    far, lumps.counts[0] = _USUAL_ERROR * abs(fleet.demand_mw) / max(far, _TINY_ALPHA), apart
+    for i in range(fleet.generators):
+        if fleet.is_uncertain[i]:
             continue
-        resting = min(max(p0, low), high)
-        at_rest, up, down = at_rest + resting, up + alpha * (p0 < high), down + alpha * (p0 > low)
+        p0, alpha, low, high = decision[0, i], decision[1, i], fleet.min_mw[i], fleet.max_mw[i]
+        resting = largest(saturate(spread(p0), low, spread(high), fleet.tau_mw[i])[0])
+        if 0.0 < high - p0 < alpha * far or 0.0 < p0 - low < alpha * far:
+            lumps.apart[apart], apart = i, apart + 1
+        else:
+            linear += min(max(p0, low), high)
+            up, down = up + alpha * (p0 < high), down + alpha * (p0 > low)
         if alpha > _TINY_ALPHA:
             room = max(room, max(high - p0, p0 - low) + fleet.tau_mw[i])
             least_alpha, power = min(least_alpha, alpha), power + abs(p0)
         else:
             low = high = resting
-        least, most = least + low, most + high
-    lumps.apart[-1] = apart
-    for k, value in enumerate((up, down, at_rest, least, most, room, least_alpha, power)):
-        lumps.totals[k] = value
+        at_rest, least, most = at_rest + resting, least + low, most + high
+    lumps.counts[1], lumps.linear[0], lumps.linear[1], lumps.linear[2] = apart, linear, up, down
+    for k, value in enumerate((at_rest, least, most, room, least_alpha, power)):
+        lumps.certain[k] = value
 
 
 @subroutine
@@ -161,19 +172,20 @@ def respond(
     demand: Lanes,
     lost: int,
     output: Vectors,
+    is_smooth: bool | np.bool_,
 ) -> tuple[Lanes, Lanes]:
     """Solve (6), (7) and (9) by Newton's method within a bracket. Returns t and the shortfall.
 
-    Writes each plant's output, and after them their slopes. Total output never falls as t grows.
+    Total output never falls as t grows. Writes each plant's output; and if `is_smooth`, which the
+    fleet's τ calls for, their slopes after them.
     """
     plants, min_mw, tau_mw = len(fleet.min_mw), fleet.min_mw, fleet.tau_mw
-    apart, totals = lumps.apart, lumps.totals
-    up, down, lumped, least_alpha, power = totals[0], totals[1], totals[2], totals[6], totals[7]
+    apart, counts, linear, certain = lumps
 
     # Theorem 1: the least and the most that the plants can give, and a t at which they do.
-    at_rest, least, most = spread(lumped), spread(totals[3]), spread(totals[4])
-    room = spread(totals[5])
-    for k in range(apart[-1]):
+    at_rest, least, most = spread(certain[0]), spread(certain[1]), spread(certain[2])
+    room, least_alpha, power = spread(certain[3]), certain[4], certain[5]
+    for k in range(counts[0]):
         i = apart[k]
         if i != lost:
             p0, alpha, high = decision[0, i], decision[1, i], ceiling[i]
@@ -191,18 +203,18 @@ def respond(
     feasible = (least < demand) & (demand < most)
     t = minimum(maximum(demand - at_rest, -reach), reach)
     t = where(feasible, t, where(demand < most, -reach, reach))
-    searching, below, above, rough = feasible, -reach, reach, True
+    searching, below, above, rough = feasible, -reach, reach, 3 * counts[1] < 2 * plants
     for passes in range(_MAX_PASSES):
         if rough:  # with the lumps as one linear unit, and no smoothing
-            rise = where(t > 0.0, up, down)
-            given = lumped + rise * t
-            for k in range(apart[-1]):
-                i = apart[k]
-                if i != lost:
-                    alpha = decision[1, i]
-                    p, slope = saturate(decision[0, i] + alpha * t, min_mw[i], ceiling[i], 0.0)
-                    given, rise = given + p, rise + alpha * slope
-        else:
+            rise = where(t > 0.0, linear[1], linear[2])
+            given = linear[0] + rise * t
+            for k in range(counts[1]):
+                i = np.uint64(apart[k])
+                if apart[k] != lost:
+                    target = decision[0, i] + decision[1, i] * t
+                    p = minimum(maximum(target, min_mw[i]), ceiling[i])
+                    given, rise = given + p, where(p == target, rise + decision[1, i], rise)
+        elif is_smooth:
             given = rise = spread(0.0)
             for i in range(plants):
                 alpha = decision[1, i]
@@ -211,6 +223,15 @@ def respond(
                     p = slope = spread(0.0)
                 output[i], output[plants + i] = p, slope
                 given, rise = given + p, rise + alpha * slope
+        else:
+            given = rise = spread(0.0)
+            for i in range(plants):
+                if i != lost:
+                    target = decision[0, i] + decision[1, i] * t
+                    output[i] = p = minimum(maximum(target, min_mw[i]), ceiling[i])
+                    given, rise = given + p, where(p == target, rise + decision[1, i], rise)
+                else:
+                    output[i] = spread(0.0)
         residual = given - demand
         searching &= abs(residual) > tolerance
         if rough and (passes == _ROUGH_PASSES or not some(searching)):

@@ -29,7 +29,7 @@ from opfcore.compiled.lanes import (
     where,
     zeros,
 )
-from opfcore.recourse.power_flow import peak_after_outage, row_flow, solve_flows
+from opfcore.recourse.power_flow import find_flows, peak_after_outage, row_flow, solve_angles
 from opfcore.recourse.sample import Batches
 from opfcore.recourse.saturation import Lumps, lump, new_ceilings, new_lumps, observe, respond
 from opfcore.recourse.system import (
@@ -88,9 +88,10 @@ class _Tally(NamedTuple):
 class _Workspace(NamedTuple):
     lumps: Lumps
     ceiling: Floats  # (plant, LANES)
-    response: Floats  # (2, plant, LANES)
+    output: Floats  # (plant, LANES)
     x: Floats  # (entry, LANES)
     flows: Floats  # (state, monitored, LANES)
+    alert: Ints  # (monitored,)
     struck: Floats  # (outage, LANES) 1 where it overloads a line
 
 
@@ -117,14 +118,15 @@ class Simulation:
 
         line, loss = np.nonzero(limits.counts[:, len(limits.outaged) :])
         self._after_losses = self._rows = Rows(line, loss + len(limits.outaged))
-        self._set = working_set(case, self._rows)
+        self._set = self._working_set()
         self._ranges: Floats | None = None  # (2, monitored) within which the other pairs are safe
         self._space = _Workspace(
             new_lumps(system.fleet),
             new_ceilings(system.fleet),
-            zeros(2, len(system.fleet.min_mw)),
+            zeros(len(system.fleet.min_mw)),
             zeros(len(system.factors.shortfall_share)),
             zeros(1 + len(limits.outages.unit), len(limits.monitored)),
+            np.zeros(len(limits.monitored), np.int64),
             zeros(len(limits.outage_name)),
         )
         self.scenarios, self._sums = 0, np.zeros(_SUMS)
@@ -132,6 +134,12 @@ class Simulation:
         self.by_outage = np.zeros(len(limits.outage_name), np.int64)
         self.by_pair = Counter[tuple[int, int]]()  # overloads, by line and outage; for EVERYTHING
         self.binding = Rows.none()  # the pairs that were their line's worst, near its rating
+
+    def _working_set(self) -> WorkingSet:
+        own = working_set(self.case, self._rows, self._alert_mw[:, 0])
+        if len(self.case.limits.outaged):  # The ranges need every flow.
+            own.alert_mw[:] = -np.inf
+        return own
 
     def mean(self, name: int) -> float:
         return float(self._sums[name] / self.scenarios)
@@ -174,7 +182,7 @@ class Simulation:
         pairs = limits.not_proven(ranges[0], ranges[1], level)
         new = pairs.without(self._rows)
         self._ranges, self._rows = ranges, self._after_losses.joined(pairs)
-        self._set = working_set(self.case, self._rows)
+        self._set = self._working_set()
         return bool((limits.most_mw(new, low, high) > level[new.line]).any())
 
     def _run(self, batches: Batches) -> _Tally:
@@ -215,25 +223,32 @@ def _simulate(
     tally: _Tally,
 ) -> None:
     fleet, factors, prices = system
-    ceiling, output, x = vectors(space.ceiling, 0), vectors(space.response, 0), vectors(space.x, 0)
+    ceiling, output, x = vectors(space.ceiling, 0), vectors(space.output, 0), vectors(space.x, 0)
     sums, flows, ranges = vectors(tally.sums, 0), vectors(space.flows, 0), vectors(tally.ranges, 0)
     lump(fleet, decision, space.lumps)
+    smooth, safe = np.bool_(False), _affine_range(fleet, decision)
     for batch in range(len(errors_mw)):
         errors, real = vectors(errors_mw, batch * errors_mw.shape[1]), first(size - batch * LANES)
         demand = observe(fleet, errors, ceiling)
-        for state in range(len(rows.lost)):
+        found = 0
+        for state in range(len(rows.lost) - 1, -1, -1):  # The last lists the intact grid's alerts.
             lost = rows.lost[state]
-            _, shortfall = respond(fleet, decision, space.lumps, ceiling, demand, lost, output)
+            _, shortfall = respond(
+                fleet, decision, space.lumps, ceiling, demand, lost, output, smooth
+            )
             own = vectors(space.flows, state * space.flows.shape[1])
-            solve_flows(factors, errors, output, shortfall, x, own)
+            solve_angles(factors, errors, output, shortfall, x)
+            found = find_flows(factors, x, rows.alert_mw, own, space.alert)
             if state == 0 and detail >= WITH_COSTS:
                 _add_costs(prices, decision, output, shortfall, real, sums)
             if state == 0 and detail == EVERYTHING:
-                _add_plants(fleet, decision, ceiling, demand, output, shortfall, real, sums)
+                _add_plants(fleet, decision, safe, ceiling, demand, output, shortfall, real, sums)
         for m in range(len(tally.ranges)):
             ranges[2 * m] = minimum(ranges[2 * m], flows[m])
             ranges[2 * m + 1] = maximum(ranges[2 * m + 1], flows[m])
-        _add_lines(rows, rules, flows, real, vectors(space.struck, 0), tally, batch)
+        _add_lines(
+            rows, rules, flows, space.alert, found, real, vectors(space.struck, 0), tally, batch
+        )
 
 
 @subroutine
@@ -269,9 +284,21 @@ def _add_costs(
 
 
 @subroutine
+def _affine_range(fleet: Fleet, decision: Floats) -> tuple[float, float]:
+    """The net errors for which (5) keeps every generator within its limits."""
+    least, most = -np.inf, np.inf
+    for i in range(fleet.generators):
+        p0, alpha = decision[0, i], max(decision[1, i], 1e-200)
+        least = max(least, (fleet.min_mw[i] - TOLERANCE_MW - p0) / alpha)
+        most = min(most, (fleet.max_mw[i] + TOLERANCE_MW - p0) / alpha)
+    return least, most
+
+
+@subroutine
 def _add_plants(
     fleet: Fleet,
     decision: Floats,
+    safe: tuple[float, float],
     ceiling: Vectors,
     demand: Lanes,
     output: Vectors,
@@ -285,12 +312,13 @@ def _add_plants(
         used, available = used + output[i], available + ceiling[i]
         if i >= fleet.units:
             net_error -= ceiling[i] - fleet.forecast_mw[i]
-    for i in range(fleet.units):
+    for i in range(fleet.generators, fleet.units):
         affine = decision[0, i] + decision[1, i] * net_error  # (5)
         past_limit = maximum(past_limit, maximum(fleet.min_mw[i] - affine, affine - ceiling[i]))
     sums[WIND_OUTPUT] += where(real, used, 0.0)
     sums[WIND_AVAILABLE] += where(real, available, 0.0)
-    sums[AFFINE_VIOLATED] += where(real & (past_limit > TOLERANCE_MW), 1.0, 0.0)
+    violated = (past_limit > TOLERANCE_MW) | (net_error < safe[0]) | (net_error > safe[1])
+    sums[AFFINE_VIOLATED] += where(real & violated, 1.0, 0.0)
     sums[UNBALANCED] += where(real & (abs(shortfall) > TOLERANCE_MW), 1.0, 0.0)
 
 
@@ -299,6 +327,8 @@ def _add_lines(
     rows: WorkingSet,
     rules: tuple[float, Severity, Floats],
     flows: Vectors,
+    alert: Ints,
+    found: int,
     real: Mask,
     struck: Vectors,
     tally: _Tally,
@@ -307,7 +337,10 @@ def _add_lines(
     threshold, (share, reach, scale_mw), alert_mw = rules
     penalty, severity = spread(0.0), spread(-np.inf)
     in_intact = after_outage = first(0)
-    for line in range(len(alert_mw)):
+    for k in range(found):
+        line = alert[k]
+        if line >= len(alert_mw):
+            break
         intact, after = abs(flows[line]), peak_after_outage(rows, line, flows)
         near_rating = real & (after > alert_mw[line, 1])
         if not some(near_rating | (intact > alert_mw[line, 0])):

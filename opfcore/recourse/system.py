@@ -88,6 +88,7 @@ class WorkingSet(NamedTuple):
     """
 
     bound_mw: Floats  # (line, 2) the limit, and the rating after an outage
+    alert_mw: Floats  # (monitored,) a lesser flow adds to no figure; -inf where a row needs it
     start: Ints  # (line + 1,) of each line's rows
     terms: Indices  # (row, 3) first, other, and the row's outage
     factor: Floats  # (row,)
@@ -120,15 +121,18 @@ def for_plants(fleet: Fleet, p0: Floats, *others: Floats) -> Floats:
     return decision
 
 
-def working_set(case: Case, rows: Rows) -> WorkingSet:
-    """`rows` follow outages, and are in the order of their lines."""
+def working_set(case: Case, rows: Rows, alert_mw: Floats) -> WorkingSet:
+    """`rows` follow outages, and are in the order of their lines. `alert_mw` is by line."""
     limits = case.limits
     losses, is_loss = limits.outages.unit, limits.is_loss(rows)
     used, state = np.unique(rows.outage[is_loss] - len(limits.outaged), return_inverse=True)
     first, (other, factor) = rows.line.copy(), limits.terms(rows)
     first[is_loss] += (state + 1) * len(limits.monitored)
+    alert_mw = np.append(alert_mw, np.full(len(limits.monitored) - len(alert_mw), np.inf))
+    alert_mw[rows.line] = alert_mw[other] = -np.inf
     return WorkingSet(
         np.column_stack([limits.limit_mw, limits.rating_mw]),
+        alert_mw,
         np.searchsorted(rows.line, np.arange(len(limits.branch) + 1)),
         np.column_stack([first, other, rows.outage]).astype(np.int32),
         factor,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from opfcore.errors import InputError
-from opfcore.results.fronts import cheapest, worst_replicate_cost, fronts, non_dominated
+from opfcore.results.fronts import cheapest, fronts, non_dominated, worst_replicate_cost
 from opfcore.results.points import COST, RISK
 
 SCENARIOS = 200

@@ -5,6 +5,7 @@ depend on which others were asked for.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from opfcore.case.limits import Rows
 from opfcore.models import gp
 from opfcore.models.descent.line_terms import LinePenalty
 from opfcore.models.descent.pool import Candidate, Pool, pool_size
-from opfcore.models.descent.steps import Descent
+from opfcore.models.descent.steps import Descent, Strata
 from opfcore.models.problem import Problem
 from opfcore.recourse.sample import Sample
 from opfcore.recourse.simulation import Severity
@@ -47,17 +48,30 @@ class Continuation:
 
     def solve(self, gamma_line: float) -> Candidate:
         if gamma_line < 10:
-            return self._descend(self.stage(1).point, self.stage(1).rows, gamma_line, _FAR)
+            return self._descend(self.stage(1), gamma_line, _FAR)
         exponent = math.log10(gamma_line)
         below, above = self.stage(math.floor(exponent)), self.stage(math.ceil(exponent))
         if below is above:
             return below
-        start = below.point + (exponent % 1) * (above.point - below.point)
+        end = self._between(below, above, exponent % 1, gamma_line)
         nearer = min(below, above, key=lambda candidate: candidate.objective(gamma_line))
-        end = self._descend(start, above.rows, gamma_line, _BETWEEN_STAGES)
         if end.objective(gamma_line) <= nearer.objective(gamma_line):
             return end
-        return self._descend(nearer.point, end.rows, gamma_line, _NEXT_STAGE)  # the basins differ
+        return self._descend(replace(nearer, rows=end.rows), gamma_line, _NEXT_STAGE)  # two basins
+
+    def _between(
+        self, below: Candidate, above: Candidate, share: float, gamma_line: float
+    ) -> Candidate:
+        """The objective is nearly linear in log γ_line. One round that ends so is enough."""
+        start, near = below.point + share * (above.point - below.point), (below, above)[share > 0.5]
+        descent = Descent(self._case, start, self.pool.error_spread_mw, self._settings.solver)
+        strata, penalty = self._strata(near, above.rows), self._penalty(gamma_line)
+        point = descent.round(penalty, strata, above.rows, _BETWEEN_STAGES, _DECAY)
+        end, lower = self.pool.judge(point, above.rows), gamma_line / 10**share
+        expected = (1 - share) * below.objective(lower) + share * above.objective(10 * lower)
+        if abs(end.objective(gamma_line) - expected) <= self._little(end, gamma_line):
+            return end
+        return self._descend(end, gamma_line, _BETWEEN_STAGES)
 
     def stage(self, exponent: int) -> Candidate:
         """The solution at γ_line = 10^exponent, for an exponent of 1 or more."""
@@ -70,13 +84,14 @@ class Continuation:
         if not self._stages:
             has_outages = len(self._case.limits.outage_name) > 0
             rows = self.pool.judge(affine, Rows.none()).rows if has_outages else Rows.none()
-            return self._descend(affine, rows, gamma_line, _FAR)
+            first = self.pool.stratify(affine, rows, self._severity(affine, rows))[0]
+            return self._descend(first, gamma_line, _FAR)
         previous = self._stages[-1]
-        ends = [self._descend(previous.point, previous.rows, gamma_line, _NEXT_STAGE)]
+        ends = [self._descend(previous, gamma_line, _NEXT_STAGE)]
         # The problem has several basins, and a rising γ_line can make another one the deepest.
         other = self.pool.judge(affine, ends[0].rows)
         if other.objective(gamma_line) < previous.objective(gamma_line):
-            ends.append(self._descend(affine, other.rows, gamma_line, _FAR))
+            ends.append(self._descend(other, gamma_line, _FAR))
         return min(ends, key=lambda candidate: candidate.objective(gamma_line))
 
     def _affine_start(self, gamma_line: float) -> Floats:
@@ -85,24 +100,36 @@ class Continuation:
         dispatch = gp.solve_on(self._case, scenarios, gamma_line, gamma_gen).dispatch
         return np.array([dispatch.p0, dispatch.alpha])
 
-    def _descend(self, start: Floats, rows: Rows, gamma_line: float, rate: float) -> Candidate:
+    def _descend(self, start: Candidate, gamma_line: float, rate: float) -> Candidate:
         """Rounds go on at one rate while they pay, then at lower ones. The best point is kept."""
-        pool, settings = self.pool, self._settings.solver
-        penalty = LinePenalty(float(gamma_line), float(self._case.costs.line_threshold))
-        severity = Severity(penalty.threshold, 1.0, pool.flow_spread_mw(start, rows))
-        descent = Descent(self._case, start, pool.error_spread_mw, settings)
-        best, strata, _ = pool.stratify(start, rows, severity)
-        latest = best
+        penalty, severity = self._penalty(gamma_line), self._severity(start.point, start.rows)
+        descent = Descent(self._case, start.point, self.pool.error_spread_mw, self._settings.solver)
+        best, rows, strata = start, start.rows, self._strata(start, start.rows)
         for _ in range(_MOST_ROUNDS):
-            point = descent.round(penalty, strata, latest.rows, rate, _DECAY)
-            latest, strata, _ = pool.stratify(point, latest.rows, severity)
-            gain = best.objective(gamma_line) - latest.objective(gamma_line)
+            point = descent.round(penalty, strata, rows, rate, _DECAY)
+            latest, strata, _ = self.pool.stratify(point, rows, severity)
+            gain, rows = best.objective(gamma_line) - latest.objective(gamma_line), latest.rows
             best = latest if gain > 0 else best
-            little = _LITTLE * abs(best.objective(gamma_line) - best.energy_cost) / settings.effort
-            if gain <= little:
+            if gain <= (little := self._little(best, gamma_line)):
                 overshot = gain < -0.2 * little and rate <= _FINE_RATE
                 if rate <= (_LEAST_RATE if overshot else self._fine_rate):
                     break
                 rate /= 3
             descent.move_to(best.point)
         return best
+
+    def _strata(self, near: Candidate, rows: Rows) -> Strata:
+        if near.tail is not None and self.pool.sample.head().size == len(self.pool.sample):
+            return self.pool.strata(near.tail)
+        return self.pool.stratify(near.point, rows, self._severity(near.point, rows))[1]
+
+    def _penalty(self, gamma_line: float) -> LinePenalty:
+        return LinePenalty(float(gamma_line), float(self._case.costs.line_threshold))
+
+    def _severity(self, point: Floats, rows: Rows) -> Severity:
+        threshold = float(self._case.costs.line_threshold)
+        return Severity(threshold, 1.0, self.pool.flow_spread_mw(point, rows))
+
+    def _little(self, candidate: Candidate, gamma_line: float) -> float:
+        of_uncertainty = abs(candidate.objective(gamma_line) - candidate.energy_cost)
+        return _LITTLE * of_uncertainty / self._settings.solver.effort

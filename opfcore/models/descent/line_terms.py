@@ -1,13 +1,14 @@
 """What the objective holds for the lines: sa's penalty, or the risk model's chance constraint.
 
-Each writes its derivatives in a batch's flows, the *multipliers*.
+Each writes its derivatives in a batch's flows, the *multipliers*. The first `lines` entries of
+`alert` name the only lines whose flows are high enough to have one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Ints
 from opfcore.compiled.kernels import subroutine
 from opfcore.compiled.lanes import Lanes, Vectors, exp, maximum, some, spread, total, where
 from opfcore.recourse.gradient import add_multiplier
@@ -26,6 +27,9 @@ class LinePenalty(NamedTuple):
     gamma_line: float
     threshold: float  # δ
 
+    def alert_mw(self, limit_mw: Floats) -> Floats:
+        return self.threshold * limit_mw
+
 
 class ChanceConstraint(NamedTuple):
     """P(any line is overloaded) = target, as a price on a sigmoid of the worst overload."""
@@ -34,14 +38,24 @@ class ChanceConstraint(NamedTuple):
     width_mw: Floats  # (line,) of the sigmoid
     state: Floats  # the price now, the multiplier that it swings around, and the recent risk
 
+    def alert_mw(self, limit_mw: Floats) -> Floats:
+        return limit_mw - REACH * self.width_mw
+
 
 @subroutine
 def price_excess(
-    penalty: LinePenalty, rows: WorkingSet, flows: Vectors, weight: Lanes, multipliers: Vectors
+    penalty: LinePenalty,
+    rows: WorkingSet,
+    flows: Vectors,
+    alert: Ints,
+    lines: int,
+    weight: Lanes,
+    multipliers: Vectors,
 ) -> bool:
     """Returns whether any multiplier was written."""
     priced = False
-    for line in range(len(rows.bound_mw)):
+    for k in range(lines):
+        line = alert[k]
         peak = peak_after_outage(rows, line, flows)
         intact = abs(flows[line]) - penalty.threshold * rows.bound_mw[line, 0]
         after = peak - penalty.threshold * rows.bound_mw[line, 1]
@@ -58,12 +72,15 @@ def price_risk(
     constraint: ChanceConstraint,
     rows: WorkingSet,
     flows: Vectors,
+    alert: Ints,
+    lines: int,
     weight: Lanes,
     multipliers: Vectors,
 ) -> tuple[bool, float]:
     """Returns whether any multiplier was written, and the batch's part of the risk."""
     worst, culprit = spread(-REACH), spread(-1.0)
-    for line in range(len(rows.bound_mw)):
+    for k in range(lines):
+        line = alert[k]
         intact = abs(flows[line]) - rows.bound_mw[line, 0]
         over = maximum(intact, peak_after_outage(rows, line, flows) - rows.bound_mw[line, 1])
         if some(over > -REACH * constraint.width_mw[line]):
@@ -78,7 +95,8 @@ def price_risk(
     sigmoid = 1.0 / (1.0 + exp(-worst))
     slope = maximum(sigmoid * (1.0 - sigmoid), where(worst > 0.0, least, 0.0))
     slope *= constraint.state[PRICE] * weight
-    for line in range(len(rows.bound_mw)):
+    for k in range(lines):
+        line = alert[k]
         if some(culprit == line):
             own = where(culprit == line, slope * (1 / constraint.width_mw[line]), 0.0)
             peak, intact = peak_after_outage(rows, line, flows), abs(flows[line])

@@ -1,6 +1,6 @@
 """A solver's own large sample: it judges schedules, and sorts out the most severe scenarios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,7 @@ class Candidate:
     risk: float
     rows: Rows  # the working set: the pairs that came near their rating, here or on the way here
     note: str = ""
+    tail: Ints | None = None  # the numbers of its most severe scenarios, where they were sorted out
 
     @property
     def point(self) -> Floats:
@@ -108,10 +109,10 @@ class Pool:
     ) -> tuple[Candidate, Strata, Floats]:
         """A point's candidate, the pool split by its severities, and those of the tail, sorted."""
         run, moves = self._simulation(point, severity)
-        size, head = len(self.sample), self.sample.head()
+        size = len(self.sample)
         most = min(size // 8, _TAIL_BYTES // scenario_bytes(self.sample.case))
         least, cut = round(least_share * size), -np.inf
-        numbers, values, tail = np.empty(0, np.int64), np.empty(0), head.part(0, 0)
+        numbers, values, tail = np.empty(0, np.int64), np.empty(0), self.sample.head().part(0, 0)
         for batches in self.sample:
             seen, own = run.scenarios, run.add(batches).severity
             chosen = np.flatnonzero(own > cut)
@@ -121,10 +122,16 @@ class Pool:
             numbers, values = numbers[kept], values[kept]
             tail = Batches.gathered((tail, kept[:earlier]), (batches, numbers[earlier:] - seen))
             cut = values.min(initial=np.inf) if len(values) >= most else cut
+        candidate = replace(self._candidate(run, rows, moves), tail=numbers)
+        return candidate, self.strata(numbers, tail), np.sort(values)[::-1]
+
+    def strata(self, numbers: Ints, tail: Batches | None = None) -> Strata:
+        """With these scenarios as the tail. A pool that is not kept in memory needs them given."""
+        head = self.sample.head()
         outside = zeros(len(head.errors_mw), dtype=np.float32) + 1
         outside.ravel()[numbers[numbers < head.size]] = 0
-        strata = Strata(head, outside, tail, len(numbers) / size)
-        return self._candidate(run, rows, moves), strata, np.sort(values)[::-1]
+        tail = Batches.gathered((head, numbers)) if tail is None else tail
+        return Strata(head, outside, tail, len(numbers) / len(self.sample))
 
     def _simulation(
         self, point: Floats, severity: Severity | None, *, cover_losses: bool = True

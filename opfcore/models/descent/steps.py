@@ -18,7 +18,7 @@ from opfcore.models.descent.line_terms import (
 )
 from opfcore.models.settings import SolverSettings
 from opfcore.recourse.gradient import Reserves, cost_marginals, find_tails, through_recourse
-from opfcore.recourse.power_flow import add_nodal_prices, solve_flows
+from opfcore.recourse.power_flow import add_nodal_prices, find_flows, solve_angles
 from opfcore.recourse.sample import Batches
 from opfcore.recourse.saturation import Lumps, lump, new_ceilings, new_lumps, observe, respond
 from opfcore.recourse.simulation import energy_cost
@@ -37,6 +37,7 @@ _WARM_UP = 20  # steps in which the gradient's noise is learnt before the rate i
 _MOMENTUM, _NOISE = 0.1, 0.02  # the newest gradient's weight in each running mean
 _FLOOR = 0.01  # of a coordinate's noise, as a share of the mean over the units
 _SMALL_ALPHA = 0.01
+_SMOOTH = np.True_  # For Python's own True, Numba would compile `respond` once more.
 _NO_PENALTY, _NO_CONSTRAINT = LinePenalty(0.0, 1.0), ChanceConstraint(1.0, np.ones(0), np.ones(3))
 
 
@@ -70,13 +71,14 @@ class FeasibleSet(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Every array ends in LANES. A response is the outputs, their slopes, t and the shortfall."""
+    """Floats end in LANES. A response is the outputs, their slopes, t and the shortfall."""
 
     lumps: Lumps
     ceiling: Floats  # (2, plant) in a batch, and at the forecast
     responses: Floats  # (_BATCHES + state, 2·plant + 2) of each batch, then after each loss
     x: Floats  # (entry,)
     flows: Floats  # (2, state, monitored) and their multipliers
+    alert: Ints  # (monitored,) the branches whose flows were written
     marginal: Floats  # (plant,)
     moves: Floats  # (_BATCHES,)
     sums: Floats  # (3, plant) see `cost_marginals`
@@ -108,6 +110,7 @@ class Descent:
             zeros(_BATCHES + states, 2 * plants + 2),
             zeros(len(system.factors.shortfall_share)),
             zeros(2, states, len(case.limits.monitored)),
+            np.zeros(len(case.limits.monitored), np.int64),
             zeros(plants),
             zeros(_BATCHES),
             zeros(3, plants),
@@ -140,18 +143,23 @@ class Descent:
     ) -> Floats:
         """A step at each rate, on the intact grid and `rows`. Returns the later half's mean."""
         mean = np.zeros_like(self.iterate.noise)
-        _take_steps(*self._arguments(term, strata, rows), rates, self.steps, mean)
+        _take_steps(*self._arguments(term, strata, rows, rates, mean))
         self.steps += len(rates)
         return np.clip(mean, self._feasible.low, self._feasible.high)
 
     def _arguments(
-        self, term: LinePenalty | ChanceConstraint, strata: Strata, rows: Rows
+        self,
+        term: LinePenalty | ChanceConstraint,
+        strata: Strata,
+        rows: Rows,
+        rates: Floats,
+        mean: Floats,
     ) -> tuple[Any, ...]:
         """Both terms have a place, so that one compilation serves sa and risk."""
         return (
             self._system,
             self._feasible,
-            working_set(self._case, rows),
+            working_set(self._case, rows, term.alert_mw(self._case.limits.limit_mw)),
             np.asarray(self._case.limits.outages.unit, np.int64),
             isinstance(term, LinePenalty),
             term if isinstance(term, LinePenalty) else _NO_PENALTY,
@@ -160,6 +168,9 @@ class Descent:
             self.iterate,
             self._reserves,
             self._space,
+            rates,
+            self.steps,
+            mean,
         )
 
     @classmethod
@@ -167,8 +178,8 @@ class Descent:
         """The steps take as long to compile as all the kernels that run before them."""
         start, none = np.zeros((2, len(case.units))), Batches.empty(1, 1)
         strata = Strata(none, zeros(1, dtype=np.float32), none, 0.0)
-        arguments = cls(case, start, 1.0, settings)._arguments(_NO_PENALTY, strata, Rows.none())
-        compile_ahead(_take_steps, *arguments, np.zeros(1), 0, start)
+        arguments = cls(case, start, 1.0, settings)._arguments
+        compile_ahead(_take_steps, *arguments(_NO_PENALTY, strata, Rows.none(), start[0], start))
 
 
 @kernel(allocates=False)
@@ -192,7 +203,7 @@ def _take_steps(
     point, plants, settled = iterate.point, len(fleet.min_mw), len(rates) // 2
     ceiling, marginal = vectors(space.ceiling, 0), vectors(space.marginal, 0)
     x, sums, flows = vectors(space.x, 0), vectors(space.sums, 0), vectors(space.flows, 0)
-    _, states, monitored, _ = space.flows.shape
+    (_, states, monitored, _), alert = space.flows.shape, space.alert
     multipliers, stride = vectors(space.flows, states * monitored), space.responses.shape[1]
     for k in range(len(rates)):
         risk = 0.0
@@ -210,7 +221,7 @@ def _take_steps(
                 demand = observe(fleet, vectors(sample, (start + batch) * sample.shape[1]), ceiling)
                 own = vectors(space.responses, batch * stride)
                 own[2 * plants], own[2 * plants + 1] = respond(
-                    fleet, point, space.lumps, ceiling, demand, rows.lost[0], own
+                    fleet, point, space.lumps, ceiling, demand, rows.lost[0], own, _SMOOTH
                 )
             if not in_tail:
                 find_tails(
@@ -225,24 +236,31 @@ def _take_steps(
 
             for batch in range(-(-size // LANES)):
                 errors = vectors(sample, (start + batch) * sample.shape[1])
-                for state in range(len(rows.lost)):
+                found = 0
+                for state in range(len(rows.lost) - 1, -1, -1):  # as in a simulation
                     own = vectors(space.responses, (_BATCHES + state if state else batch) * stride)
                     if state:
                         demand, lost = observe(fleet, errors, ceiling), rows.lost[state]
                         own[2 * plants], own[2 * plants + 1] = respond(
-                            fleet, point, space.lumps, ceiling, demand, lost, own
+                            fleet, point, space.lumps, ceiling, demand, lost, own, _SMOOTH
                         )
                     into = vectors(space.flows, state * monitored)
-                    solve_flows(factors, errors, own, own[2 * plants + 1], x, into)
+                    solve_angles(factors, errors, own, own[2 * plants + 1], x)
+                    found = find_flows(factors, x, rows.alert_mw, into, alert)
+                lines = found
+                while lines and alert[lines - 1] >= len(rows.bound_mw):
+                    lines -= 1
 
                 weight = where(first(size - batch * LANES), each, 0.0)
                 of_lines = weight * strata.tail_share
                 if not in_tail:
                     of_lines = weight * vectors(strata.outside_tail, start)[batch]
                 if is_penalised:
-                    priced = price_excess(penalty, rows, flows, of_lines, multipliers)
+                    priced = price_excess(penalty, rows, flows, alert, lines, of_lines, multipliers)
                 else:
-                    priced, seen = price_risk(constraint, rows, flows, of_lines, multipliers)
+                    priced, seen = price_risk(
+                        constraint, rows, flows, alert, lines, of_lines, multipliers
+                    )
                     risk += seen
 
                 for state in range(len(rows.lost) if priced else 1 - in_tail):
@@ -254,7 +272,9 @@ def _take_steps(
                         )
                     if priced:
                         own_multipliers = vectors(space.flows, (states + state) * monitored)
-                        in_shortfall += add_nodal_prices(factors, own_multipliers, x, marginal)
+                        in_shortfall += add_nodal_prices(
+                            factors, own_multipliers, alert, found, x, marginal
+                        )
                     through_recourse(fleet, point, own, marginal, in_shortfall, sums)
 
         if len(losses):
@@ -285,6 +305,7 @@ def _find_contingency_moves(
             spread(fleet.demand_mw),
             lost,
             own,
+            _SMOOTH,
         )
         for i in range(fleet.units):
             move = largest(own[i]) - point[0, i]
@@ -305,7 +326,7 @@ def _add_contingency_reserves(
     )
     for lost in losses:
         own[2 * plants], own[2 * plants + 1] = respond(
-            fleet, point, space.lumps, forecast, spread(fleet.demand_mw), lost, own
+            fleet, point, space.lumps, forecast, spread(fleet.demand_mw), lost, own, _SMOOTH
         )
         for i in range(fleet.units):
             if reserves.worst_loss[i] == lost:

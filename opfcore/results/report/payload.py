@@ -16,7 +16,7 @@ from opfcore.files.spreadsheet import csv_text
 from opfcore.models import MODELS
 from opfcore.outcome import DECISIONS
 from opfcore.results.contents import Contents
-from opfcore.results.fronts import BASELINE, worst_replicate, non_dominated, risk_of, study_risk
+from opfcore.results.fronts import BASELINE, non_dominated, risk_of, study_risk, worst_replicate
 from opfcore.results.listing import records
 from opfcore.results.looks import GROUP_COLOURS, pale
 from opfcore.results.names import filter_flag
