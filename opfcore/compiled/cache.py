@@ -20,6 +20,7 @@ from typing import Any
 
 import llvmlite
 import numba
+import numpy as np
 from numba.core import caching, compiler, serialize
 
 from opfcore.errors import warn
@@ -127,7 +128,7 @@ def _ingredients(function: Callable[..., Any], seen: set[object]) -> Iterator[ob
             if module.__name__.startswith("opfcore."):
                 values += [getattr(module, name, None) for name in code.co_names]
         for value in values:
-            if isinstance(value, int | float | str | tuple | range):
+            if isinstance(value, int | float | str | tuple | range | np.generic):
                 yield value
             elif isinstance(value, type):
                 yield getattr(value, "_fields", None)

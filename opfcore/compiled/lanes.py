@@ -213,7 +213,20 @@ def _vectors(_: Any, array: Any, start: Any) -> Any:
     return kind(array, types.intp), build
 
 
+def _prefetch(_: Any, rows: Any, row: Any) -> Any:
+    """Ask for a row to be brought into the cache. It need not exist."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = builder.bitcast(builder.gep(values[0], [values[1]]), ir.IntType(8).as_pointer())
+        to_read, into_l2, of_data = map(ir.IntType(32), (0, 2, 1))
+        _llvm("llvm.prefetch", ir.VoidType())(builder, address, to_read, into_l2, of_data)
+        return context.get_dummy_value()
+
+    return types.none(rows, types.intp), build
+
+
 vectors: Callable[[Any, int], Vectors] = extending.intrinsic(_vectors)
+prefetch: Callable[[Vectors, int], None] = extending.intrinsic(_prefetch)
 
 
 @extending.type_callable(operator.getitem)  # type: ignore[untyped-decorator]

@@ -4,28 +4,30 @@ import numpy as np
 
 from opfcore.arrays import Floats, Ints
 from opfcore.compiled.kernels import subroutine
-from opfcore.compiled.lanes import Lanes, Vectors, maximum, some, spread
+from opfcore.compiled.lanes import Lanes, Vectors, maximum, prefetch, some, spread
 from opfcore.recourse.system import Factors, SparseRows, WorkingSet
+
+_ONE = np.uint64(1)  # An index without a sign needs no check for wrapping around.
 
 
 @subroutine
 def solve_angles(
-    factors: Factors, errors: Vectors, output: Vectors, shortfall: Lanes, x: Vectors
+    factors: Factors, errors: Vectors, sources: int, output: Vectors, shortfall: Lanes, x: Vectors
 ) -> None:
     """Write x, from which the flows follow. A row is summed in registers, and stored once."""
     forward, loads, plants = factors.forward, factors.loads, factors.plants
-    term = load = plant = np.uint32(0)
-    for k in range(len(forward.rows)):
-        row = np.uint32(forward.rows[k, 0])
+    term = load = plant = np.uint64(0)
+    for k in range(len(forward.number)):
+        row = np.uint64(forward.number[k])
         value = factors.shortfall_share[row] * shortfall
-        while load != np.uint32(loads.rows[k, 1]):
-            value, load = value - errors[loads.column[load]], np.uint32(load + 1)
-        while plant != np.uint32(plants.rows[k, 1]):
-            value, plant = value + output[plants.column[plant]], np.uint32(plant + 1)
-        while term != np.uint32(forward.rows[k, 1]):
-            value += forward.weight[term] * x[forward.column[term]]
-            term = np.uint32(term + 1)
-        x[row] = value
+        while loads.owner[load] == k:
+            prefetch(errors, sources + loads.column[load])  # for the next batch
+            value, load = value - errors[loads.column[load]], load + _ONE
+        while plants.owner[plant] == k:
+            value, plant = value + output[plants.column[plant]], plant + _ONE
+        while forward.owner[term] == k:
+            value, term = value + forward.weight[term] * x[forward.column[term]], term + _ONE
+        x[forward.number[k]] = value
     _substitute(factors.back, x)
 
 
@@ -42,13 +44,12 @@ def find_flows(factors: Factors, x: Vectors, alert_mw: Floats, flows: Vectors, a
 
 @subroutine
 def _substitute(steps: SparseRows, x: Vectors) -> None:
-    term = np.uint32(0)
-    for k in range(len(steps.rows)):
-        value = x[steps.rows[k, 0]]
-        while term != np.uint32(steps.rows[k, 1]):
-            value += steps.weight[term] * x[steps.column[term]]
-            term = np.uint32(term + 1)
-        x[steps.rows[k, 0]] = value
+    term = np.uint64(0)
+    for k in range(len(steps.number)):
+        value = x[steps.number[k]]
+        while steps.owner[term] == k:
+            value, term = value + steps.weight[term] * x[steps.column[term]], term + _ONE
+        x[steps.number[k]] = value
 
 
 @subroutine

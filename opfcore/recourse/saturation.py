@@ -25,6 +25,7 @@ from opfcore.recourse.system import NO_LOSS, Fleet, for_plants
 
 _ROUGH_PASSES = 24
 _MAX_PASSES = 220  # more than bisection needs to exhaust a float
+_TANGENT = 300  # tolerances: a last step of t below this follows the slopes, and balances exactly
 _USUAL_ERROR = 0.1  # of demand
 _TINY_ALPHA = 1e-100  # less than this counts as not taking part, which keeps t finite
 
@@ -244,7 +245,13 @@ def respond(
         astray = searching & ~((below < step) & (step < above))
         if some(astray):
             step = where(astray, _between(below, above), step)
-        t = where(searching, step, t)
+        step = where(searching, step, t)
+        if is_smooth and not rough and not some(astray | (abs(step - t) > _TANGENT * tolerance)):
+            for i in range(plants):
+                output[i] += output[plants + i] * (decision[1, i] * (step - t))
+            t = step
+            break
+        t = step
     return t, demand - minimum(maximum(demand, least), most)
 
 

@@ -237,7 +237,7 @@ def _simulate(
                 fleet, decision, space.lumps, ceiling, demand, lost, output, smooth
             )
             own = vectors(space.flows, state * space.flows.shape[1])
-            solve_angles(factors, errors, output, shortfall, x)
+            solve_angles(factors, errors, errors_mw.shape[1], output, shortfall, x)
             found = find_flows(factors, x, rows.alert_mw, own, space.alert)
             if state == 0 and detail >= WITH_COSTS:
                 _add_costs(prices, decision, output, shortfall, real, sums)

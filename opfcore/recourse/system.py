@@ -40,9 +40,13 @@ class Fleet(NamedTuple):
 
 
 class SparseRows(NamedTuple):
-    """Rows of a sparse matrix, in the order in which they are to be worked out."""
+    """Rows of a sparse matrix, in the order in which they are to be worked out.
 
-    rows: Indices  # (row, 2) its number, and the end of its terms
+    A term names its row, so that LLVM knows no row's length and leaves these short loops rolled.
+    """
+
+    number: Indices  # (row,)
+    owner: Indices  # (term + 1,) its place among the rows; the last is -1
     column: Indices  # (term,)
     weight: Floats  # (term,)
 
@@ -177,7 +181,7 @@ def _factors(case: Case) -> Factors:
     base = grid.flows(-case.network.demand_mw)[limits.monitored] + limits.offset_mw
     loads = entry_of_bus[uncertain_loads(case)]
     plants = entry_of_bus[np.append(case.network.generators.bus, case.farms.bus).astype(np.int64)]
-    order = steps[0].rows[:, 0]
+    order = steps[0].number
 
     def gathered(entry: Indices) -> SparseRows:
         ones = np.ones(len(entry)), (entry, np.arange(len(entry)))
@@ -219,7 +223,7 @@ def _substitution(
     adjoint = [sparse.csr_array(upper.T), sparse.csr_array(lower.T)]
     orders = _by_level(adjoint[0], 1), _by_level(adjoint[1], -1)
     both = _in_order(sparse.vstack(adjoint, "csr"), np.append(orders[0], orders[1] + states + 1))
-    both.rows[:, 0] %= states + 1
+    both.number[:] %= states + 1
     forward = _in_order(lower, _by_level(lower, 1, with_empty=True))
     return (forward, _in_order(upper, _by_level(upper, -1)), both), ends, of_ends, entry
 
@@ -236,5 +240,6 @@ def _by_level(triangle: sparse.csr_array, direction: int, *, with_empty: bool = 
 
 def _in_order(matrix: sparse.csr_array, rows: Ints | Indices) -> SparseRows:
     own = matrix[rows]
-    numbers = np.column_stack([rows, own.indptr[1:]]).astype(np.int32)
-    return SparseRows(numbers, own.indices.astype(np.int32), np.asarray(own.data, float))
+    owner = np.append(np.repeat(np.arange(len(rows)), np.diff(own.indptr)), -1)
+    number, owner, column = (each.astype(np.int32) for each in (rows, owner, own.indices))
+    return SparseRows(number, owner, column, np.asarray(own.data, float))

@@ -12,6 +12,7 @@ from opfcore.models.descent.calibration import Calibration
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
 from opfcore.outcome import DECISIONS, Point
+from opfcore.recourse.evaluation import evaluate
 from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
 from tests.cases import AWKWARD, DEMAND, LINES, build_case, line, with_records
@@ -56,6 +57,33 @@ def test_the_calibration_alone_keeps_its_confidence(paper6):
         passed, certified = calibration.certify(dispatches, target)
         wrong += passed is not None and true[passed] > certified
     assert 0 < wrong <= binom.ppf(0.99, repeats, 0.2)
+
+
+def test_deciding_early_picks_what_the_whole_sample_picks(paper6):
+    case, problem = paper6.case("case3"), Problem(paper6.case("case3"), Settings(), 0)
+    dispatches = [risk.solve(problem, each).dispatch for each in (0.002, 0.006, 0.01, 0.03)]
+    sample = Sample(case, Stream(Purpose.CALIBRATION, 200_000, 5))
+    calibration = Calibration(sample, 0.95)
+    risks = [evaluate(sample, each, 0.0)[0]["line_violation_probability"] for each in dispatches]
+    bounds = list(map(calibration.bound, risks))
+    for target in (0.001, 0.004, bounds[2] * 0.999, bounds[2], 0.02, 0.05):
+        passed = sum(bound <= target for bound in bounds)
+        certified = bounds[0] if not passed else target if passed < len(bounds) else bounds[-1]
+        assert calibration.certify(dispatches, target) == (
+            passed - 1 if passed else None,
+            certified,
+        )
+
+
+def test_a_line_whose_flow_hardly_varies_is_used_up_to_its_limit():
+    """sa's penalty stops the flow at 95%, where no scenario overloads the line."""
+    case = build_case(load_std=0.002, wind_std=0.002)
+    engine = Engine(case, Settings(training=200, evaluation=20_000))
+    start = engine.solve(Point("sa", {"gamma_line": 10.0})).figures
+    at_the_limit = engine.solve(Point("det", {"line_margin": 0.0})).figures["generation_cost"]
+    assert start["line_violation_probability"] == 0
+    left = solved(engine, 0.05).figures["generation_cost"] - at_the_limit
+    assert left < 0.2 * (start["generation_cost"] - at_the_limit)
 
 
 def test_the_front_of_case2_falls_and_has_no_gap(paper6):

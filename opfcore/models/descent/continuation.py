@@ -13,7 +13,7 @@ from opfcore.arrays import Floats
 from opfcore.case.limits import Rows
 from opfcore.models import gp
 from opfcore.models.descent.line_terms import LinePenalty
-from opfcore.models.descent.pool import Candidate, Pool, pool_size
+from opfcore.models.descent.pool import RESERVE_SCENARIOS, Candidate, Pool, pool_size
 from opfcore.models.descent.steps import Descent, Strata
 from opfcore.models.problem import Problem
 from opfcore.recourse.sample import Sample
@@ -42,6 +42,8 @@ class Continuation:
         self._case, self._settings = problem.case, problem.settings
         Descent.compile_ahead(problem.case, problem.settings.solver)
         self.pool = Pool(Sample(problem.case, problem.stream(purpose, pool_size(problem.case))))
+        size = min(RESERVE_SCENARIOS, len(self.pool.sample))
+        self._head = Pool(Sample(problem.case, problem.stream(purpose, size)))  # tells costs apart
         self._stages: list[Candidate] = []
         # The risk model only starts from these solutions, and refines them itself.
         self._fine_rate = _FAR if purpose is Purpose.SEARCH else _FINE_RATE
@@ -89,9 +91,10 @@ class Continuation:
         previous = self._stages[-1]
         ends = [self._descend(previous, gamma_line, _NEXT_STAGE)]
         # The problem has several basins, and a rising γ_line can make another one the deepest.
-        other = self.pool.judge(affine, ends[0].rows)
-        if other.objective(gamma_line) < previous.objective(gamma_line):
-            ends.append(self._descend(other, gamma_line, _FAR))
+        if self._head.judge(affine, Rows.none()).cost < previous.objective(gamma_line):
+            other = self.pool.judge(affine, ends[0].rows)
+            if other.objective(gamma_line) < previous.objective(gamma_line):
+                ends.append(self._descend(other, gamma_line, _FAR))
         return min(ends, key=lambda candidate: candidate.objective(gamma_line))
 
     def _affine_start(self, gamma_line: float) -> Floats:

@@ -245,7 +245,7 @@ def _take_steps(
                             fleet, point, space.lumps, ceiling, demand, lost, own, _SMOOTH
                         )
                     into = vectors(space.flows, state * monitored)
-                    solve_angles(factors, errors, own, own[2 * plants + 1], x)
+                    solve_angles(factors, errors, sample.shape[1], own, own[2 * plants + 1], x)
                     found = find_flows(factors, x, rows.alert_mw, into, alert)
                 lines = found
                 while lines and alert[lines - 1] >= len(rows.bound_mw):
