@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from opfcore.errors import InputError, InputWarning
     from opfcore.results.cube import Results, open_results
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "InputWarning",
