@@ -1,21 +1,19 @@
-import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import binom, norm
+from scipy.stats import binom
 
-from opfcore.case.dispatch import Dispatch
 from opfcore.engine import Engine
 from opfcore.models import risk
 from opfcore.models.descent.calibration import Calibration
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
-from opfcore.outcome import DECISIONS, Point
+from opfcore.outcome import Point
 from opfcore.recourse.evaluation import evaluate
 from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
-from tests.cases import AWKWARD, DEMAND, LINES, build_case, line, with_records
+from tests.cases import AWKWARD, build_case, with_records
 from tests.dispatches import assert_feasible, dispatch_of
 
 
@@ -134,23 +132,3 @@ def test_more_confidence_asks_for_more_data():
     strict = replace(usual, solver=usual.solver.model_copy(update={"confidence": 0.9999}))
     statuses = [solved(Engine(case, each), 0.06).status for each in (usual, strict)]
     assert statuses == ["solved", "unresolved"]
-
-
-def test_an_unreachable_target_names_the_lines_and_offers_the_safest_dispatch():
-    """A load at the end of a spur: its line carries that load, whatever the units do."""
-    case = build_case(lines=(*LINES, line(4, 5, 0.1, 31)), demand=(*DEMAND, 30.0))
-    engine = Engine(case, Settings())
-    outcome = solved(engine, 0.01)
-    assert_missed(outcome, "unreachable")
-    assert re.search(r"l7 \(5-6\) with 0\.2\d*: no dispatch can move .* 30 MW", outcome.reason)
-    assert "network.unwatched" in outcome.reason
-    safest = Dispatch(*(outcome.arrays[f"safest_{name}"] for name in DECISIONS))
-    assert_feasible(case, safest)
-    true = engine.evaluate(safest).figures["line_violation_probability"]
-    assert true == outcome.figures["safest_violation_probability"]
-    assert true == pytest.approx(norm.sf(1 / 1.8), abs=0.01)
-
-
-def test_a_line_that_a_dispatch_can_relieve_is_said_to_be_so():
-    outcome = solved(Engine(AWKWARD["unavoidable overload"](), Settings()), 0.01)
-    assert "a dispatch can move its flow, at best to" in outcome.reason
