@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from opfcore.arrays import Bools, Floats
 from opfcore.case.case import Case
@@ -47,7 +49,7 @@ def overloads_afresh(
 ) -> Iterator[Bools]:
     """(line, scenario) in the intact grid, and then after each outage. Nothing is screened.
 
-    Each outaged grid is built and solved on its own, with dense matrices and no outage factors.
+    Each outaged grid is built and solved on its own, with no outage factors.
     """
     network, limits, farms = case.network, case.limits, case.farms
     wind = np.clip(farms.forecast_mw + wind_error_mw, 0, farms.capacity_mw).T
@@ -89,10 +91,10 @@ def _injections(
 
 
 def _flows(network: Network, injection_mw: Floats, without: int | None) -> Floats:
-    branches, buses = network.branches, np.eye(len(injection_mw))
-    incidence = np.delete(buses[branches.from_bus] - buses[branches.to_bus], 0, axis=1)
+    branches, buses = network.branches, sparse.eye_array(len(injection_mw), format="csr")[:, 1:]
+    incidence = buses[branches.from_bus] - buses[branches.to_bus]
     gain = network.base_mva / np.where(branches.reactance, branches.reactance, _COUPLER_REACTANCE)
     gain *= np.arange(len(gain)) != without
-    weighted, shifted = gain[:, None] * incidence, (-gain * branches.shift_rad)[:, None]
-    angles = np.linalg.solve(incidence.T @ weighted, injection_mw[1:] - incidence.T @ shifted)
-    return weighted @ angles + shifted
+    weighted, shifted = sparse.diags_array(gain) @ incidence, (-gain * branches.shift_rad)[:, None]
+    susceptance = splu(sparse.csc_array(incidence.T @ weighted))
+    return weighted @ susceptance.solve(injection_mw[1:] - incidence.T @ shifted) + shifted

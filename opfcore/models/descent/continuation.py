@@ -10,7 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.case.limits import Rows
+from opfcore.case.ac import Correction
+from opfcore.case.case import Case
+from opfcore.case.limits import Rows, ratings_mw
 from opfcore.models import gp
 from opfcore.models.descent.line_terms import LinePenalty
 from opfcore.models.descent.pool import RESERVE_SCENARIOS, Candidate, Pool, pool_size
@@ -28,6 +30,7 @@ _FINE_RATE = 1.4  # at this rate or less, a round that changes little ends the d
 _LEAST_RATE = 0.03
 # A change is little below this share of what uncertainty costs: the objective, less energy.
 _LITTLE = 0.01
+_NEAREST = 0.9999  # of a bound: where its penalty starts if there are no errors at all
 
 
 def continuation_of(problem: Problem, purpose: Purpose) -> "Continuation":
@@ -37,16 +40,37 @@ def continuation_of(problem: Problem, purpose: Purpose) -> "Continuation":
     return problem.memo[Continuation, purpose]
 
 
+def _penalised_near_limits(case: Case, spread_mw: float) -> Case:
+    """With bounds so raised that no line's penalty starts more than this below its true bound.
+
+    A descent moves a flow by about the errors' spread, and from δ of a large limit it is further.
+    """
+    branches, threshold = case.network.branches, case.costs.line_threshold
+    own = case.correction or Correction(
+        np.zeros(len(branches.row)),
+        branches.limit_mw,
+        ratings_mw(case.network, case.limits.outages),
+    )
+    bounds = np.array([own.limit_mw, own.rating_mw])
+    start = np.minimum(bounds - spread_mw, _NEAREST * bounds)
+    if not (start > threshold * bounds).any():
+        return case
+    limit, rating = np.maximum(bounds, start / threshold)
+    return replace(case, correction=Correction(own.offset_mw, limit, rating))
+
+
 class Continuation:
     def __init__(self, problem: Problem, purpose: Purpose) -> None:
-        self._case, self._settings = problem.case, problem.settings
-        Descent.compile_ahead(problem.case, problem.settings.solver)
-        self.pool = Pool(Sample(problem.case, problem.stream(purpose, pool_size(problem.case))))
+        case, stream = problem.case, problem.stream(purpose, pool_size(problem.case))
+        Descent.compile_ahead(case, problem.settings.solver)
+        self.pool, self._fine_rate = Pool(Sample(case, stream)), _FINE_RATE
+        if purpose is Purpose.SEARCH:  # The risk model only starts from these, and refines them.
+            case = _penalised_near_limits(case, self.pool.error_spread_mw)
+            self.pool, self._fine_rate = Pool(Sample(case, stream)), _FAR
+        self._case, self._settings = case, problem.settings
         size = min(RESERVE_SCENARIOS, len(self.pool.sample))
-        self._head = Pool(Sample(problem.case, problem.stream(purpose, size)))  # tells costs apart
+        self._head = Pool(Sample(case, problem.stream(purpose, size)))  # tells costs apart
         self._stages: list[Candidate] = []
-        # The risk model only starts from these solutions, and refines them itself.
-        self._fine_rate = _FAR if purpose is Purpose.SEARCH else _FINE_RATE
 
     def solve(self, gamma_line: float) -> Candidate:
         if gamma_line < 10:

@@ -127,7 +127,7 @@ class RiskSearch:
         """
         front, target = self._front, self._target
         start = self._continue_to(_NEAR * target)
-        penalty = 10.0**self._stage * start.line_excess
+        penalty = 10.0**self._stage * self._stages.stage(self._stage).line_excess
         descent = self._descend(start.point, penalty / max(start.risk, target / _NEAR), _RATES)
         noise = 2 / math.sqrt(target * len(self._pool.sample))
         for _ in range(_REPAIRS):
