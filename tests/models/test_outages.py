@@ -10,7 +10,7 @@ from opfcore.models.settings import Settings
 from opfcore.outcome import Point
 from opfcore.recourse import policy
 from opfcore.uncertainty.streams import Purpose, Stream
-from tests.cases import NAN, UNITS, build_case, unit, with_outages
+from tests.cases import NAN, UNITS, build_case, line, unit, with_outages
 from tests.dispatches import assert_feasible, dispatch_of
 
 SETTINGS = Settings(training=200, evaluation=20_000)
@@ -62,3 +62,12 @@ def test_sa_pays_for_outages_less_than_gp_and_a_dispatch_that_ignores_them():
     heedless = engine.evaluate(dispatch_of(solved(grid(), SA)), 100.0).figures
     affine = engine.solve(Point("gp", {"gamma_line": 100.0, "gamma_gen": 20.0})).figures
     assert secure["objective"] < min(0.9 * heedless["objective"], affine["objective"])
+
+
+@pytest.mark.parametrize("point", [RISK, SA], ids=["risk", "sa"])
+def test_a_large_unit_steps_back_for_its_own_loss_however_small_the_errors(point):
+    """Each MW of the cheap unit needs one of reserve at 1.5 × 20 $/MW, and saves only 10."""
+    units = unit(0, 0, 300, 10), unit(1, 0, 300, 20)
+    case = build_case(units, [line(0, 1, 0.1, 500)], (0, 200), farms=(), load_std=0.002)
+    outcome = solved(with_outages(case, [0], branches=False), point)
+    assert outcome.figures["expected_cost"] == pytest.approx(20 * 200, rel=0.01)

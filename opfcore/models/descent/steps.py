@@ -1,5 +1,6 @@
 """Projected stochastic gradient descent, the paper's Algorithm 1, with Adam's step."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,9 +91,11 @@ class Descent:
     def __init__(
         self, case: Case, start: Floats, spread_mw: float, settings: SolverSettings
     ) -> None:
-        """`spread_mw` is the size of the errors that the units face."""
+        """`spread_mw` is the size of the errors that the units face. A listed loss adds to it."""
         units, self._case = case.units, case
         self._system = system = system_of(case, settings.smoothing, IMBALANCE)
+        output_mw = np.append(start[0], case.farms.forecast_mw[case.farms.dispatched :])
+        spread_mw = math.hypot(spread_mw, output_mw[case.limits.outages.unit].max(initial=0.0))
         spread_mw = max(spread_mw, 1e-6 * np.abs(start[0]).sum(), 1e-9)
         self._feasible = FeasibleSet(
             low=np.array([units.min_mw, units.alpha_min]),
