@@ -6,6 +6,7 @@ depend on which others were asked for.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,11 +27,18 @@ from opfcore.uncertainty.streams import Purpose
 _FAR, _NEXT_STAGE, _BETWEEN_STAGES = 4.0, 1.3, 0.4
 _MOST_ROUNDS = 30
 _DECAY = 0.15  # of the rate, within a round
-_FINE_RATE = 1.4  # at this rate or less, a round that changes little ends the descent
 _LEAST_RATE = 0.03
-# A change is little below this share of what uncertainty costs: the objective, less energy.
-_LITTLE = 0.01
 _NEAREST = 0.9999  # of a bound: where its penalty starts if there are no errors at all
+
+
+class _Accuracy(NamedTuple):
+    """A round that changes little, at this rate or less, ends a descent."""
+
+    little: float  # as a share of what uncertainty costs: the objective, less energy
+    rate: float
+
+
+_SOLUTION, _START = _Accuracy(0.01, 1.4), _Accuracy(0.3, _FAR)
 
 
 def continuation_of(problem: Problem, purpose: Purpose) -> "Continuation":
@@ -63,10 +71,10 @@ class Continuation:
     def __init__(self, problem: Problem, purpose: Purpose) -> None:
         case, stream = problem.case, problem.stream(purpose, pool_size(problem.case))
         Descent.compile_ahead(case, problem.settings.solver)
-        self.pool, self._fine_rate = Pool(Sample(case, stream)), _FINE_RATE
+        self.pool, self._accuracy = Pool(Sample(case, stream)), _SOLUTION
         if purpose is Purpose.SEARCH:  # The risk model only starts from these, and refines them.
             case = _penalised_near_limits(case, self.pool.error_spread_mw)
-            self.pool, self._fine_rate = Pool(Sample(case, stream)), _FAR
+            self.pool, self._accuracy = Pool(Sample(case, stream)), _START
         self._case, self._settings = case, problem.settings
         size = min(RESERVE_SCENARIOS, len(self.pool.sample))
         self._head = Pool(Sample(case, problem.stream(purpose, size)))  # tells costs apart
@@ -138,8 +146,8 @@ class Continuation:
             gain, rows = best.objective(gamma_line) - latest.objective(gamma_line), latest.rows
             best = latest if gain > 0 else best
             if gain <= (little := self._little(best, gamma_line)):
-                overshot = gain < -0.2 * little and rate <= _FINE_RATE
-                if rate <= (_LEAST_RATE if overshot else self._fine_rate):
+                overshot = gain < -0.2 * little and rate <= _SOLUTION.rate
+                if rate <= (_LEAST_RATE if overshot else self._accuracy.rate):
                     break
                 rate /= 3
             descent.move_to(best.point)
@@ -159,4 +167,4 @@ class Continuation:
 
     def _little(self, candidate: Candidate, gamma_line: float) -> float:
         of_uncertainty = abs(candidate.objective(gamma_line) - candidate.energy_cost)
-        return _LITTLE * of_uncertainty / self._settings.solver.effort
+        return self._accuracy.little * of_uncertainty / self._settings.solver.effort

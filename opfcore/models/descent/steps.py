@@ -30,7 +30,8 @@ BLOCK = _BATCHES * LANES  # scenarios of each stratum in a step
 UNCOVERED_PRICE = 20.0  # of a move after a loss that passes a reserve's limit, over its price
 COVERED_SHARE = 0.98  # of that limit, from which on it is charged
 
-# The length of a step at rate 1: for p0 as a share of the errors' spread, and for α.
+# The length of a step at rate 1: for p0 as a share of the errors' spread or, if that is less, of
+# the unit's range; and for α.
 _STRIDE = (0.01, 0.02)
 IMBALANCE = 1e-7  # that a step's recourse may leave, as a share of demand
 _ROUND = 300  # steps
@@ -68,7 +69,7 @@ class FeasibleSet(NamedTuple):
     low: Floats  # (2, unit)
     high: Floats  # (2, unit)
     total: Floats  # (2,)
-    stride: Floats  # (2,) the length of a step at rate 1
+    stride: Floats  # (2, unit) the length of a step at rate 1
 
 
 class Workspace(NamedTuple):
@@ -97,11 +98,12 @@ class Descent:
         output_mw = np.append(start[0], case.farms.forecast_mw[case.farms.dispatched :])
         spread_mw = math.hypot(spread_mw, output_mw[case.limits.outages.unit].max(initial=0.0))
         spread_mw = max(spread_mw, 1e-6 * np.abs(start[0]).sum(), 1e-9)
+        reach_mw = np.clip(units.max_mw - units.min_mw, 1e-3 * spread_mw, spread_mw)
         self._feasible = FeasibleSet(
             low=np.array([units.min_mw, units.alpha_min]),
             high=np.array([units.max_mw, units.alpha_max]),
             total=np.array([case.demand_mw, 1.0]),
-            stride=np.array([_STRIDE[0] * spread_mw, _STRIDE[1]]),
+            stride=np.array([_STRIDE[0] * reach_mw, np.full(len(units), _STRIDE[1])]),
         )
         gradient, momentum, noise, metric = np.zeros((4, *start.shape))
         point = for_plants(system.fleet, *start)
@@ -366,7 +368,7 @@ def _adam_step(feasible: FeasibleSet, iterate: Iterate, row: int, rate: float, c
         noise[row, i] += slow * (reduced * reduced - noise[row, i])
         typical += np.sqrt(noise[row, i]) / units
     for i in range(units):
-        step = rate * feasible.stride[row] / (np.sqrt(noise[row, i]) + _FLOOR * typical)
+        step = rate * feasible.stride[row, i] / (np.sqrt(noise[row, i]) + _FLOOR * typical)
         if row == 1:  # a small α still sets a unit's move when t is large, so it steps gently
             step *= np.sqrt(point[row, i] + _SMALL_ALPHA)
         metric[row, i] = step

@@ -25,7 +25,7 @@ def test_equals_the_quadratic_program(seed, size, fullness):
     program = cp.Problem(cp.Minimize(distance), [low <= x, x <= high, cp.sum(x) == total])
     program.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
 
-    feasible = FeasibleSet(low[None], high[None], np.array([total]), np.ones(1))
+    feasible = FeasibleSet(low[None], high[None], np.array([total]), np.ones_like(low[None]))
     project_first_row(feasible, point[None], step[None])
     np.testing.assert_allclose(point, x.value, atol=1e-5)
     assert abs(point.sum() - total) < 1e-11
