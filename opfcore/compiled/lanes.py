@@ -177,6 +177,7 @@ where = _define("where", _lanes, (_mask, _lanes, _lanes), ir.IRBuilder.select)
 sqrt = _define("sqrt", _lanes, (_lanes,), _llvm("llvm.sqrt.v16f64"))
 exp = _define("exp", _lanes, (_lanes,), _llvm("llvm.exp.v16f64"))
 copysign = _define("copysign", _lanes, (_lanes, _lanes), _llvm("llvm.copysign.v16f64"))
+fma = _define("fma", _lanes, (_lanes,) * 3, _llvm("llvm.fmuladd.v16f64"))  # a·b + c
 spread = _define("spread", _lanes, (_lanes,), lambda _, value: value)  # a float, in every lane
 first = _define("first", _mask, (_lanes,), _first)  # so many lanes
 total = _define("total", types.float64, (_lanes,), _reduce(ir.IRBuilder.fadd))

@@ -4,7 +4,7 @@ import numpy as np
 
 from opfcore.arrays import Floats, Ints
 from opfcore.compiled.kernels import subroutine
-from opfcore.compiled.lanes import Lanes, Vectors, maximum, prefetch, some, spread
+from opfcore.compiled.lanes import Lanes, Vectors, fma, maximum, prefetch, some, spread
 from opfcore.recourse.system import Factors, SparseRows, WorkingSet
 
 _ONE = np.uint64(1)  # An index without a sign needs no check for wrapping around.
@@ -26,7 +26,7 @@ def solve_angles(
         while plants.owner[plant] == k:
             value, plant = value + output[plants.column[plant]], plant + _ONE
         while forward.owner[term] == k:
-            value, term = value + forward.weight[term] * x[forward.column[term]], term + _ONE
+            value, term = fma(forward.weight[term], x[forward.column[term]], value), term + _ONE
         x[forward.number[k]] = value
     _substitute(factors.back, x)
 
@@ -36,7 +36,7 @@ def find_flows(factors: Factors, x: Vectors, alert_mw: Floats, flows: Vectors, a
     """Write the flows that pass their `alert_mw`, and list their branches. Returns their number."""
     ends, terms, found = factors.ends, factors.flow_terms, 0
     for m in range(len(ends)):
-        flow = terms[m, 0] * x[ends[m, 0]] + terms[m, 1] * x[ends[m, 1]] + terms[m, 2]
+        flow = fma(terms[m, 0], x[ends[m, 0]], fma(terms[m, 1], x[ends[m, 1]], terms[m, 2]))
         if some(abs(flow) > alert_mw[m]):
             flows[m], alert[found], found = flow, m, found + 1
     return found
@@ -48,7 +48,7 @@ def _substitute(steps: SparseRows, x: Vectors) -> None:
     for k in range(len(steps.number)):
         value = x[steps.number[k]]
         while steps.owner[term] == k:
-            value, term = value + steps.weight[term] * x[steps.column[term]], term + _ONE
+            value, term = fma(steps.weight[term], x[steps.column[term]], value), term + _ONE
         x[steps.number[k]] = value
 
 
@@ -75,7 +75,7 @@ def add_nodal_prices(
         marginal[plant] += x[factors.entry[plant]]
     in_shortfall = spread(0.0)
     for k in range(len(share)):
-        in_shortfall += share[k] * x[k]
+        in_shortfall = fma(share[k], x[k], in_shortfall)
     return in_shortfall
 
 

@@ -11,6 +11,7 @@ from opfcore.compiled.lanes import (
     Lanes,
     Vectors,
     copysign,
+    fma,
     largest,
     maximum,
     minimum,
@@ -212,25 +213,25 @@ def respond(
             for k in range(counts[1]):
                 i = np.uint64(apart[k])
                 if apart[k] != lost:
-                    target = decision[0, i] + decision[1, i] * t
+                    target = fma(decision[1, i], t, decision[0, i])
                     p = minimum(maximum(target, min_mw[i]), ceiling[i])
-                    given, rise = given + p, where(p == target, rise + decision[1, i], rise)
+                    given, rise = given + p, rise + where(p == target, decision[1, i], 0.0)
         elif is_smooth:
             given = rise = spread(0.0)
             for i in range(plants):
                 alpha = decision[1, i]
-                p, slope = saturate(decision[0, i] + alpha * t, min_mw[i], ceiling[i], tau_mw[i])
+                p, slope = saturate(fma(alpha, t, decision[0, i]), min_mw[i], ceiling[i], tau_mw[i])
                 if i == lost:
                     p = slope = spread(0.0)
                 output[i], output[plants + i] = p, slope
-                given, rise = given + p, rise + alpha * slope
+                given, rise = given + p, fma(alpha, slope, rise)
         else:
             given = rise = spread(0.0)
             for i in range(plants):
                 if i != lost:
-                    target = decision[0, i] + decision[1, i] * t
+                    target = fma(decision[1, i], t, decision[0, i])
                     output[i] = p = minimum(maximum(target, min_mw[i]), ceiling[i])
-                    given, rise = given + p, where(p == target, rise + decision[1, i], rise)
+                    given, rise = given + p, rise + where(p == target, decision[1, i], 0.0)
                 else:
                     output[i] = spread(0.0)
         residual = given - demand
