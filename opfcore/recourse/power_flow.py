@@ -35,8 +35,9 @@ def solve_angles(
 def find_flows(factors: Factors, x: Vectors, alert_mw: Floats, flows: Vectors, alert: Ints) -> int:
     """Write the flows that pass their `alert_mw`, and list their branches. Returns their number."""
     ends, terms, found = factors.ends, factors.flow_terms, 0
-    for m in range(len(ends)):
-        flow = fma(terms[m, 0], x[ends[m, 0]], fma(terms[m, 1], x[ends[m, 1]], terms[m, 2]))
+    for k in range(len(ends)):
+        flow = fma(terms[k, 0], x[ends[k, 0]], fma(terms[k, 1], x[ends[k, 1]], terms[k, 2]))
+        m = np.uint64(factors.branch[k])
         if some(abs(flow) > alert_mw[m]):
             flows[m], alert[found], found = flow, m, found + 1
     return found
@@ -63,12 +64,15 @@ def add_nodal_prices(
     ends, terms, share = factors.ends, factors.flow_terms, factors.shortfall_share
     for k in range(len(share)):
         x[k] = spread(0.0)
+    flow = 0
     for k in range(found):
         m = alert[k]
         multiplier = multipliers[m]
         if some(multiplier != 0.0):
-            x[ends[m, 0]] += terms[m, 0] * multiplier
-            x[ends[m, 1]] += terms[m, 1] * multiplier
+            while factors.branch[flow] != m:
+                flow += 1
+            x[ends[flow, 0]] += terms[flow, 0] * multiplier
+            x[ends[flow, 1]] += terms[flow, 1] * multiplier
             multipliers[m] = spread(0.0)
     _substitute(factors.adjoint, x)
     for plant in range(len(factors.entry)):

@@ -78,7 +78,7 @@ class Verdicts(NamedTuple):
 
 class _Tally(NamedTuple):
     sums: Floats  # (sum, LANES)
-    by_line: Ints  # (line,) overloads
+    by_line: Ints  # (line, 2) overloads, and batches in which it was near a bound
     by_outage: Ints  # (outage,)
     by_row: Ints  # (row, 2) overloads, and how often it was its line's worst near the rating
     ranges: Floats  # (monitored, 2, LANES) the least and the greatest flow; empty without outages
@@ -104,10 +104,12 @@ class Simulation:
         dispatch: Dispatch,
         detail: int = WITH_COSTS,
         severity: Severity | None = None,
+        system: System | None = None,
     ) -> None:
+        """A condensed `system` takes scenarios in its own form, and sees its own lines only."""
         limits, threshold = case.limits, case.costs.line_threshold
         self.case, self.dispatch, self._detail = case, dispatch, detail
-        self._system = system = system_of(case)
+        self._system = system = system or system_of(case)
         reserves = dispatch.reserve_up, dispatch.reserve_down
         self._decision = for_plants(system.fleet, dispatch.p0, dispatch.alpha, *reserves)
         self._threshold = 1.0 if detail == RISK_ONLY else float(threshold)
@@ -133,13 +135,19 @@ class Simulation:
         self.by_line = np.zeros(len(limits.branch), np.int64)
         self.by_outage = np.zeros(len(limits.outage_name), np.int64)
         self.by_pair = Counter[tuple[int, int]]()  # overloads, by line and outage; for EVERYTHING
-        self.binding = Rows.none()  # the pairs that were their line's worst, near its rating
+        self._near = np.zeros(len(limits.branch), bool)
+        self._worst_pairs = Rows.none()
 
     def _working_set(self) -> WorkingSet:
         own = working_set(self.case, self._rows, self._alert_mw[:, 0])
         if len(self.case.limits.outaged):  # The ranges need every flow.
             own.alert_mw[:] = -np.inf
         return own
+
+    @property
+    def binding(self) -> Rows:
+        """The lines that came near a bound, and the pairs that were their worst near a rating."""
+        return self._worst_pairs.joined(self.case.limits.intact.where(self._near))
 
     def mean(self, name: int) -> float:
         return float(self._sums[name] / self.scenarios)
@@ -158,11 +166,12 @@ class Simulation:
             rows, tally = self._rows, self._run(batches)
         self.scenarios += batches.size
         self._sums += tally.sums.sum(axis=1)
-        self.by_line += tally.by_line
+        self.by_line += tally.by_line[:, 0]
+        self._near |= tally.by_line[:, 1] > 0
         self.by_outage += tally.by_outage
         overloads, worst = tally.by_row.T
         if worst.any():
-            self.binding = self.binding.joined(rows.where(worst > 0))
+            self._worst_pairs = self._worst_pairs.joined(rows.where(worst > 0))
         for row in np.flatnonzero(overloads) if self._detail == EVERYTHING else ():
             self.by_pair[int(rows.line[row]), int(rows.outage[row])] += int(overloads[row])
         return tally.verdicts
@@ -189,7 +198,7 @@ class Simulation:
         limits = self.case.limits
         tally = _Tally(
             zeros(_SUMS),
-            np.zeros_like(self.by_line),
+            np.zeros((len(self.by_line), 2), np.int64),
             np.zeros_like(self.by_outage),
             np.zeros((len(self._rows.line), 2), np.int64),
             zeros(len(limits.monitored) if len(limits.outaged) else 0, 2),
@@ -352,7 +361,8 @@ def _add_lines(
         severity = maximum(severity, margin * (1 / scale_mw[line]))
         over_limit, over_rating = intact > limit + TOLERANCE_MW, after > rating + TOLERANCE_MW
         in_intact, after_outage = in_intact | over_limit, after_outage | over_rating
-        tally.by_line[line] += count(real & (over_limit | over_rating))
+        tally.by_line[line, 0] += count(real & (over_limit | over_rating))
+        tally.by_line[line, 1] += 1
         for row in range(rows.start[line], rows.start[line + 1] if some(near_rating) else 0):
             flow = abs(row_flow(rows, row, flows))
             worst = near_rating & (flow == after)

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.case import Case
-from opfcore.case.limits import Rows
+from opfcore.case.limits import INTACT, Rows
 from opfcore.grid.flows import Grid
 from opfcore.recourse.sample import uncertain_loads
 
@@ -62,8 +62,9 @@ class Factors(NamedTuple):
     adjoint: SparseRows  # of both
     loads: SparseRows  # at each entry, in the order of `forward`
     plants: SparseRows  # likewise
-    ends: Indices  # (monitored, 2)
-    flow_terms: Floats  # (monitored, 3) the weights of the ends, and the flow of the mean demand
+    branch: Indices  # (flow,) rising: index into the monitored branches
+    ends: Indices  # (flow, 2)
+    flow_terms: Floats  # (flow, 3) the weights of the ends, and the flow of the mean demand
     entry: Indices  # (plant,) where each injects
     shortfall_share: Floats  # (entry of x,)
 
@@ -126,8 +127,8 @@ def for_plants(fleet: Fleet, p0: Floats, *others: Floats) -> Floats:
 
 
 def working_set(case: Case, rows: Rows, alert_mw: Floats) -> WorkingSet:
-    """`rows` follow outages, and are in the order of their lines. `alert_mw` is by line."""
-    limits = case.limits
+    """`rows` are in the order of their lines. `alert_mw` is by line."""
+    limits, rows = case.limits, rows.where(rows.outage != INTACT)
     losses, is_loss = limits.outages.unit, limits.is_loss(rows)
     used, state = np.unique(rows.outage[is_loss] - len(limits.outaged), return_inverse=True)
     first, (other, factor) = rows.line.copy(), limits.terms(rows)
@@ -185,12 +186,13 @@ def _factors(case: Case) -> Factors:
 
     def gathered(entry: Indices) -> SparseRows:
         ones = np.ones(len(entry)), (entry, np.arange(len(entry)))
-        return _in_order(sparse.csr_array(ones, shape=(len(order), len(entry))), order)
+        return in_order(sparse.csr_array(ones, shape=(len(order), len(entry))), order)
 
     return Factors(
         *steps,
         gathered(loads),
         gathered(plants),
+        np.arange(len(limits.monitored), dtype=np.int32),
         ends[limits.monitored],
         np.column_stack([of_ends[limits.monitored], base]),
         plants,
@@ -222,10 +224,10 @@ def _substitution(
     upper.eliminate_zeros()
     adjoint = [sparse.csr_array(upper.T), sparse.csr_array(lower.T)]
     orders = _by_level(adjoint[0], 1), _by_level(adjoint[1], -1)
-    both = _in_order(sparse.vstack(adjoint, "csr"), np.append(orders[0], orders[1] + states + 1))
+    both = in_order(sparse.vstack(adjoint, "csr"), np.append(orders[0], orders[1] + states + 1))
     both.number[:] %= states + 1
-    forward = _in_order(lower, _by_level(lower, 1, with_empty=True))
-    return (forward, _in_order(upper, _by_level(upper, -1)), both), ends, of_ends, entry
+    forward = in_order(lower, _by_level(lower, 1, with_empty=True))
+    return (forward, in_order(upper, _by_level(upper, -1)), both), ends, of_ends, entry
 
 
 def _by_level(triangle: sparse.csr_array, direction: int, *, with_empty: bool = False) -> Ints:
@@ -238,7 +240,7 @@ def _by_level(triangle: sparse.csr_array, direction: int, *, with_empty: bool = 
     return order if with_empty else order[terms[order] > 0]
 
 
-def _in_order(matrix: sparse.csr_array, rows: Ints | Indices) -> SparseRows:
+def in_order(matrix: sparse.csr_array, rows: Ints | Indices) -> SparseRows:
     own = matrix[rows]
     owner = np.append(np.repeat(np.arange(len(rows)), np.diff(own.indptr)), -1)
     number, owner, column = (each.astype(np.int32) for each in (rows, owner, own.indices))

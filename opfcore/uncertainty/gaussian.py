@@ -11,19 +11,23 @@ from scipy.linalg.blas import get_blas_funcs
 
 from opfcore.arrays import Floats, Ints, Singles
 
+_BLOCK = 16_384  # values, so that the arrays of a draw stay in the processor's cache
+
 
 def box_muller(random: np.random.Generator, count: int, columns: int) -> Singles:
-    """(count, columns) standard normal, to 6.7 deviations, at three times the speed of NumPy's."""
-    pairs = -(-columns // 2)
-    bits = random.bit_generator.random_raw(count * pairs).view(np.uint32)
-    uniform, angle = bits[::2].astype(np.float32), bits[1::2].astype(np.float32)
-    uniform += 0.5
-    uniform *= 2**-32
-    angle *= 2 * np.pi * 2**-32
-    radius, normal = np.sqrt(-2 * np.log(uniform)), np.empty(len(bits), np.float32)
-    np.multiply(radius, np.cos(angle), out=normal[::2])
-    np.multiply(radius, np.sin(angle), out=normal[1::2])
-    return normal.reshape(count, 2 * pairs)[:, :columns]
+    """(count, columns) standard normal, to 6.7 deviations, at twice the speed of NumPy's."""
+    normal = np.empty((count, columns + columns % 2), np.float32)
+    for start in range(0, normal.size, _BLOCK):
+        block = normal.ravel()[start : start + _BLOCK]
+        bits = random.bit_generator.random_raw(len(block) // 2).view(np.uint32)
+        uniform, angle = bits[::2].astype(np.float32), bits[1::2].astype(np.float32)
+        uniform += 0.5
+        uniform *= 2**-32
+        angle *= 2 * np.pi * 2**-32
+        radius = np.sqrt(-2 * np.log(uniform))
+        np.multiply(radius, np.cos(angle), out=block[::2])
+        np.multiply(radius, np.sin(angle), out=block[1::2])
+    return normal[:, :columns]
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from opfcore.uncertainty.recorded import Recorded, correlation_time
 
 Errors = Gaussian | Recorded | Fitted
 
+_MANY_SOURCES = 500  # beyond which drawing them would take longer than their power flow
+
 
 class Purpose(IntEnum):
     """What a stream is for. The value is part of its seed."""
@@ -108,7 +110,8 @@ class Uncertainty:
         def part(errors: Errors, random: Generator, mixer: Generator, start: int) -> Floats:
             count = min(chunk, size - start)
             if isinstance(errors, Gaussian):
-                return errors.draw(random, count, single=stream.purpose >= Purpose.SEARCH)
+                single = stream.purpose >= Purpose.SEARCH or len(errors.std_mw) > _MANY_SOURCES
+                return errors.draw(random, count, single)
             if isinstance(errors, Fitted):
                 return errors.draw(random, mixer, count)
             return errors.errors_mw[order[np.arange(start, start + count) % len(order)]]

@@ -136,26 +136,44 @@ class Continuation:
         return np.array([dispatch.p0, dispatch.alpha])
 
     def _descend(self, start: Candidate, gamma_line: float, rate: float) -> Candidate:
-        """Rounds go on at one rate while they pay, then at lower ones. The best point is kept."""
-        penalty, severity = self._penalty(gamma_line), self._severity(start.point, start.rows)
+        """On the working set, and again for as long as the end passes a line outside it."""
+        severity = self._severity(start.point, start.rows)
+        end = self._rounds(start, gamma_line, rate, severity)
+        if not end.partial:
+            return end
+        whole = self.pool.stratify(end.point, end.rows, severity)[0]
+        best = min(whole, start, key=lambda candidate: candidate.objective(gamma_line))
+        best, unseen = replace(best, rows=whole.rows), whole.line_excess - end.line_excess
+        has_grown = len(whole.rows.line) > len(end.rows.line)
+        if has_grown and gamma_line * unseen > 0.2 * self._little(best, gamma_line):
+            return self._descend(best, gamma_line, rate)
+        return best
+
+    def _rounds(
+        self, start: Candidate, gamma_line: float, rate: float, severity: Severity
+    ) -> Candidate:
+        """They go on at one rate while they pay, then at lower ones. The best point is kept."""
+        penalty = self._penalty(gamma_line)
         descent = Descent(self._case, start.point, self.pool.error_spread_mw, self._settings.solver)
         best, rows, strata = start, start.rows, self._strata(start, start.rows)
         for _ in range(_MOST_ROUNDS):
             point = descent.round(penalty, strata, rows, rate, _DECAY)
-            latest, strata, _ = self.pool.stratify(point, rows, severity)
-            gain, rows = best.objective(gamma_line) - latest.objective(gamma_line), latest.rows
-            best = latest if gain > 0 else best
-            if gain <= (little := self._little(best, gamma_line)):
+            latest, strata, _ = self.pool.stratify(point, rows, severity, every_line=False)
+            gain = best.objective(gamma_line) - latest.objective(gamma_line)
+            best, little = latest if gain > 0 else best, self._little(best, gamma_line)
+            met_new_limits = gain < -little and len(latest.rows.line) > len(rows.line)
+            rows = latest.rows
+            if gain <= little and not met_new_limits:
                 overshot = gain < -0.2 * little and rate <= _SOLUTION.rate
                 if rate <= (_LEAST_RATE if overshot else self._accuracy.rate):
                     break
                 rate /= 3
             descent.move_to(best.point)
-        return best
+        return replace(best, rows=rows)
 
     def _strata(self, near: Candidate, rows: Rows) -> Strata:
-        if near.tail is not None and self.pool.sample.head().size == len(self.pool.sample):
-            return self.pool.strata(near.tail)
+        if near.tail is not None and self.pool.is_kept:
+            return self.pool.strata(near.tail, rows)
         return self.pool.stratify(near.point, rows, self._severity(near.point, rows))[1]
 
     def _penalty(self, gamma_line: float) -> LinePenalty:

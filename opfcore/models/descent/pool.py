@@ -1,6 +1,6 @@
 """A solver's own large sample: it judges schedules, and sorts out the most severe scenarios."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from opfcore.arrays import Floats, Ints
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.limits import Rows
+from opfcore.case.limits import INTACT, Rows
 from opfcore.case.scenarios import Scenarios
 from opfcore.compiled.lanes import zeros
 from opfcore.models.descent.steps import BLOCK, COVERED_SHARE, UNCOVERED_PRICE, Strata
 from opfcore.recourse import policy, simulation
+from opfcore.recourse.condensed import Condensed
 from opfcore.recourse.evaluation import first_stage_costs
 from opfcore.recourse.reserves import contingency_moves_mw, with_best_reserves
 from opfcore.recourse.sample import SAMPLE_BYTES, Batches, Sample, scenario_bytes, uncertain_loads
@@ -42,9 +43,10 @@ class Candidate:
     energy_cost: float  # the part of it that is for scheduled energy
     line_excess: float  # the line penalty at γ_line = 1
     risk: float
-    rows: Rows  # the working set: the pairs that came near their rating, here or on the way here
+    rows: Rows  # the working set: the rows that came near their bound, here or on the way here
     note: str = ""
     tail: Ints | None = None  # the numbers of its most severe scenarios, where they were sorted out
+    partial: bool = False  # judged on the lines of its working set alone
 
     @property
     def point(self) -> Floats:
@@ -57,6 +59,8 @@ class Candidate:
 @dataclass(frozen=True)
 class Pool:
     sample: Sample
+    # Of the working set that was last condensed.
+    _bulk: dict[bytes, tuple[Condensed, Batches]] = field(default_factory=dict, compare=False)
 
     @cached_property
     def _head(self) -> tuple[Floats, Floats]:
@@ -84,7 +88,7 @@ class Pool:
         response = policy.Recourse(output, output, shortfall, shortfall)
         flows = policy.flows(case, self._first_block, response)
         spread = np.maximum(flows[: len(limits.branch)].std(axis=1), 0.002 * limits.limit_mw)
-        pairs = rows.where(~limits.is_loss(rows))
+        pairs = rows.where((rows.outage != INTACT) & ~limits.is_loss(rows))
         np.maximum.at(spread, pairs.line, limits.on_rows(pairs, flows).std(axis=1))
         return np.maximum(spread, 1e-6)
 
@@ -99,46 +103,71 @@ class Pool:
 
     def judge(self, point: Floats, rows: Rows, *, cover_losses: bool = True) -> Candidate:
         """`rows` is the working set so far."""
-        run, moves = self._simulation(point, None, cover_losses=cover_losses)
+        moves = contingency_moves_mw(self.sample.case, *point) * cover_losses
+        run = Simulation(self.sample.case, self.best_reserves(point, moves))
         for batches in self.sample:
             run.add(batches)
         return self._candidate(run, rows, moves)
 
     def stratify(
-        self, point: Floats, rows: Rows, severity: Severity, least_share: float = 0.0
+        self,
+        point: Floats,
+        rows: Rows,
+        severity: Severity,
+        least_share: float = 0.0,
+        *,
+        every_line: bool = True,
     ) -> tuple[Candidate, Strata, Floats]:
-        """A point's candidate, the pool split by its severities, and those of the tail, sorted."""
-        run, moves = self._simulation(point, severity)
-        size = len(self.sample)
-        most = min(size // 8, _TAIL_BYTES // scenario_bytes(self.sample.case))
+        """A point's candidate, the pool split by its severities, and those of the tail, sorted.
+
+        Unless `every_line`, the candidate may be `partial`, where that is quicker.
+        """
+        case, size, parts, system = self.sample.case, len(self.sample), iter(self.sample), None
+        if not (every_line or len(case.limits.outaged)) and self.is_kept:
+            condensed, bulk = self._condensed(rows)
+            parts, system = iter([bulk]), condensed and condensed.system(system_of(case))
+        moves = contingency_moves_mw(case, *point)
+        run = Simulation(case, self.best_reserves(point, moves), severity=severity, system=system)
+        most = min(size // 8, _TAIL_BYTES // scenario_bytes(case))
         least, cut = round(least_share * size), -np.inf
-        numbers, values, tail = np.empty(0, np.int64), np.empty(0), self.sample.head().part(0, 0)
-        for batches in self.sample:
+        numbers, values = np.empty(0, np.int64), np.empty(0)
+        tail = None if self.is_kept else self.sample.head().part(0, 0)
+        for batches in parts:
             seen, own = run.scenarios, run.add(batches).severity
             chosen = np.flatnonzero(own > cut)
             numbers, values = np.append(numbers, seen + chosen), np.append(values, own[chosen])
             kept = _tail(values, least, most) if run.scenarios == size else _largest(values, most)
-            earlier = np.searchsorted(kept, tail.size)
             numbers, values = numbers[kept], values[kept]
-            tail = Batches.gathered((tail, kept[:earlier]), (batches, numbers[earlier:] - seen))
+            if tail is not None:
+                earlier = np.searchsorted(kept, tail.size)
+                tail = Batches.gathered((tail, kept[:earlier]), (batches, numbers[earlier:] - seen))
             cut = values.min(initial=np.inf) if len(values) >= most else cut
-        candidate = replace(self._candidate(run, rows, moves), tail=numbers)
-        return candidate, self.strata(numbers, tail), np.sort(values)[::-1]
+        found = replace(self._candidate(run, rows, moves), tail=numbers, partial=bool(system))
+        return found, self.strata(numbers, found.rows, tail), np.sort(values)[::-1]
 
-    def strata(self, numbers: Ints, tail: Batches | None = None) -> Strata:
+    @property
+    def is_kept(self) -> bool:
+        return self.sample.head().size == len(self.sample)
+
+    def strata(self, numbers: Ints, rows: Rows, tail: Batches | None = None) -> Strata:
         """With these scenarios as the tail. A pool that is not kept in memory needs them given."""
-        head = self.sample.head()
-        outside = zeros(len(head.errors_mw), dtype=np.float32) + 1
-        outside.ravel()[numbers[numbers < head.size]] = 0
-        tail = Batches.gathered((head, numbers)) if tail is None else tail
-        return Strata(head, outside, tail, len(numbers) / len(self.sample))
+        condensed, bulk = self._condensed(rows)
+        outside = zeros(len(bulk.errors_mw), dtype=np.float32) + 1
+        outside.ravel()[numbers[numbers < bulk.size]] = 0
+        if tail is None:
+            tail = Batches.gathered((bulk, numbers))
+        elif condensed is not None:
+            tail = condensed.errors(tail)
+        return Strata(bulk, outside, tail, len(numbers) / len(self.sample), condensed)
 
-    def _simulation(
-        self, point: Floats, severity: Severity | None, *, cover_losses: bool = True
-    ) -> tuple[Simulation, Floats]:
-        case = self.sample.case
-        moves = contingency_moves_mw(case, *point) * cover_losses
-        return Simulation(case, self.best_reserves(point, moves), severity=severity), moves
+    def _condensed(self, rows: Rows) -> tuple[Condensed | None, Batches]:
+        """The scenarios in memory, condensed to the flows of `rows` where that is quicker."""
+        if (condensed := Condensed.of(self.sample.case, rows)) is None:
+            return None, self.sample.head()
+        if (key := condensed.watched.tobytes()) not in self._bulk:
+            self._bulk.clear()
+            self._bulk[key] = condensed, condensed.errors(self.sample.head())
+        return self._bulk[key]
 
     def _candidate(self, run: Simulation, rows: Rows, moves_mw: Floats) -> Candidate:
         units = self.sample.case.units

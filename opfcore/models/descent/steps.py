@@ -18,6 +18,7 @@ from opfcore.models.descent.line_terms import (
     update_multiplier,
 )
 from opfcore.models.settings import SolverSettings
+from opfcore.recourse.condensed import Condensed
 from opfcore.recourse.gradient import Reserves, cost_marginals, find_tails, through_recourse
 from opfcore.recourse.power_flow import add_nodal_prices, find_flows, solve_angles
 from opfcore.recourse.sample import Batches
@@ -50,6 +51,7 @@ class Strata(NamedTuple):
     outside_tail: Singles  # (batch, LANES) 0 for those whose line cost the tail accounts for
     tail: Batches  # the most severe scenarios
     tail_share: float  # their probability
+    condensed: Condensed | None = None  # the form that both are in, if not by source
 
 
 class Iterate(NamedTuple):
@@ -113,7 +115,7 @@ class Descent:
             new_lumps(system.fleet),
             zeros(2, plants),
             zeros(_BATCHES + states, 2 * plants + 2),
-            zeros(len(system.factors.shortfall_share)),
+            zeros(case.grid.buses + len(case.limits.monitored)),
             zeros(2, states, len(case.limits.monitored)),
             np.zeros(len(case.limits.monitored), np.int64),
             zeros(plants),
@@ -146,7 +148,7 @@ class Descent:
     def take_steps(
         self, term: LinePenalty | ChanceConstraint, strata: Strata, rows: Rows, rates: Floats
     ) -> Floats:
-        """A step at each rate, on the intact grid and `rows`. Returns the later half's mean."""
+        """A step at each rate, on the strata's lines and `rows`. Returns the later half's mean."""
         mean = np.zeros_like(self.iterate.noise)
         _take_steps(*self._arguments(term, strata, rows, rates, mean))
         self.steps += len(rates)
@@ -162,14 +164,14 @@ class Descent:
     ) -> tuple[Any, ...]:
         """Both terms have a place, so that one compilation serves sa and risk."""
         return (
-            self._system,
+            strata.condensed.system(self._system) if strata.condensed else self._system,
             self._feasible,
             working_set(self._case, rows, term.alert_mw(self._case.limits.limit_mw)),
             np.asarray(self._case.limits.outages.unit, np.int64),
             isinstance(term, LinePenalty),
             term if isinstance(term, LinePenalty) else _NO_PENALTY,
             term if isinstance(term, ChanceConstraint) else _NO_CONSTRAINT,
-            strata,
+            strata[:-1],
             self.iterate,
             self._reserves,
             self._space,
@@ -196,7 +198,7 @@ def _take_steps(
     is_penalised: bool,
     penalty: LinePenalty,
     constraint: ChanceConstraint,
-    strata: Strata,
+    strata: tuple[Batches, Singles, Batches, float],
     iterate: Iterate,
     reserves: Reserves,
     space: Workspace,
@@ -204,7 +206,7 @@ def _take_steps(
     taken: int,
     mean: Floats,
 ) -> None:
-    fleet, factors, prices = system
+    (fleet, factors, prices), (bulk, outside_tail, tail, tail_share) = system, strata
     point, plants, settled = iterate.point, len(fleet.min_mw), len(rates) // 2
     ceiling, marginal = vectors(space.ceiling, 0), vectors(space.marginal, 0)
     x, sums, flows = vectors(space.x, 0), vectors(space.sums, 0), vectors(space.flows, 0)
@@ -215,8 +217,8 @@ def _take_steps(
         lump(fleet, point, space.lumps)
         if len(losses):
             _find_contingency_moves(system, losses, point, reserves, space)
-        for in_tail in range(2 if strata.tail_share > 0 else 1):
-            sample, scenarios = strata.tail if in_tail else strata.bulk
+        for in_tail in range(2 if tail_share > 0 else 1):
+            sample, scenarios = tail if in_tail else bulk
             blocks = -(-scenarios // BLOCK)
             start = (taken + k) % blocks * _BATCHES
             size, each = min(scenarios - start * LANES, BLOCK), blocks / scenarios
@@ -257,9 +259,9 @@ def _take_steps(
                     lines -= 1
 
                 weight = where(first(size - batch * LANES), each, 0.0)
-                of_lines = weight * strata.tail_share
+                of_lines = weight * tail_share
                 if not in_tail:
-                    of_lines = weight * vectors(strata.outside_tail, start)[batch]
+                    of_lines = weight * vectors(outside_tail, start)[batch]
                 if is_penalised:
                     priced = price_excess(penalty, rows, flows, alert, lines, of_lines, multipliers)
                 else:
