@@ -21,6 +21,7 @@ from opfcore.compiled.lanes import (
     Vectors,
     count,
     first,
+    fma,
     maximum,
     minimum,
     some,
@@ -279,8 +280,9 @@ def _add_costs(
     for i in range(len(prices.reserve)):
         move = output[i] - decision[0, i]
         up, down = maximum(move - decision[2, i], 0.0), minimum(move + decision[3, i], 0.0)
-        unreserved += prices.reserve[i, 0] * up - prices.reserve[i, 1] * down
-        moved += abs(move)
+        unreserved += fma(prices.reserve[i, 0], up, -prices.reserve[i, 1] * down)
+    for i in range(len(prices.reserve) if prices.mileage else 0):
+        moved += abs(output[i] - decision[0, i])
     for i in range(len(prices.reserve) if prices.delivered else 0):
         energy += (
             energy_cost(prices, i, output[i])[0] - energy_cost(prices, i, spread(decision[0, i]))[0]

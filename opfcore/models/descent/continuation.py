@@ -96,11 +96,11 @@ class Continuation:
     def _between(
         self, below: Candidate, above: Candidate, share: float, gamma_line: float
     ) -> Candidate:
-        """The objective is nearly linear in log γ_line. One round that ends so is enough."""
+        """The objective is nearly linear in log γ_line. Half a round that ends so is enough."""
         start, near = below.point + share * (above.point - below.point), (below, above)[share > 0.5]
         descent = Descent(self._case, start, self.pool.error_spread_mw, self._settings.solver)
         strata, penalty = self._strata(near, above.rows), self._penalty(gamma_line)
-        point = descent.round(penalty, strata, above.rows, _BETWEEN_STAGES, _DECAY)
+        point = descent.round(penalty, strata, above.rows, _BETWEEN_STAGES, _DECAY, length=0.5)
         end, lower = self.pool.judge(point, above.rows), gamma_line / 10**share
         expected = (1 - share) * below.objective(lower) + share * above.objective(10 * lower)
         if abs(end.objective(gamma_line) - expected) <= self._little(end, gamma_line):

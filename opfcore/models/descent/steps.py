@@ -127,7 +127,7 @@ class Descent:
         self._reserves = Reserves(
             np.zeros((count, 2, 3)), np.zeros(count), np.zeros(count, np.int64)
         )
-        self.steps, self._round = 0, max(round(_ROUND * settings.effort), 2)
+        self.steps, self._round = 0, _ROUND * settings.effort
 
     def move_to(self, point: Floats) -> None:
         self.iterate.point[:, : point.shape[1]] = point
@@ -139,10 +139,12 @@ class Descent:
         rows: Rows,
         rate: float,
         decay: float,
+        length: float = 1.0,
     ) -> Floats:
         """Step at a rate that falls by the factor `decay`, and return where the steps settle."""
-        rates = rate * decay ** np.linspace(0, 1, self._round)
-        rates *= np.minimum((self.steps + 1 + np.arange(self._round)) / _WARM_UP, 1.0)
+        count = max(round(length * self._round), 2)
+        rates = rate * decay ** np.linspace(0, 1, count)
+        rates *= np.minimum((self.steps + 1 + np.arange(count)) / _WARM_UP, 1.0)
         return self.take_steps(term, strata, rows, rates)
 
     def take_steps(

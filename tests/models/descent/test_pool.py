@@ -23,7 +23,7 @@ def test_the_tail_holds_the_most_severe_scenarios(monkeypatch, streamed, outages
     level = np.quantile((peaks / bounds).max(axis=(0, 1)), 0.995)
     scale = peaks[0].std(axis=1)
     severity = (policy.beyond(case, peaks, level).T / scale).max(axis=1)
-    errors = sample.head().pick(np.arange(size))
+    whole = sample.head()
     if streamed:
         for limit, most in {"SAMPLE_BYTES": 1e5, "_PART_BYTES": 3e4, "_DRAW_BYTES": 1e4}.items():
             monkeypatch.setattr(samples, limit, int(most))
@@ -36,6 +36,7 @@ def test_the_tail_holds_the_most_severe_scenarios(monkeypatch, streamed, outages
     assert count == round(strata.tail_share * size) >= max(share * size, 4 * sum(severity > 0))
     np.testing.assert_allclose(severities, np.sort(severity)[::-1][:count], atol=1e-7)
     worst = np.sort(np.argsort(-severity)[:count])
-    np.testing.assert_array_equal(strata.tail.pick(np.arange(count)), errors[worst])
+    errors = strata.condensed.errors(whole) if strata.condensed else whole
+    np.testing.assert_array_equal(strata.tail.pick(np.arange(count)), errors.pick(worst))
     in_bulk = worst[worst < strata.bulk.size]
     np.testing.assert_array_equal(np.flatnonzero(strata.outside_tail == 0), in_bulk)
