@@ -42,6 +42,7 @@ def paper6_results(tmp_path_factory):
     return folder / "results"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_a_page_works_as_written(page, tmp_path, request):
     text = page.read_text("utf-8")

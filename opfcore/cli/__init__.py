@@ -33,6 +33,7 @@ COMMANDS = (
 def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # Virtual machines give them slowly.
     arguments = _parser().parse_args(argv)
+    gc.set_threshold(50_000)  # Searching the modules for garbage would take half a second.
     atexit.register(gc.freeze)  # Python's last search for garbage would take a second.
     try:
         with warnings.catch_warnings():

@@ -5,7 +5,6 @@ prints the cheapest solutions. However a run ends, the same command carries on f
 """
 
 import argparse
-import gc
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -48,7 +47,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    gc.set_threshold(50_000)  # Searching the modules for garbage would take half a second.
     from opfcore.sweep.workflow.attach import launch
     from opfcore.sweep.workflow.sweep import Sweep
 

@@ -148,7 +148,7 @@ def study_text(whole: Network, file: str, costs: str | None = None) -> str:
         risk="" if has_hours else "#",
         gamma_line=100 if is_large else [10, 100, 1000],
         training=100 if is_large else 500,
-        evaluation=10_000 if is_large else 100_000,
+        evaluation=10_000 if is_large and not has_hours else 100_000,
     )
 
 
