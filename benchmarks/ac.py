@@ -19,7 +19,7 @@ from opfcore.outcome import DECISIONS, Outcome, Point
 from opfcore.study import load_study
 
 _POINT = Point("risk", {"max_violation": 0.01})
-_PLAIN_SCENARIOS = {"case118_ieee": 2000, "case500_goc": 400}
+_PLAIN_SCENARIOS = {"case118_ieee": 10_000, "case500_goc": 500}
 _FRESH_SEED = 20_240_301
 
 

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from opfcore.arrays import Bools, Floats
 from opfcore.case.case import Case
@@ -49,7 +47,7 @@ def overloads_afresh(
 ) -> Iterator[Bools]:
     """(line, scenario) in the intact grid, and then after each outage. Nothing is screened.
 
-    Each outaged grid is built and solved on its own, with no outage factors.
+    Each outaged grid is built and solved on its own, with dense matrices and no outage factors.
     """
     network, limits, farms = case.network, case.limits, case.farms
     wind = np.clip(farms.forecast_mw + wind_error_mw, 0, farms.capacity_mw).T
@@ -91,10 +89,12 @@ def _injections(
 
 
 def _flows(network: Network, injection_mw: Floats, without: int | None) -> Floats:
-    branches, buses = network.branches, sparse.eye_array(len(injection_mw), format="csr")[:, 1:]
-    incidence = buses[branches.from_bus] - buses[branches.to_bus]
+    branches, buses = network.branches, np.eye(len(injection_mw))
+    incidence = np.delete(buses[branches.from_bus] - buses[branches.to_bus], 0, axis=1)
     gain = network.base_mva / np.where(branches.reactance, branches.reactance, _COUPLER_REACTANCE)
     gain *= np.arange(len(gain)) != without
-    weighted, shifted = sparse.diags_array(gain) @ incidence, (-gain * branches.shift_rad)[:, None]
-    susceptance = splu(sparse.csc_array(incidence.T @ weighted))
-    return weighted @ susceptance.solve(injection_mw[1:] - incidence.T @ shifted) + shifted
+    weighted, shifted = gain[:, None] * incidence, (-gain * branches.shift_rad)[:, None]
+    factors = np.linalg.solve(incidence.T @ weighted, weighted.T).T
+    flows = factors @ injection_mw[1:]
+    flows += shifted - factors @ (incidence.T @ shifted)
+    return flows

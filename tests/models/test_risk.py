@@ -39,6 +39,7 @@ def test_over_40_seeds_the_true_risk_keeps_within_the_target(paper6):
     assert np.median(risks) > 0.8 * target
 
 
+@pytest.mark.slow
 def test_the_calibration_alone_keeps_its_confidence(paper6):
     """Here the search is no help: many candidates are unsafe, and the sample is small."""
     case, target, repeats = paper6.case("case3"), 0.01, 200
@@ -84,6 +85,7 @@ def test_a_line_whose_flow_hardly_varies_is_used_up_to_its_limit():
     assert left < 0.2 * (start["generation_cost"] - at_the_limit)
 
 
+@pytest.mark.slow
 def test_the_front_of_case2_falls_and_has_no_gap(paper6):
     engine = Engine(paper6.case("case2"), paper6.settings)
     targets = [5e-4, 7e-4, 1e-3, 1.5e-3, 2e-3, 5e-3, 2e-2]
@@ -114,6 +116,7 @@ def test_awkward_cases_get_a_safe_dispatch_or_none(name):
         assert outcome.figures["line_violation_certified"] <= 0.05
 
 
+@pytest.mark.slow
 def test_a_target_below_what_the_grid_allows_is_unreachable(paper6):
     outcome = solved(Engine(paper6.case("case1"), paper6.settings), 2e-4)
     assert_missed(outcome, "unreachable")

@@ -71,6 +71,7 @@ def test_pareto_zarr_opens_with_plain_xarray_and_leads_back_to_the_cube(publishe
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ODD_CUBES)
+@pytest.mark.slow
 def test_odd_cubes_are_published(name, tmp_path):
     tree = ODD_CUBES[name]()
     publish(save(tree, tmp_path))

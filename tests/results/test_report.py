@@ -75,6 +75,7 @@ def expect_answer(page, points):
     assert [text for text in page.locator(".amount").all_inner_texts() if text != "–"] == savings
 
 
+@pytest.mark.slow
 def test_moving_the_risk_gives_what_the_query_gives(visit, published, capsys):
     def query(case, share, *more):
         options = ["--case", case, "--max-violation", f"{share}e-2", "--format", "json", *more]
@@ -171,6 +172,7 @@ def test_names_stay_text(visit, awkward):
 
 
 @pytest.mark.parametrize("name", ODD_CUBES)
+@pytest.mark.slow
 def test_odd_cubes_have_a_working_page(visit, name):
     tree = ODD_CUBES[name]()
     page = visit(tree)
@@ -184,6 +186,7 @@ def test_odd_cubes_have_a_working_page(visit, name):
     assert page.locator("header > .notice:visible").count() == ("pending" in name)
 
 
+@pytest.mark.slow
 def test_100_000_points_make_a_small_page_with_exact_answers(visit, tmp_path):
     axes = {"gamma_line": np.logspace(1, 5, 200), "gamma_gen": np.logspace(0, 4, 100)}
     tree = make_cube(["only"], {"gp": axes}, replicates=5, lines=2)

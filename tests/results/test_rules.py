@@ -5,6 +5,7 @@ import sys
 import warnings
 import zipfile
 
+import pytest
 import xarray as xr
 
 from tests.conftest import ROOT
@@ -29,6 +30,7 @@ rule mine:
 """
 
 
+@pytest.mark.slow
 def test_outputs_follow_the_cube_outlive_a_failure_and_are_reported(tmp_path):
     def snakemake(*arguments):
         command = [sys.executable, "-m", "snakemake", "-c1", "--force-use-threads", *arguments]

@@ -31,6 +31,7 @@ def test_a_wider_study_solves_only_its_new_points(finished, uninterrupted):
     assert (costs.sel(case="calm") != costs.sel(case="base")).all()
 
 
+@pytest.mark.slow
 def test_data_that_is_changed_and_changed_back_reuses_the_old_work(finished, uninterrupted):
     network = finished.folder / "data" / "six_bus.m"
     original = network.read_text()

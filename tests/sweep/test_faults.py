@@ -20,6 +20,7 @@ def reason_at(cube, where):
     return point["reason"].item()
 
 
+@pytest.mark.slow
 def test_points_that_raise_or_crash_fail_alone_and_can_be_retried(lab, uninterrupted):
     lab.set_faults({"raise": at(10, 5), "crash": at(100, 5)})
     first = lab.command("run", "study.yaml", "--cores", 1)
@@ -61,6 +62,7 @@ def test_a_point_that_takes_its_worker_along_is_isolated(lab):
     assert (lab.tally().done, lab.tally().failed) == (2, 1)
 
 
+@pytest.mark.slow
 def test_the_time_limit_stops_a_point_but_not_a_compilation(lab):
     lab.set_faults({"hold": at(10, 5), "compile": {**at(10, 5), "replicate": 1}})
     cube = lab.solve(point_timeout=3)

@@ -98,6 +98,7 @@ def test_a_damaged_journal_file_is_set_aside_and_solved_again(finished, uninterr
     assert_same_results(finished.cube(), uninterrupted.cube())
 
 
+@pytest.mark.slow
 def test_a_run_can_be_looked_at_but_not_joined(lab, uninterrupted):
     process = held_run(lab, gamma_line=100, gamma_gen=1, replicate=1)
     assert lab.listening_hosts() == {"127.0.0.1"}

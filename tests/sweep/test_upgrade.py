@@ -67,6 +67,7 @@ def test_the_released_journal_alone_gives_a_cube_of_the_released_shape(released)
     assert (released.results / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_released_results_are_extended_and_then_solved_again(released):
     add_replicate(released)
     kept = released.command("run", "study.yaml", "--keep-earlier", "--cores", 1)

@@ -125,7 +125,8 @@ class Pool:
         case, size, parts, system = self.sample.case, len(self.sample), iter(self.sample), None
         if not (every_line or len(case.limits.outaged)) and self.is_kept:
             condensed, bulk = self._condensed(rows)
-            parts, system = iter([bulk]), condensed and condensed.system(system_of(case))
+            if condensed is not None:
+                parts, system = iter([bulk]), condensed.system(system_of(case))
         moves = contingency_moves_mw(case, *point)
         run = Simulation(case, self.best_reserves(point, moves), severity=severity, system=system)
         most = min(size // 8, _TAIL_BYTES // scenario_bytes(case))

@@ -57,6 +57,7 @@ def test_118_buses_at_the_ends_of_the_ranges(
     assert_fast_equals_cvxpy(problem_of(case, training=25), model, gamma_line, second)
 
 
+@pytest.mark.slow
 def test_a_real_record_with_piecewise_costs(shared_data, tmp_path):
     folder, study = shared_data / "rts-gmlc", tmp_path / "rts.yaml"
     study.write_text(

@@ -113,6 +113,7 @@ def test_the_objective_is_the_true_one_where_nothing_saturates():
         ("case2", "cap", "eps_gen", [1e-3], 4446),
     ],
 )
+@pytest.mark.slow
 def test_the_published_six_bus_costs(paper6, name, model, axis, values, published):
     engine = Engine(paper6.case(name), paper6.settings)
     points = [

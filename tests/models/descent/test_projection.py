@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from opfcore.compiled.kernels import kernel
-from opfcore.models.descent.steps import FeasibleSet, project
+from opfcore.models.descent.adam import FeasibleSet, project
 
 
 @kernel()

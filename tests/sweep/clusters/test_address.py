@@ -39,6 +39,7 @@ def test_a_run_on_them_gives_the_local_cube_and_leaves_them_as_they_were(lab, un
     wait_for(lambda: {each.pid for each in lab.processes()} == {scheduler.pid, worker.pid})
 
 
+@pytest.mark.slow
 def test_tls_carries_a_run_whose_files_no_worker_can_read(lab, uninterrupted):
     secrets = Security.temporary()
     ca, key = lab.folder / "ca.pem", lab.folder / "key.pem"
@@ -58,6 +59,7 @@ def test_tls_carries_a_run_whose_files_no_worker_can_read(lab, uninterrupted):
     assert_same_results(lab.collect(), uninterrupted.cube())
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_ends_the_run_and_its_solvers(lab):
     scheduler, address = start_scheduler(lab)
     dask(lab, "worker", address, "--nthreads", 1, "--no-nanny")

@@ -39,6 +39,7 @@ def test_a_cube_that_lost_a_chunk_is_collected_again(finished, uninterrupted):
     assert_same_results(finished.cube(), uninterrupted.cube())
 
 
+@pytest.mark.slow
 def test_odd_names_stay_text_and_a_terminal_gets_a_bar(lab):
     name, cases = """{x} <results> it's "$(y)" ü""", ["../x", "a b", "{x}", "'\"; touch z"]
     models = {"gp": {"gamma_line": 10, "gamma_gen": 20}}

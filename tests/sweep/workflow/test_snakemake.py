@@ -25,6 +25,7 @@ rule copy:
 """
 
 
+@pytest.mark.slow
 def test_snakemake_runs_a_config_file_quietly(lab, uninterrupted):
     output = lab.snakemake("--configfile", "study.yaml")
     assert (output.returncode, output.stdout) == (0, uninterrupted.output.stdout)
