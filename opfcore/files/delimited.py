@@ -19,10 +19,15 @@ def find_separator(text: str, heading: Heading) -> tuple[str, Header]:
     lines = [(number, line) for number, line in first if line.strip()][: TITLE_ROWS + 1]
     found = [(mark, find_header(list(_split(lines, mark)), heading)) for mark in _SEPARATORS]
     # Spaces are the last resort, since they also part the words of a title or a name.
-    best = max(found[:-1], key=lambda item: (item[1].known, len(item[1].cells)))
+    best = max(found[:-1], key=lambda item: _fit(item[1]))
     if len(best[1].cells) < 2 and found[-1][1].known > max(best[1].known, 1):
         return found[-1]
     return best
+
+
+def _fit(header: Header) -> tuple[int, int, int]:
+    """Of equals, the one that leaves no separator at the end of a single heading."""
+    return header.known, len(header.cells), -sum(map(len, header.cells))
 
 
 def _split(lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:

@@ -29,7 +29,7 @@ class Condensed:
         """For the flows that these rows need. None where the whole power flow is as quick."""
         watched, whole = np.union1d(rows.line, case.limits.terms(rows)[0]), system_of(case).factors
         terms = 2 * len(whole.adjoint.column) + 3 * len(whole.ends) + len(whole.loads.column)
-        is_quicker = len(watched) * len(np.unique(whole.entry)) < terms / 2
+        is_quicker = len(watched) * len(np.unique(whole.entry)) < terms / 4
         return cls(case, watched) if is_quicker else None
 
     def system(self, whole: System) -> System:

@@ -6,6 +6,7 @@ from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows
+from opfcore.confidence import upper_bound
 from opfcore.recourse.sample import Sample, uncertain_loads
 from opfcore.recourse.simulation import EVERYTHING, Simulation
 
@@ -45,9 +46,10 @@ def remaining_risk(sample: Sample, dispatch: Dispatch) -> str:
             f"{nearest[0]:.4g} MW at the forecast, against a limit of {bound:.4g}"
         )
     more = f"; and {len(lines) - _MOST_NAMED} more" if len(lines) > _MOST_NAMED else ""
+    least_risk = 1 - upper_bound(1 - unavoidable.mean(), min(sample.independent_size, size))
     floor = (
-        f"No dispatch has a risk below about {unavoidable.mean():.2g}: that often, no outputs that "
-        "meet the demand avoid these overloads. "
+        f"No dispatch has a risk below {least_risk:.2g}: at least that often, no outputs that meet "
+        "the demand avoid these overloads. "
     )
     return (
         f"The risk lies on {'; '.join(parts)}{more}. {floor if unavoidable.any() else ''}"

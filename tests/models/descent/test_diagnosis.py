@@ -23,7 +23,7 @@ POINT = Point("risk", {"max_violation": 0.01})
 
 
 def floor_of(outcome):
-    return float(re.search(r"No dispatch has a risk below about ([\d.]+)", outcome.reason)[1])
+    return float(re.search(r"No dispatch has a risk below ([\d.]+)", outcome.reason)[1])
 
 
 def test_an_unreachable_target_names_the_lines_and_offers_the_safest_dispatch():
