@@ -31,6 +31,7 @@ _SUMS = (
     *("common_hours", "common_expected_cost", "common_actual_cost"),
 )
 _MOST_LOADED = 40  # hours, whose spells show the memory where overloads are few
+_FEW, _MOST_HIDDEN = 10, 3  # from so many overloads on, they show at least a third of their memory
 
 
 def summed(best: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
@@ -91,14 +92,16 @@ def overload_interval(overloaded: Floats, loading: Floats, confidence: float) ->
 
     Overloads come in spells, so this is Clopper and Pearson's interval for as many independent
     hours as these are worth. A few overloads tell little of their memory, so that of the most
-    loaded hours counts too.
+    loaded hours counts too. But a dispatch may hold a flow safely at its limit for a whole season.
     """
     from opfcore.confidence import upper_bound
 
     hours, share, level = len(overloaded), overloaded.mean(), (1 + confidence) / 2
     loaded = loading > np.quantile(loading, 1 - min(max(_MOST_LOADED / hours, 4 * share), 0.5))
-    memory = max(correlation_time(own.astype(float)[:, None]) for own in (overloaded, loaded))
-    independent = hours / memory
+    own, of_loaded = (correlation_time(x.astype(float)[:, None]) for x in (overloaded, loaded))
+    if overloaded.sum() >= _FEW:
+        of_loaded = min(of_loaded, _MOST_HIDDEN * own)
+    independent = hours / max(own, of_loaded)
     safe, unsafe = upper_bound([1 - share, share], independent, level)
     return np.array([1 - safe, unsafe])
 

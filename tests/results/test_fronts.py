@@ -108,3 +108,22 @@ def test_the_worst_replicate_is_the_worst_of_the_replicates_answers(points, limi
 def test_a_risk_or_confidence_out_of_range_is_refused(results, limit, confidence, message):
     with pytest.raises(InputError, match=message):
         results.best(limit, confidence=confidence)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "certified", "confidence", "is_admitted"),
+    [
+        (0.0049, math.nan, 0.95, False),
+        (0.0049, 0.005, 0.95, True),
+        (0.0052, 0.005, None, True),
+        (0.0049, 0.005, 0.99, False),  # more than the certificate has
+        (0.006, 0.005, 0.95, False),  # the evaluation refutes it
+    ],
+)
+def test_a_certificate_admits_a_point_whose_own_bound_is_too_wide(
+    estimate, certified, confidence, is_admitted
+):
+    row = {"case": "a", "model": "risk", "status": "solved", COST: 1.0, RISK: estimate}
+    proof = {"line_violation_certified": certified, "certified_confidence": 0.95}
+    points = pd.DataFrame([row | proof | {"independent_scenarios": 100_000}])
+    assert len(cheapest(points, 0.005, confidence)) == is_admitted

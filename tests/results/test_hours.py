@@ -153,6 +153,13 @@ def test_the_interval_covers_where_one_for_independent_hours_does_not(hours, mem
     assert own >= 0.95 and plain < 0.8
 
 
+def test_a_season_of_flows_that_are_held_at_their_limit_is_no_spell_of_overloads():
+    overloaded = np.random.default_rng(0).random(676) < 0.05
+    loading = np.where(overloaded, 1.1, np.where(np.arange(676) < 100, 0.999, 0.9))
+    plain = binomtest(overloaded.sum(), 676).proportion_ci()
+    assert np.diff(overload_interval(1.0 * overloaded, loading, 0.95)) < 2.5 * np.diff(plain)
+
+
 def test_without_memory_the_interval_is_hardly_wider_than_the_binomial_one():
     own, plain = _intervals(676, 0.0, 0.05, count=50)
     assert 1 <= np.median(np.diff(own) / np.diff(plain)) < 1.2
