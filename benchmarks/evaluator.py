@@ -1,4 +1,4 @@
-"""The compiled evaluator against NumPy bisection with dense flows, on 100,000 scenarios."""
+"""The compiled evaluator, and its distance from the plain statement, on 100,000 scenarios."""
 
 from functools import partial
 
@@ -23,20 +23,18 @@ def tables(bench: Bench) -> Tables:
         case = study.case(name)
         problem = Problem(case, study.settings, 0)
         dispatch = MODELS["sa"].solve(problem, gamma_line=_GAMMA_LINE).dispatch
-        # Both are given their scenarios, as a sweep draws them once for all points of a case.
+        # Drawing is not timed, as a sweep draws once for all points of a case.
         sample = Sample(case, stream)
         scenarios = sample.first(len(sample))
-        slow_call = partial(plain.evaluate, case, scenarios, dispatch, _GAMMA_LINE)
-        (expected, _), slow = timed(slow_call)
+        expected, _ = plain.evaluate(case, scenarios, dispatch, _GAMMA_LINE)
         runs = [timed(partial(evaluate, sample, dispatch, _GAMMA_LINE)) for _ in range(_REPEATS)]
         (figures, _), quick = runs[0][0], np.median([seconds for _, seconds in runs])
         differences = [abs(figures[key] - x) / (abs(x) or 1) for key, x in expected.items()]
         rows.append(
             {
                 "Case": name,
-                "NumPy, s": f"{slow:.1f}",
                 "Compiled, ms": f"{1e3 * quick:.0f}",
-                "Ratio": f"{slow / quick:.0f}",
+                "Textbook solves": f"{quick / bench.textbook_seconds:.4f}",
                 "Largest difference in any figure": f"{max(differences):.0e}",
             }
         )

@@ -13,6 +13,7 @@ from opfcore.grid.flows import grid_of
 from opfcore.grid.network import Network
 
 _Rows = tuple[sparse.sparray, Floats]  # the left and right sides of constraints
+_NO_RANGE = 1e-6  # of a typical load. PIQP stalls on narrower ones, such as the sun's at night
 
 
 class FlowLimits(NamedTuple):
@@ -53,7 +54,7 @@ class Programme:
         idle = np.setdiff1d(np.arange(len(network.reference_bus)), network.island[generators.bus])
         buses = np.setdiff1d(np.arange(len(network.bus_number)), network.reference_bus[idle])
         balance = sparse.csr_array(at_bus @ output - equations.incidence.T @ flow)
-        fixed = generators.min_mw == generators.max_mw
+        fixed = generators.max_mw - generators.min_mw < _NO_RANGE * unit
         self._equal = [
             (ohm, weight * equations.fixed_flow_mw / unit),
             (balance[buses], network.demand_mw[buses] / unit),
