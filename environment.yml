@@ -22,9 +22,9 @@ dependencies:
   - numpy>=1.26
   - pandas>=2.2
   - piqp>=0.6
-  - plotly>=5.24
+  - plotly>=5.24.1
   - psutil>=5.9.4
-  - pyarrow>=14
+  - pyarrow>=15
   - pydantic>=2.10,<3
   - python-calamine>=0.3
   - pyyaml>=6.0.1

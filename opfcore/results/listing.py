@@ -46,8 +46,8 @@ def _finite(value: Any) -> Any:
 
 def _written(table: pd.DataFrame) -> pd.DataFrame:
     """Times as 2020-07-05T13:00:00, and None for a count that is missing."""
-    counts = table.select_dtypes(pd.Int64Dtype)
-    plain = {name: counts[name].to_numpy(object, na_value=None) for name in counts}
+    counts = [name for name, kind in table.dtypes.items() if isinstance(kind, pd.Int64Dtype)]
+    plain = {name: table[name].to_numpy(object, na_value=None) for name in counts}
     if "time" in table:
         plain["time"] = np.datetime_as_string(table["time"].to_numpy(), "s")
     return table.assign(**plain)

@@ -40,7 +40,8 @@ def test_wide_and_long(frame):
 
 
 def test_a_long_table_of_buses():
-    frame = LONG.replace({"site": {"hill": 3, "coast": 7}}).rename(columns={"site": "Bus ID"})
+    frame = LONG.assign(site=LONG["site"].map({"hill": 3, "coast": 7}))
+    frame = frame.rename(columns={"site": "Bus ID"})
     series = read(frame.to_csv(index=False), BusNumbers(["1", "3", "7"]))
     assert_series(series, TIME, WIDE)
     assert series.positions.tolist() == [1, 2]

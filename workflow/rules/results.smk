@@ -21,7 +21,7 @@ rule draw:
     localrule: True
     run:
         with SWEEP.job():
-            write_draft(Path(output.draft).parent, output.draft, log=log[0], cores=CORES)
+            write_draft(SWEEP.plan.folder, output.draft, log=log[0], cores=CORES)
 
 
 rule publish:
