@@ -7,7 +7,8 @@ from opfcore.results.publish import install_draft, write_draft
 report: "../report/workflow.rst"
 
 
-CORES = workflow.resource_settings.cores
+def draft_beside_cube(draft, log):
+    write_draft(Path(draft).parent, draft, log=log, cores=workflow.resource_settings.cores)
 
 
 rule draw:
@@ -21,7 +22,7 @@ rule draw:
     localrule: True
     run:
         with SWEEP.job():
-            write_draft(SWEEP.plan.folder, output.draft, log=log[0], cores=CORES)
+            draft_beside_cube(output.draft, log[0])
 
 
 rule publish:
