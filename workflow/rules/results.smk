@@ -7,8 +7,7 @@ from opfcore.results.publish import install_draft, write_draft
 report: "../report/workflow.rst"
 
 
-def draft_beside_cube(draft, log):
-    write_draft(Path(draft).parent, draft, log=log, cores=workflow.resource_settings.cores)
+CORES = workflow.resource_settings.cores
 
 
 rule draw:
@@ -21,8 +20,9 @@ rule draw:
         f"{RESULTS}/logs/draw.log",
     localrule: True
     run:
+        (draft,) = output
         with SWEEP.job():
-            draft_beside_cube(output.draft, log[0])
+            write_draft(Path(draft).parent, draft, log=log[0], cores=CORES)
 
 
 rule publish:
