@@ -20,7 +20,7 @@ rule draw:
         f"{RESULTS}/logs/draw.log",
     localrule: True
     run:
-        (draft,) = output
+        draft = output.draft
         with SWEEP.job():
             write_draft(Path(draft).parent, draft, log=log[0], cores=CORES)
 
