@@ -8,6 +8,7 @@ report: "../report/workflow.rst"
 
 
 CORES = workflow.resource_settings.cores
+draft_beside_cube = lambda draft, log: write_draft(Path(draft).parent, draft, log=log, cores=CORES)
 
 
 rule draw:
@@ -20,9 +21,8 @@ rule draw:
         f"{RESULTS}/logs/draw.log",
     localrule: True
     run:
-        draft = output.draft
         with SWEEP.job():
-            write_draft(Path(draft).parent, draft, log=log[0], cores=CORES)
+            draft_beside_cube(output.draft, log[0])
 
 
 rule publish:
