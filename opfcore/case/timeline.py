@@ -54,10 +54,6 @@ class Hours:
     actual_wind_mw: Profiles = ()  # by farm
     actual_load_error_mw: Profiles = ()  # by bus
 
-    @property
-    def profiles(self) -> list[Profile]:
-        return [item for value in vars(self).values() if isinstance(value, tuple) for item in value]
-
     def row(self, time: str) -> int | None:
         second = np.datetime64(time, "s").astype(np.int64)
         row = int(np.searchsorted(self.seconds, second))

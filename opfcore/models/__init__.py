@@ -11,11 +11,11 @@ _MARGIN = Axis("line_margin", "share by which every line limit is cut", "1", 0.0
 MODELS = {
     model.name: model
     for model in (
-        Model("sa", "reserve saturation", (_GAMMA_LINE,)),
-        Model("gp", "affine policy, generator penalty", (_GAMMA_LINE, _GAMMA_GEN)),
-        Model("cap", "affine policy, chance constraints", (_GAMMA_LINE, _EPS_GEN)),
-        Model("risk", "reserve saturation, risk constraint", (_RISK,)),
-        Model("det", "deterministic, with a margin", (_MARGIN,)),
+        Model("sa", "reserve saturation", (_GAMMA_LINE,), version=1),
+        Model("gp", "affine policy, generator penalty", (_GAMMA_LINE, _GAMMA_GEN), version=1),
+        Model("cap", "affine policy, chance constraints", (_GAMMA_LINE, _EPS_GEN), version=1),
+        Model("risk", "reserve saturation, risk constraint", (_RISK,), version=1),
+        Model("det", "deterministic, with a margin", (_MARGIN,), version=1),
     )
 }
 AXES = {axis.name: axis for model in MODELS.values() for axis in model.parameters}

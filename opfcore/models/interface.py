@@ -53,6 +53,8 @@ class Model:
     name: str  # also that of its module, which has `solve(problem, **parameters)`
     title: str
     parameters: tuple[Axis, ...]
+    # Raised whenever a change moves the model's results, so that stored points are solved again.
+    version: int
 
     @property
     def axes(self) -> tuple[str, ...]:

@@ -17,8 +17,9 @@ from opfcore.study.axes import axis_values, size_bound
 from opfcore.study.builder import CaseBuilder
 from opfcore.study.case_data import CaseData
 from opfcore.study.checks import check_case
-from opfcore.study.fingerprint import Fingerprints
 from opfcore.study.inputs import CaseInputs, StudyInputs, portable
+from opfcore.study.keys import case_key
+from opfcore.study.keys.hashing import Hasher
 from opfcore.study.layers import CaseDocument, with_ancestors, without_nulls
 from opfcore.study.locate import locate_study
 from opfcore.study.networks import with_named_networks
@@ -45,7 +46,7 @@ def _study(own: Document, name: str) -> Study:
     written = validate(StudyFile, without_nulls(document.data), document)
     grids = {model: dict(axes) for model, axes in written.models if axes is not None}
     _count_points(written, grids, 1, document)
-    scenarios, shared, fingerprints = written.scenarios, StudyInputs(), Fingerprints()
+    scenarios, shared, hasher = written.scenarios, StudyInputs(), Hasher()
     resolved = written.model_dump(mode="json", by_alias=True, exclude={"cluster", "extends"})
     resolved |= _resolved(written)
     resolved["models"] = written.models.model_dump(mode="json", exclude_none=True)
@@ -58,7 +59,7 @@ def _study(own: Document, name: str) -> Study:
         timeline = data.timeline(correlated=False)
         check_case(timeline, inputs)
         frames.append(timeline.frame)
-        keys[case_name] = fingerprints.of(data)
+        keys[case_name] = case_key(data, hasher)
         resolved["cases"][case_name] = shown = _resolved(settings)
         for (*around, key), label in inputs.labels.items():
             section: Any = shown

@@ -16,7 +16,9 @@ from opfcore.outcome import Point
 from opfcore.study import times
 from opfcore.study.case_data import CaseData
 from opfcore.study.cluster import ClusterSettings
-from opfcore.study.fingerprint import Fingerprints, hour_keys
+from opfcore.study.keys import hour_keys
+from opfcore.study.keys.errors import learnt_record
+from opfcore.study.keys.hashing import Hasher
 from opfcore.uncertainty.fit_check import fit_table
 
 
@@ -88,7 +90,7 @@ class Study:
         rows = []
         for section, model in models.items():
             if model.learnt and model.learnt.method == "fitted":
-                key = Fingerprints().of_value(model.learnt, set()), every_hour
+                key = Hasher().digest(learnt_record(model.learnt, True)), every_hour
                 if key not in self._fits:
                     self._fits[key] = fit_table(model.learnt, every_hour=every_hour)
                 rows += [{"errors": section, **row} for row in self._fits[key]]

@@ -21,7 +21,7 @@ from opfcore.study.sketch import sketch
 from opfcore.sweep.cube import build_cube
 from opfcore.sweep.keys import digest
 from opfcore.sweep.plan import Plan, Tally, Work, cube_solvers
-from opfcore.sweep.versions import is_current, writer_version
+from opfcore.sweep.versions import is_current, source_stamp
 
 SET_ASIDE = "set_aside.csv"
 _SIDE_FILES = (SET_ASIDE, "outages_left_out.csv", "error_fit.csv", "grid.json")
@@ -34,7 +34,7 @@ def part_marker(plan: Plan, part: str) -> Path:
 
 
 def cube_marker(plan: Plan) -> Path:
-    return plan.state / f"collected-{digest(plan.study_hash, writer_version())}"
+    return plan.state / f"collected-{digest(plan.study_hash, source_stamp())}"
 
 
 def stale_stamp(plan: Plan) -> Path:

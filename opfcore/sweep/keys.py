@@ -5,15 +5,10 @@ Every later release must find today's journals by these keys, so what they hash 
 
 import hashlib
 import json
-from dataclasses import fields
 from typing import Any
 
 from opfcore.models.settings import Settings
 from opfcore.outcome import Point
-
-# A setting that is not among these is hashed only where it differs from its default.
-_ALWAYS_HASHED = {"seed", "training", "evaluation", "solver"}
-_ALWAYS_HASHED |= {"affine", "smoothing", "start_gamma_gen", "effort", "confidence"}
 
 
 def digest(*parts: object) -> str:
@@ -23,7 +18,7 @@ def digest(*parts: object) -> str:
 
 def shelf_key(case_key: str, model: str, settings: Settings, *format1_solver: str) -> str:
     """What a model's points on a case have in common. Format 1 hashed the solver's version too."""
-    return digest(case_key, model, _stated(settings, Settings()), *format1_solver)
+    return digest(case_key, model, _settings_record(settings), *format1_solver)
 
 
 def point_key(shelf: str, point: Point, hour_key: str = "") -> str:
@@ -35,10 +30,18 @@ def point_key(shelf: str, point: Point, hour_key: str = "") -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def _stated(settings: Settings, defaults: Settings) -> dict[str, Any]:
-    def stated(values: dict[str, Any], usual: object) -> dict[str, Any]:
-        return {k: v for k, v in values.items() if k in _ALWAYS_HASHED or v != getattr(usual, k)}
-
-    values = {field.name: getattr(settings, field.name) for field in fields(settings)}
-    solver = stated(settings.solver.model_dump(mode="json"), defaults.solver)
-    return stated(values, defaults) | {"solver": solver}
+def _settings_record(settings: Settings) -> dict[str, Any]:
+    """A setting that is added later may stand here only where it differs from its default."""
+    solver = settings.solver
+    return {
+        "seed": settings.seed,
+        "training": settings.training,
+        "evaluation": settings.evaluation,
+        "solver": {
+            "affine": solver.affine,
+            "smoothing": solver.smoothing,
+            "start_gamma_gen": solver.start_gamma_gen,
+            "effort": solver.effort,
+            "confidence": solver.confidence,
+        },
+    }

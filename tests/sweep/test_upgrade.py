@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 import xarray as xr
@@ -98,60 +99,25 @@ def test_prune_removes_released_points_only_when_asked(released):
 
 
 @pytest.fixture
-def edit(tmp_path, monkeypatch):
-    """Changes a copy of the source, and gives the models whose solver has a new version."""
-    package = tmp_path / "opfcore"
-    shutil.copytree(ROOT / "opfcore", package, ignore=shutil.ignore_patterns("__pycache__"))
+def raise_version(monkeypatch):
+    def raised(model):
+        monkeypatch.setitem(
+            MODELS, model, replace(MODELS[model], version=MODELS[model].version + 1)
+        )
+
+    return raised
+
+
+def test_only_its_number_makes_a_new_solver(raise_version, monkeypatch):
     before = {model: versions.solver_version(model) for model in MODELS}
-    monkeypatch.setattr(versions, "_PACKAGE", package)
-
-    def forget():
-        for function in versions.solver_version, versions.is_current, versions._code:
-            function.cache_clear()
-
-    def edit(added):
-        for name, text in added.items():
-            with (package / name).open("a") as file:
-                file.write(text)
-        forget()
-        return {model for model in MODELS if not versions.is_current(before[model], model)}
-
-    yield edit
-    forget()
-
-
-def test_only_code_that_computes_a_result_makes_a_new_solver(edit, monkeypatch):
     monkeypatch.setattr(opfcore, "__version__", "9.0")
-    readers_and_writers = ("files/text.py", "results/tables.py", "sweep/plan.py", "cli/run.py")
-    prose = {"engine.py": "# A comment\r\n", "models/gp.py": '"""A docstring."""\n'}
-    assert edit(dict.fromkeys(readers_and_writers, "x = 1\n") | prose) == set()
-    assert edit({"models/cap.py": "x = 1\n"}) == {"cap"}
-    assert edit({"recourse/new.py": "x = 1\n"}) == set(MODELS)
+    raise_version("cap")
+    assert {model for model in MODELS if not versions.is_current(before[model], model)} == {"cap"}
+    assert not versions.is_current(before["sa"], "gp")
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "differ"),
-    [
-        ("def f(x: int): fail('too far')", "def f(x: float) -> None: fail('too near')", False),
-        ("x = f(1,\n  2)", "x = f(1, 2)", False),
-        ("x = 1", "x = 1.0", True),
-        ("x = f(a, b)", "x = f(a(b))", True),
-        ("x = a < b", "x = a <= b", True),
-        ("x = sort(kind='stable')", "x = sort(kind='quick')", True),
-        ("x = f'llvm.{a}'", "x = f'llvm.{b}'", True),
-        ("if a:\n  b()\nc()", "if a:\n  b()\n  c()", True),
-    ],
-)
-def test_what_counts_as_code(tmp_path, monkeypatch, old, new, differ):
-    monkeypatch.setattr(versions, "_PACKAGE", tmp_path)
-    (tmp_path / "old.py").write_text(old)
-    (tmp_path / "new.py").write_text(new)
-    code = versions._code.__wrapped__
-    assert (code("old.py") != code("new.py")) == differ
-
-
-def test_the_next_upgrade_orphans_nothing_either(finished, uninterrupted, edit):
-    assert "gp" in edit({"models/gp.py": "x = 1\n"})
+def test_the_next_upgrade_orphans_nothing_either(finished, uninterrupted, raise_version):
+    raise_version("gp")
     assert (finished.tally().done, finished.tally().earlier.total()) == (POINTS, POINTS)
     assert "removed 0 entries" in finished.command("prune", "study.yaml").stdout
     assert_holds(finished.collect(), uninterrupted.cube())
