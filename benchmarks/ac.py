@@ -14,8 +14,8 @@ from opfcore.ac.response import Response
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.engine import Engine
-from opfcore.grid.matpower.pglib import locate
 from opfcore.outcome import DECISIONS, Outcome, Point
+from opfcore.readers.matpower.pglib import locate
 from opfcore.study import load_study
 
 _POINT = Point("risk", {"max_violation": 0.01})

@@ -37,7 +37,7 @@ def run_command(folder: Path, *arguments: object, **environment: str) -> Usage:
                 cpu = max(cpu, sum(process.cpu_times()[:2]))
                 peak = max(peak, _peak_bytes(process))
                 for child in process.children():
-                    if "opfcore.sweep.solver_main" in child.cmdline():
+                    if "opfcore.sweep.solving.solver_main" in child.cmdline():
                         worker_peak = max(worker_peak, _peak_bytes(child))
                         solver_cpu[child.pid] = sum(child.cpu_times()[:2])
             with suppress(psutil.TimeoutExpired):

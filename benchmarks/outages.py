@@ -8,9 +8,9 @@ from benchmarks.command import run_command
 from benchmarks.plain import risk_afresh
 from benchmarks.scale import study_of
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.security import secured
 from opfcore.engine import Engine
 from opfcore.outcome import DECISIONS, Point
+from opfcore.security.set_aside import secured
 from opfcore.study import load_study
 from opfcore.uncertainty.streams import Purpose, Stream
 

@@ -5,7 +5,7 @@ import pandas as pd
 import opfcore
 from benchmarks.bench import Bench, Rows, Tables
 from benchmarks.command import results_of, run_command
-from opfcore.results.fronts import PAPER_RISK
+from opfcore.results.query.fronts import PAPER_RISK
 
 # Cost in $/h and wind utilisation in %: sa, gp, then cap from the larger ε_gen to the smaller.
 PUBLISHED = {

@@ -105,8 +105,8 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
 def _with_shedding(file: Path, target: Path) -> Path:
-    from opfcore.grid.readers.pypsa.tables import loaded
-    from opfcore.grid.readers.tools import using
+    from opfcore.readers.pypsa.tables import loaded
+    from opfcore.readers.tools import using
 
     network = loaded(str(file), file)
     most_mw = network.get_switchable_as_dense("Load", "p_set").max()

@@ -6,7 +6,7 @@ from benchmarks.bench import Bench, Tables, timed
 from opfcore.case.dispatch import Dispatch
 from opfcore.engine import Engine
 from opfcore.outcome import DECISIONS, Point
-from opfcore.results.fronts import PAPER_RISK
+from opfcore.results.query.fronts import PAPER_RISK
 
 _FRESH_OVERLOADS, _MOST_FRESH = 5000, 10_000_000  # to expect at the target; scenarios
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from opfcore.arrays import Floats
-from opfcore.study.datasets import dataset_file
+from opfcore.study.inputs.datasets import dataset_file
 
 _SCENARIOS = 500
 _GAMMA_LINE, _GAMMA_GEN, _GAMMA_RES = 100, 20, 10

@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from opfcore.api import evaluate, solve
     from opfcore.api.hand_back import apply_dispatch
     from opfcore.errors import InputError, InputWarning
-    from opfcore.results.cube import Results, open_results
+    from opfcore.results.query.cube import Results, open_results
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "InputWarning",
@@ -27,8 +27,8 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
-    "Results": "results.cube",
-    "open_results": "results.cube",
+    "Results": "results.query.cube",
+    "open_results": "results.query.cube",
     "evaluate": "api",
     "solve": "api",
     "apply_dispatch": "api.hand_back",

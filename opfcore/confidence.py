@@ -12,3 +12,8 @@ def upper_bound(probability: ArrayLike, scenarios: ArrayLike, confidence: float 
     share, size = np.asarray(probability, float), np.asarray(scenarios, float)
     bound = betaincinv(share * size + 1, np.maximum((1 - share) * size, 1e-300), confidence)
     return np.where(share >= 1, 1.0, bound)
+
+
+def lower_bound(probability: ArrayLike, scenarios: ArrayLike, confidence: float = 0.95) -> Floats:
+    """The one-sided Clopper–Pearson bound from below."""
+    return 1 - upper_bound(1 - np.asarray(probability, float), scenarios, confidence)

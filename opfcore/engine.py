@@ -12,8 +12,6 @@ from opfcore.ac.base_case import NoBaseCase, base_case
 from opfcore.ac.correction import corrected
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.scopf import security_cost
-from opfcore.case.security import refusal, secured, set_aside_table
 from opfcore.models import MODELS
 from opfcore.models.interface import NoSolution, Solution
 from opfcore.models.problem import Problem
@@ -21,6 +19,8 @@ from opfcore.models.settings import Settings
 from opfcore.outcome import BY_LINE, DECISIONS, Outcome, Point
 from opfcore.recourse.evaluation import evaluate
 from opfcore.recourse.sample import Sample
+from opfcore.security.scopf import security_cost
+from opfcore.security.set_aside import refusal, secured, set_aside_table
 from opfcore.uncertainty.streams import Purpose, Stream
 
 _KEPT_PROBLEMS = 8
@@ -93,7 +93,7 @@ class Engine:
             arrays = {f"safest_{name}": judged.arrays[name] for name in (*DECISIONS, *BY_LINE)}
             if share := judged.figures.get("nonconvergence_probability"):
                 reason += f". The AC power flow does not converge in {share:.2%} of the scenarios"
-        return self._with_security(Outcome(error.status, reason, "", figures, arrays))
+        return self._with_security(Outcome(error.status, reason, "", figures, arrays, error.tables))
 
     def _with_security(self, outcome: Outcome) -> Outcome:
         if self.case.outages is None:
@@ -101,7 +101,7 @@ class Engine:
         pairs = set_aside_table(self._secured)
         figures = outcome.figures | {"set_aside_pairs": float(len(pairs))}
         figures["security_cost"] = self._security_cost
-        return replace(outcome, figures=figures, tables={"set_aside": pairs})
+        return replace(outcome, figures=figures, tables=outcome.tables | {"set_aside": pairs})
 
     @cached_property
     def _security_cost(self) -> float:

@@ -22,10 +22,10 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared_data():
     """Third-party data that is not ours to ship."""
-    folder = ROOT.parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the third-party data in ../shared/data is absent")
-    return folder
+    folder = os.environ.get("OPFCORE_PUBLIC_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("OPFCORE_PUBLIC_DATA names no folder of public data; see docs/install.md")
+    return Path(folder).absolute()
 
 
 @pytest.fixture(scope="session")

@@ -8,8 +8,8 @@ import pytest
 
 import opfcore
 from opfcore.study import load_study
-from opfcore.sweep.journal import Journal
-from opfcore.sweep.records import decode
+from opfcore.sweep.storage.journal import Journal
+from opfcore.sweep.storage.records import decode
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests" / "data" / "format1"

@@ -10,10 +10,10 @@ from opfcore.ac.response import Response, circuit_of
 from opfcore.ac.solver import library
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.scopf import solve_scopf
 from opfcore.errors import InputError
 from opfcore.grid.dcopf import NoOptimum
 from opfcore.models.det import by_capacity
+from opfcore.security.scopf import solve_scopf
 
 
 class NoBaseCase(InputError):

@@ -44,7 +44,7 @@ class Answer:
     def to_dataset(self) -> "xr.Dataset":
         import xarray as xr
 
-        from opfcore.sweep.cube import COORDINATES
+        from opfcore.sweep.storage.cube import COORDINATES
 
         coordinates: dict[str, Any] = {name: ((), value) for name, value in self.labels.items()}
         if "time" in coordinates:

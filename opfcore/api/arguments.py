@@ -14,7 +14,8 @@ from opfcore.files.text import listed, quoted, suggestion, tidy
 from opfcore.models import AXES, MODELS
 from opfcore.models.settings import Settings
 from opfcore.outcome import DECISIONS
-from opfcore.study import Study, limits, load_study, study_from_mapping
+from opfcore.study import Study, load_study, study_from_mapping
+from opfcore.study.settings import sizes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,8 +94,8 @@ def axis_value(name: str, value: object) -> float:
 def replicate_number(replicate: object) -> int:
     number = plain(replicate)
     whole = isinstance(number, Integral) and not isinstance(number, bool)
-    if not (whole and 0 <= number < limits.REPLICATES):
-        cause = f"should be a whole number from 0 to {limits.REPLICATES - 1}, not {quoted(number)}"
+    if not (whole and 0 <= number < sizes.REPLICATES):
+        cause = f"should be a whole number from 0 to {sizes.REPLICATES - 1}, not {quoted(number)}"
         raise InputError(None, "replicate", cause)
     return int(number)
 

@@ -9,12 +9,12 @@ import numpy as np
 from opfcore.api import arguments
 from opfcore.errors import InputError, InputWarning
 from opfcore.files.moments import span
-from opfcore.files.table import Table
+from opfcore.files.tables.table import Table
 from opfcore.grid.network import Network, at_snapshot, every_generator
-from opfcore.grid.readers import read_network, tool_of
 from opfcore.outcome import DECISIONS
+from opfcore.readers import read_network, tool_of
 from opfcore.study.dispatch_file import dispatch_tables, generator_decisions
-from opfcore.study.times import extent
+from opfcore.study.settings.times import extent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,11 +53,11 @@ def apply_dispatch(
     rows = every_generator(grid).row[given]
     values = dict(zip(DECISIONS, np.moveaxis(np.nan_to_num(tables)[:, given], 2, 0), strict=True))
     if tool == "PyPSA":
-        from opfcore.grid.readers.pypsa import writing
+        from opfcore.readers.pypsa import writing
 
         writing.write(grid.source, network, np.array(snapshots), rows, values)
     else:
-        from opfcore.grid.readers.pandapower.writing import write
+        from opfcore.readers.pandapower.writing import write
 
         write(network, rows, {name: hourly[0] for name, hourly in values.items()})
 

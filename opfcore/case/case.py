@@ -53,6 +53,11 @@ class Case:
         return build_units(self.network, self.farms, wind_std, self.costs, self.rules, self.offers)
 
     @cached_property
+    def plant_bus(self) -> Ints:
+        """(plant,) the bus of each generator and then of each farm, whether dispatched or not."""
+        return np.append(self.network.generators.bus, self.farms.bus).astype(np.int64)
+
+    @cached_property
     def grid(self) -> Grid:
         return grid_of(self.network)
 

@@ -7,7 +7,7 @@ import numpy as np
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.settings import Costs, ReserveRules, WindRole
 from opfcore.errors import InputError
-from opfcore.grid.network import CostCurves, Network
+from opfcore.grid.network import CostCurves, Kind, Network
 
 # An infinite limit becomes this multiple of all the power that the case mentions.
 _UNLIMITED = 10.0
@@ -30,6 +30,11 @@ class Farms:
         """How many farms are units: none where wind is a negative load."""
         return 0 if self.role == "negative_load" else len(self.name)
 
+    @property
+    def is_dispatched(self) -> Bools:
+        """(farm,) false where wind is a negative load, which gives all that it has."""
+        return np.full(len(self.name), self.role != "negative_load")
+
 
 @dataclass(frozen=True)
 class ReserveOffers:
@@ -48,6 +53,7 @@ class Units:
 
     name: tuple[str, ...]
     regular: int
+    kind: Ints  # a `Kind`
     bus: Ints
     min_mw: Floats  # least schedule and least output
     max_mw: Floats  # greatest schedule; for a generator, also its greatest output
@@ -59,9 +65,31 @@ class Units:
     down_max_mw: Floats
     incremental_cost: Floats  # $/MWh, the mean between the limits
     cost: CostCurves
+    # What another tool scheduled, and the price in $/MWh of each MW that p0 departs from it.
+    schedule_mw: Floats | None = None
+    redispatch_price: float = 0.0
 
     def __len__(self) -> int:
         return len(self.name)
+
+    def redispatch_cost(self, p0: Floats) -> float:
+        """What a first-stage output pays for leaving the schedule, in $/h."""
+        if self.schedule_mw is None:
+            return 0.0
+        return self.redispatch_price * float(np.abs(p0 - self.schedule_mw).sum())
+
+    @property
+    def is_generator(self) -> Bools:
+        return self.kind == Kind.GENERATOR
+
+    @property
+    def is_farm(self) -> Bools:
+        return self.kind == Kind.FARM
+
+    @property
+    def farm(self) -> Ints:
+        """(unit,) each farm's index into the case's `Farms`, and -1 for any other unit."""
+        return np.where(self.is_farm, np.cumsum(self.is_farm) - 1, -1)
 
 
 def unit_names(network: Network, farms: Farms) -> tuple[str, ...]:
@@ -108,6 +136,7 @@ def build_units(
     return Units(
         name=names,
         regular=regular,
+        kind=np.where(is_farm, Kind.FARM, Kind.GENERATOR),
         bus=np.append(generators.bus, farms.bus[wind]),
         min_mw=min_mw,
         max_mw=max_mw,

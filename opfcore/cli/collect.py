@@ -16,9 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from opfcore.results.publish import publish
-    from opfcore.sweep import collection, locks
+    from opfcore.results.publish.folder import publish
     from opfcore.sweep.progress import tell
+    from opfcore.sweep.storage import collection, locks
     from opfcore.sweep.summary import summary
 
     plan = named_plan(arguments)

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from opfcore.errors import InputError, InputWarning, warn
 from opfcore.grid.formats import FORMATS
-from opfcore.results.columns import aligned
-from opfcore.results.names import printable
+from opfcore.results.text.columns import aligned
+from opfcore.results.text.names import printable
 
 if TYPE_CHECKING:
     from opfcore.case.case import Case
@@ -61,7 +61,7 @@ def _is_study(source: str) -> bool:
 def _of_network(source: str, case: str | None, time: str | None) -> _Result:
     from opfcore.grid.dcopf import solve_dcopf
     from opfcore.grid.network import at_snapshot
-    from opfcore.grid.readers import read_network
+    from opfcore.readers import read_network
 
     if case is not None:
         raise InputError(source, None, "is a network, and only a study has a --case")
@@ -74,7 +74,7 @@ def _of_network(source: str, case: str | None, time: str | None) -> _Result:
 
 
 def _snapshot(network: "Network", time: str) -> int:
-    from opfcore.study.times import extent, span
+    from opfcore.study.settings.times import extent, span
 
     if network.snapshots is None:
         raise InputError(network.source, None, "has no snapshots, so there is no time to choose")
@@ -91,9 +91,9 @@ def _snapshot(network: "Network", time: str) -> int:
 
 def _of_study(source: str, name: str | None, time: str | None) -> _Result:
     from opfcore.api.arguments import case_name
-    from opfcore.case.scopf import forecast_network, solve_scopf, unheeded_losses
-    from opfcore.case.security import refusal, secured
     from opfcore.grid.dcopf import NoOptimum, by_file_row
+    from opfcore.security.scopf import forecast_network, solve_scopf, unheeded_losses
+    from opfcore.security.set_aside import refusal, secured
     from opfcore.study import load_study
 
     with warnings.catch_warnings():
@@ -111,8 +111,8 @@ def _of_study(source: str, name: str | None, time: str | None) -> _Result:
 
 
 def _security(case: "Case", cost: float) -> dict[str, Any]:
-    from opfcore.case.scopf import intact_cost
-    from opfcore.case.security import set_aside_table
+    from opfcore.security.scopf import intact_cost
+    from opfcore.security.set_aside import set_aside_table
 
     if case.outages is None:
         return {}

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from opfcore.files.atomic import write_atomically
-    from opfcore.results.listing import as_csv
+    from opfcore.results.text.listing import as_csv
 
     path = Path(arguments.file)
     if arguments.file != "-" and path.suffix.lower() not in (".nc", ".csv"):

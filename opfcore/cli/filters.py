@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from opfcore.models import AXES
-from opfcore.results.names import filter_flag
+from opfcore.results.text.names import filter_flag
 
 if TYPE_CHECKING:
     from opfcore.results import Results

@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _read(source: str) -> "tuple[Network, bool]":
     """And whether its costs will do."""
-    from opfcore.grid.readers import read_network
+    from opfcore.readers import read_network
 
     try:
         return read_network(source), True

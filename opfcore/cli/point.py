@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from opfcore.results.columns import aligned
-from opfcore.results.names import printable
+from opfcore.results.text.columns import aligned
+from opfcore.results.text.names import printable
 
 if TYPE_CHECKING:
     from opfcore.api.answer import Answer

@@ -11,7 +11,7 @@ from opfcore.cli.study_argument import add_study_argument, named_plan
 from opfcore.errors import InputError
 
 if TYPE_CHECKING:
-    from opfcore.sweep.plan import Plan
+    from opfcore.sweep.storage.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from opfcore.sweep import locks
     from opfcore.sweep.progress import tell
+    from opfcore.sweep.storage import locks
 
     plan = named_plan(arguments)
     if not plan.journal.folder.is_dir():
@@ -48,8 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _prune(plan: "Plan", *, earlier: bool, dry_run: bool) -> tuple[int, int]:
     from opfcore.models import MODELS
-    from opfcore.sweep.journal import DAMAGED
-    from opfcore.sweep.versions import is_current
+    from opfcore.sweep.storage.journal import DAMAGED
+    from opfcore.sweep.storage.versions import is_current
 
     def is_spared(folder: str) -> bool:
         return not (earlier or folder == DAMAGED or is_current(folder, *MODELS))

@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from opfcore.results import listing
+    from opfcore.results.text import listing
 
     if arguments.backtest and (arguments.dispatch or arguments.by_hour):
         cause = "gives sums only; `opfcore export` has each hour's figures"
@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _cheapest(results: "Results", arguments: argparse.Namespace) -> "pd.DataFrame":
-    from opfcore.results.listing import omissions
+    from opfcore.results.text.listing import omissions
 
     points, limit, confidence = (
         results.to_dataframe(),
@@ -101,9 +101,9 @@ def _cheapest(results: "Results", arguments: argparse.Namespace) -> "pd.DataFram
 
 def _write_dispatch(results: "Results", best: "pd.DataFrame", path: Path, safest: bool) -> None:
     from opfcore.files.atomic import write_atomically
-    from opfcore.results.cube import dispatch_table
-    from opfcore.results.listing import as_csv, parameters_text, percent, records
-    from opfcore.results.points import COST, RISK, axes_of, hours_in, missed, situation
+    from opfcore.results.query.cube import dispatch_table
+    from opfcore.results.query.points import COST, RISK, axes_of, hours_in, missed, situation
+    from opfcore.results.text.listing import as_csv, parameters_text, percent, records
 
     points = results.to_dataframe()
     hours, where = hours_in(points), situation(points)

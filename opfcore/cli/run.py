@@ -13,7 +13,7 @@ from opfcore.cli.study_argument import add_study_argument, named_plan
 from opfcore.errors import InputError
 
 if TYPE_CHECKING:
-    from opfcore.study.cluster import ClusterSettings
+    from opfcore.study.settings.cluster import ClusterSettings
 
 _MOST_CORES = 10_000
 
@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
             sweep.on_start()
             is_solving = sweep.start(cores).is_solving
             # The solvers are at work while these are imported, and Snakemake.
-            from opfcore.results.publish import best_table, preload
+            from opfcore.results.publish.folder import best_table, preload
 
             if is_solving:
                 preload()
@@ -90,8 +90,8 @@ def _cores(text: str) -> int | None:
 
 def _cluster(written: "ClusterSettings", arguments: argparse.Namespace) -> "ClusterSettings":
     from opfcore.files.document import document_from_mapping
-    from opfcore.study.cluster import ClusterSettings
-    from opfcore.study.validation import validate
+    from opfcore.study.settings.cluster import ClusterSettings
+    from opfcore.study.settings.validation import validate
 
     flags = {
         "kind": arguments.cluster,

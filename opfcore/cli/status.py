@@ -8,7 +8,7 @@ import argparse
 import json
 
 from opfcore.cli.study_argument import add_study_argument, named_plan
-from opfcore.results.columns import aligned
+from opfcore.results.text.columns import aligned
 
 _COUNTS = ("done", "failed", "pending", "total")
 

@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from opfcore.sweep.plan import Plan
+    from opfcore.sweep.storage.plan import Plan
 
 
 def add_study_argument(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +15,6 @@ def add_study_argument(parser: argparse.ArgumentParser) -> None:
 
 def named_plan(arguments: argparse.Namespace) -> "Plan":
     from opfcore.study import load_study
-    from opfcore.sweep.plan import Plan
+    from opfcore.sweep.storage.plan import Plan
 
     return Plan(load_study(arguments.study))

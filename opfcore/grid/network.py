@@ -1,6 +1,7 @@
 """A network: named equipment that is in service. `row` leads back to the file."""
 
 from dataclasses import dataclass, fields, is_dataclass, replace
+from enum import IntEnum
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +18,15 @@ GIVE_COSTS = (
     "In a study, give prices with network.costs: a table with the columns generator and "
     "marginal_cost. `opfcore init` writes such a study and table for a file without costs"
 )
+
+
+class Kind(IntEnum):
+    """What a unit is. Generators and farms can be dispatched; storage and links are held."""
+
+    GENERATOR = 0
+    FARM = 1
+    STORAGE = 2
+    LINK = 3
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.case.scopf import solve_scopf, unheeded_losses
 from opfcore.case.units import Units
 from opfcore.grid.dcopf import NoOptimum
 from opfcore.models.interface import NoSolution, Solution
 from opfcore.models.problem import Problem
+from opfcore.security.scopf import solve_scopf, unheeded_losses
 
 
 def solve(problem: Problem, line_margin: float) -> Solution:

@@ -1,10 +1,12 @@
 """What a model is given and what it returns. Importing this loads no solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from opfcore.arrays import Floats
     from opfcore.case.dispatch import Dispatch
     from opfcore.models.problem import Problem
 
@@ -21,12 +23,22 @@ class Axis:
 
 
 @dataclass(frozen=True)
+class Prices:
+    """How the model's optimal cost changes with the demand and with the risk target."""
+
+    energy: "Floats"  # (bus,) $/MWh, the rise for one more MW of demand
+    risk: float = float("nan")  # $/h, the fall for one more percentage point of risk
+
+
+@dataclass(frozen=True)
 class Solution:
     dispatch: "Dispatch"
     model_objective: float  # the model's own objective, on its own sample
     method: str  # which solver gave the answer
     note: str = ""  # anything unusual, such as why a fallback was taken
     figures: dict[str, float] = field(default_factory=dict)  # of the cube, that only it can give
+    # Works out the prices. Only a study with `outputs: [prices]` pays for the call.
+    prices: "Callable[[], Prices] | None" = None
 
 
 class NoSolution(Exception):
@@ -38,11 +50,13 @@ class NoSolution(Exception):
         reason: str,
         lowest_risk: float = float("nan"),
         safest: "Dispatch | None" = None,
+        tables: dict[str, list[dict[str, Any]]] | None = None,
     ) -> None:
         """`safest` misses the target, with a risk that is at most `lowest_risk`."""
-        super().__init__(status, reason, lowest_risk, safest)
+        super().__init__(status, reason, lowest_risk, safest, tables)
         self.status, self.reason = status, reason
         self.lowest_risk, self.safest = lowest_risk, safest
+        self.tables = tables or {}  # details of the reason, for `Outcome.tables`
 
     def __str__(self) -> str:
         return self.reason

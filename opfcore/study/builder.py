@@ -11,21 +11,22 @@ from opfcore.case.case import Case
 from opfcore.case.settings import ReserveRules
 from opfcore.case.timeline import Timeline, mean_over_time
 from opfcore.case.units import Farms, ReserveOffers, unit_names
-from opfcore.files.labels import Names
+from opfcore.files.tables.labels import Names
 from opfcore.grid.network import Network
-from opfcore.study import offers as offer_table
 from opfcore.study.case_data import CaseData, ScaledRecord
-from opfcore.study.error_sources import ErrorReader, Sources
-from opfcore.study.farms import read_plants, within
-from opfcore.study.generators import read_fleet
+from opfcore.study.equipment import offers as offer_table
+from opfcore.study.equipment.farms import read_plants, within
+from opfcore.study.equipment.generators import read_fleet
+from opfcore.study.equipment.islands import studied_island
+from opfcore.study.equipment.loads import read_loads
+from opfcore.study.equipment.names import bus_labels
+from opfcore.study.equipment.networks import case_network
+from opfcore.study.equipment.outages import read_outages
+from opfcore.study.forecasts.error_sources import ErrorReader, Sources
 from opfcore.study.hours import HoursBuilder
-from opfcore.study.inputs import CaseInputs
-from opfcore.study.islands import studied_island
-from opfcore.study.loads import read_loads
-from opfcore.study.names import bus_labels
-from opfcore.study.networks import case_network
-from opfcore.study.outages import read_outages
-from opfcore.study.schema import CaseSettings, ScenarioSettings
+from opfcore.study.inputs.files import CaseInputs
+from opfcore.study.settings.forecasts import ScenarioSettings
+from opfcore.study.settings.schema import CaseSettings
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.streams import Uncertainty
 

@@ -6,9 +6,9 @@ from opfcore.case.case import Case
 from opfcore.case.timeline import Timeline
 from opfcore.errors import InputError
 from opfcore.files.text import listed, quoted
-from opfcore.study.inputs import CaseInputs
-from opfcore.study.islands import describe, live_islands
-from opfcore.study.layers import CaseDocument
+from opfcore.study.equipment.islands import describe, live_islands
+from opfcore.study.inputs.files import CaseInputs
+from opfcore.study.settings.layers import CaseDocument
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.recorded import Recorded
 

@@ -10,15 +10,15 @@ from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.units import Units
 from opfcore.errors import InputError, warn
-from opfcore.files.labels import Columns
 from opfcore.files.moments import span
-from opfcore.files.table import Table
-from opfcore.files.table_formats import MAX_BYTES, parse_table, table_from_frame
+from opfcore.files.tables.formats import MAX_BYTES, parse_table, table_from_frame
+from opfcore.files.tables.labels import Columns
+from opfcore.files.tables.table import Table
 from opfcore.files.text import listed, quoted, read_bytes
 from opfcore.grid.network import Network, every_generator
 from opfcore.outcome import DECISIONS
-from opfcore.study import limits
-from opfcore.study.names import UNIT_COLUMN, generator_labels, unit_rows
+from opfcore.study.equipment.names import UNIT_COLUMN, generator_labels, unit_rows
+from opfcore.study.settings import sizes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -142,8 +142,8 @@ def _check_ranges(
 ) -> None:
     ranges: dict[str, tuple[Floats | float, Floats | float, float]] = {
         "p0": (units.min_mw, units.max_mw, _ROUNDING_MW),
-        "reserve_up": (0.0, limits.POWER_MW, 1e-6),
-        "reserve_down": (0.0, limits.POWER_MW, 1e-6),
+        "reserve_up": (0.0, sizes.POWER_MW, 1e-6),
+        "reserve_down": (0.0, sizes.POWER_MW, 1e-6),
         "alpha": (0.0, units.alpha_max, _ROUNDING_ALPHA),
     }
     for name, (low, high, slack) in ranges.items():

@@ -8,15 +8,16 @@ import numpy as np
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.timeline import Hours, Profile, Profiles
 from opfcore.case.units import Farms
-from opfcore.files.series import Series
+from opfcore.files.series.series import Series
 from opfcore.grid.network import Network
-from opfcore.study.farms import Plants
-from opfcore.study.generators import Fleet
-from opfcore.study.inputs import CaseInputs
-from opfcore.study.learning import Observed, check_observed, learn
-from opfcore.study.loads import Loads, snapshot_loads
-from opfcore.study.schema import CaseSettings, ScenarioSettings
-from opfcore.study.series import TimeAxis, snapshot_series
+from opfcore.study.equipment.farms import Plants
+from opfcore.study.equipment.generators import Fleet
+from opfcore.study.equipment.loads import Loads, snapshot_loads
+from opfcore.study.forecasts.learning import Observed, check_observed, learn
+from opfcore.study.inputs.files import CaseInputs
+from opfcore.study.inputs.series import TimeAxis, snapshot_series
+from opfcore.study.settings.forecasts import ScenarioSettings
+from opfcore.study.settings.schema import CaseSettings
 from opfcore.uncertainty.hourly import ErrorModel
 
 

@@ -12,21 +12,21 @@ from opfcore.case.case import Case
 from opfcore.files.document import Document, document_from_mapping, read_document
 from opfcore.files.text import listed
 from opfcore.models.settings import Settings
-from opfcore.study import limits
-from opfcore.study.axes import axis_values, size_bound
 from opfcore.study.builder import CaseBuilder
 from opfcore.study.case_data import CaseData
 from opfcore.study.checks import check_case
-from opfcore.study.inputs import CaseInputs, StudyInputs, portable
+from opfcore.study.equipment.networks import with_named_networks
+from opfcore.study.inputs.files import CaseInputs, StudyInputs, portable
 from opfcore.study.keys import case_key
 from opfcore.study.keys.hashing import Hasher
-from opfcore.study.layers import CaseDocument, with_ancestors, without_nulls
 from opfcore.study.locate import locate_study
-from opfcore.study.networks import with_named_networks
-from opfcore.study.schema import CaseSettings, StudyFile
+from opfcore.study.settings import sizes
+from opfcore.study.settings.axes import axis_values, size_bound
+from opfcore.study.settings.layers import CaseDocument, with_ancestors, without_nulls
+from opfcore.study.settings.schema import CaseSettings, StudyFile
+from opfcore.study.settings.times import extent, texts
+from opfcore.study.settings.validation import validate
 from opfcore.study.study import Study
-from opfcore.study.times import extent, texts
-from opfcore.study.validation import validate
 
 
 def load_study(source: str | Path) -> Study:
@@ -112,11 +112,11 @@ def _count_points(
         raise document.error(("models",), "should name at least one model")
     grid = sum(math.prod(map(size_bound, axes.values())) for axes in grids.values())
     points = grid * len(written.cases) * written.replicates * hours
-    if points > limits.POINTS:
+    if points > sizes.POINTS:
         cause = (
             f"the sweep has {points:,} points ({grid:,} × {len(written.cases):,} cases × "
             f"{written.replicates:,} replicates{f' × {hours:,} hours' * (hours > 1)}), "
-            f"more than the limit of {limits.POINTS:,}"
+            f"more than the limit of {sizes.POINTS:,}"
         )
         raise document.error(("models",), cause)
     return points
@@ -124,15 +124,15 @@ def _count_points(
 
 def _check_sizes(case: Case, points: int, training: int, document: Document) -> None:
     units, lines = len(case.units), len(case.limits.limit_mw)
-    if points * (4 * units + lines) > limits.CUBE_VALUES:
+    if points * (4 * units + lines) > sizes.CUBE_VALUES:
         cause = (
             f"{points:,} points with {units:,} generators and {lines:,} lines make a cube of more "
-            f"than the limit of {limits.CUBE_VALUES:,} values; split the study"
+            f"than the limit of {sizes.CUBE_VALUES:,} values; split the study"
         )
         raise document.error(("models",), cause)
     width = max(lines + len(case.farms.name), len(case.load_bus))
-    if training * width > limits.TRAINING_FLOWS:
-        cause = f"is limited to {limits.TRAINING_FLOWS // width:,} on a network of this size"
+    if training * width > sizes.TRAINING_FLOWS:
+        cause = f"is limited to {sizes.TRAINING_FLOWS // width:,} on a network of this size"
         raise document.error(("scenarios", "training"), cause)
 
 

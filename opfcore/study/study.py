@@ -13,12 +13,12 @@ from opfcore.errors import InputError
 from opfcore.files.text import listed, quoted, tidy
 from opfcore.models.settings import Settings
 from opfcore.outcome import Point
-from opfcore.study import times
 from opfcore.study.case_data import CaseData
-from opfcore.study.cluster import ClusterSettings
 from opfcore.study.keys import hour_keys
 from opfcore.study.keys.errors import learnt_record
 from opfcore.study.keys.hashing import Hasher
+from opfcore.study.settings import times
+from opfcore.study.settings.cluster import ClusterSettings
 from opfcore.uncertainty.fit_check import fit_table
 
 

@@ -8,9 +8,9 @@ import yaml
 
 from opfcore.files.spreadsheet import csv_text
 from opfcore.grid.network import Network, every_generator
-from opfcore.study.islands import describe, live_islands, only_island
-from opfcore.study.layers import VERSION
-from opfcore.study.names import plants_of_kind
+from opfcore.study.equipment.islands import describe, live_islands, only_island
+from opfcore.study.equipment.names import plants_of_kind
+from opfcore.study.settings.layers import VERSION
 
 # From this many buses on, the first sweep has fewer points, on smaller samples.
 _LARGE = 500

@@ -7,8 +7,8 @@ from itertools import islice
 
 from opfcore.files.spreadsheet import unescaped
 from opfcore.files.text import listed, quoted
-from opfcore.sweep.collection import SET_ASIDE
-from opfcore.sweep.plan import Part, Plan, Tally
+from opfcore.sweep.storage.collection import SET_ASIDE
+from opfcore.sweep.storage.plan import Part, Plan, Tally
 
 _PAIRS = 10
 _ADVICE = {

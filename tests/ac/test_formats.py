@@ -23,7 +23,7 @@ def solved_in_ac(network, time=None, **more):
 
 
 def test_pypsa():
-    from tests.grid.readers.pypsa_networks import HOURS, triangle
+    from tests.readers.pypsa_networks import HOURS, triangle
 
     n = triangle()
     n.generators["control"] = ["Slack", "PV", "PQ"]

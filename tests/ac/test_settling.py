@@ -14,8 +14,8 @@ import opfcore
 from opfcore.ac import settling
 from opfcore.ac.correction import corrected
 from opfcore.ac.response import Response
-from opfcore.case.scopf import monitored_flows
 from opfcore.recourse import policy
+from opfcore.security.scopf import monitored_flows
 from tests.ac import grids
 from tests.ac.grids import FARMS, case_of, congested_study, dispatch_of, write_study
 

@@ -1,6 +1,6 @@
 import pytest
 
-from opfcore.grid.matpower import read_network
+from opfcore.readers.matpower import read_network
 from tests.grid.tables import PLAIN
 
 

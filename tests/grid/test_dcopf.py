@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from opfcore.errors import InputWarning, RunError
 from opfcore.grid import programme
 from opfcore.grid.dcopf import solve_dcopf
-from opfcore.grid.matpower import read_network
+from opfcore.readers.matpower import read_network
 from tests.grid.tables import DATA, PLAIN_COST, as_text, plain_optimum, random_tables
 
 PGLIB_COSTS = json.loads((DATA / "pglib_costs.json").read_text())

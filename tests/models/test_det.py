@@ -7,8 +7,8 @@ from opfcore.engine import Engine
 from opfcore.models import det
 from opfcore.models.settings import Settings
 from opfcore.outcome import Point
-from tests.case.test_security import two_circuits
 from tests.cases import AWKWARD, INF, UNITS, build_case, line, unit, with_outages
+from tests.security.test_set_aside import two_circuits
 
 SETTINGS = Settings(evaluation=20_000)
 

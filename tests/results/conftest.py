@@ -1,7 +1,7 @@
 import pytest
 
 from opfcore.results import open_results
-from opfcore.results.publish import publish
+from opfcore.results.publish.folder import publish
 from tests.results.cubes import AWKWARD_NAMES, make_cube, save
 
 

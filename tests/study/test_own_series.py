@@ -7,7 +7,7 @@ import pytest
 
 from opfcore.errors import InputError, InputWarning
 from opfcore.study import study_from_mapping
-from tests.grid.readers.pypsa_networks import HOURS, pd, triangle
+from tests.readers.pypsa_networks import HOURS, pd, triangle
 from tests.study.hourly import NETWORK, hourly, table
 
 WIND = {"from_network": ["onwind"]}

@@ -18,10 +18,10 @@ import xarray as xr
 
 from opfcore.cli import main
 from opfcore.study import load_study
-from opfcore.study.cluster import ClusterSettings
-from opfcore.sweep import collection
-from opfcore.sweep.plan import Plan
-from opfcore.sweep.run import Run
+from opfcore.study.settings.cluster import ClusterSettings
+from opfcore.sweep.solving.run import Run
+from opfcore.sweep.storage import collection
+from opfcore.sweep.storage.plan import Plan
 
 ROOT = Path(__file__).parents[2]
 FAULTS = Path(__file__).parent / "faults"

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from opfcore.results.publish import best_table
-from opfcore.sweep.plan import Plan
+from opfcore.results.publish.folder import best_table
+from opfcore.sweep.storage.plan import Plan
 from opfcore.sweep.workflow import attach, console
 from opfcore.sweep.workflow.config import command_line_study, module_study, which_points
 from opfcore.sweep.workflow.sweep import Sweep

@@ -1,7 +1,7 @@
 # Snakemake deletes a job's outputs before it runs. So all that can fail happens in `draw`, whose
 # output is a draft, and `publish` only puts the finished files in place.
 
-from opfcore.results.publish import install_draft, write_draft
+from opfcore.results.publish.folder import install_draft, write_draft
 
 
 report: "../report/workflow.rst"

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from opfcore.arrays import Ints
-from opfcore.case.scopf import unheeded_losses
 from opfcore.models.affine import fast
 from opfcore.models.affine.certificate import GAP
 from opfcore.models.affine.feasibility import check_feasible, infeasible
@@ -12,6 +11,7 @@ from opfcore.models.affine.screening import NO_SIDES
 from opfcore.models.affine.task import Task
 from opfcore.models.interface import NoSolution, Solution
 from opfcore.models.problem import Problem
+from opfcore.security.scopf import unheeded_losses
 
 # (lines + units) × scenarios. cvxpy and Clarabel need about 6 kB for each.
 MOST_FALLBACK_ENTRIES = 300_000

@@ -8,7 +8,7 @@ from pathlib import Path
 from time import monotonic
 
 from opfcore.errors import InputError
-from opfcore.study.cluster import ClusterSettings, TlsFiles
+from opfcore.study.settings.cluster import ClusterSettings, TlsFiles
 from opfcore.sweep.clusters.connection import Connection, connected, tls_security
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import dask
 
-from opfcore.study.cluster import ClusterSettings
+from opfcore.study.settings.cluster import ClusterSettings
 from opfcore.sweep.clusters.address import address_cluster
 from opfcore.sweep.clusters.connection import Connection
 from opfcore.sweep.clusters.local import local_cluster

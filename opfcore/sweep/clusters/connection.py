@@ -11,7 +11,7 @@ from typing import Any
 from distributed import Client, Security
 
 from opfcore.errors import InputError, RunError
-from opfcore.study.cluster import ClusterSettings, TlsFiles
+from opfcore.study.settings.cluster import ClusterSettings, TlsFiles
 from opfcore.sweep.progress import CARRIES_ON
 
 # Roll calls take CPU time from local solvers, so they thin out while nothing changes.

@@ -11,7 +11,7 @@ from typing import Any
 import dask
 from distributed import Scheduler, Worker
 
-from opfcore.study.cluster import ClusterSettings
+from opfcore.study.settings.cluster import ClusterSettings
 from opfcore.sweep.clusters.connection import Connection, connected, parting
 
 # Even without a dashboard there is an HTTP server, which by default is on every interface, and

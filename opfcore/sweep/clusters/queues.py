@@ -15,7 +15,7 @@ import dask_jobqueue
 from distributed import Security
 
 from opfcore.errors import InputError, RunError
-from opfcore.study.cluster import QUEUE_KEYS, ClusterSettings, TlsFiles
+from opfcore.study.settings.cluster import QUEUE_KEYS, ClusterSettings, TlsFiles
 from opfcore.sweep.clusters import dialects
 from opfcore.sweep.clusters.connection import Connection, connected, parting, tls_security
 from opfcore.sweep.clusters.jobs import Jobs

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from opfcore.errors import RunError
 from opfcore.study import bundled_root
-from opfcore.sweep import collection
-from opfcore.sweep.keys import digest
-from opfcore.sweep.plan import Plan, results_folder
+from opfcore.sweep.storage import collection
+from opfcore.sweep.storage.keys import digest
+from opfcore.sweep.storage.plan import Plan, results_folder
 from opfcore.sweep.workflow import console
 from opfcore.sweep.workflow.sweep import Sweep
 

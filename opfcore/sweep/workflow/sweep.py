@@ -9,11 +9,11 @@ from pathlib import Path
 from signal import SIGHUP, SIGINT, SIGTERM, Signals
 
 from opfcore.errors import InputError, RunError
-from opfcore.study.cluster import ClusterSettings
-from opfcore.sweep import collection, locks
-from opfcore.sweep.plan import Plan
+from opfcore.study.settings.cluster import ClusterSettings
 from opfcore.sweep.progress import CARRIES_ON, tell
-from opfcore.sweep.run import Run, prepare_main_thread
+from opfcore.sweep.solving.run import Run, prepare_main_thread
+from opfcore.sweep.storage import collection, locks
+from opfcore.sweep.storage.plan import Plan
 from opfcore.sweep.summary import part_log, solving_again, summary
 from opfcore.sweep.workflow import console
 

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from opfcore.case.security import secured
 from opfcore.engine import Engine
 from opfcore.models import cap, gp
 from opfcore.models.affine.statement import Statement
 from opfcore.models.settings import Settings
 from opfcore.outcome import Point
+from opfcore.security.set_aside import secured
 from opfcore.uncertainty.streams import Purpose
 from tests.case.afresh import counted, on_outputs
 from tests.cases import INF, build_case, tangled_case, unit, with_outages

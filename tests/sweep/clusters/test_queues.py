@@ -14,10 +14,10 @@ import pytest
 from distributed import Security
 
 from opfcore.errors import InputError, InputWarning, RunError
-from opfcore.study.cluster import ClusterSettings
+from opfcore.study.settings.cluster import ClusterSettings
 from opfcore.sweep.clusters import dialects, jobs
 from opfcore.sweep.clusters.choice import open_cluster
-from opfcore.sweep.run import prepare_main_thread
+from opfcore.sweep.solving.run import prepare_main_thread
 from tests.sweep.harness import assert_same_results, finish, wait_for
 
 COMMANDS = {

@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from opfcore.study.cluster import ClusterSettings
+from opfcore.study.settings.cluster import ClusterSettings
 
 TLS = {"ca_file": "ca.pem", "cert": "me.pem"}
 

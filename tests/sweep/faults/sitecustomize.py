@@ -65,5 +65,5 @@ def _install(folder):
     Engine.solve, flows.splu = watched, counted
 
 
-if "opfcore.sweep.solver_main" in sys.orig_argv:
+if "opfcore.sweep.solving.solver_main" in sys.orig_argv:
     _install(Path(os.environ["OPFCORE_TEST_CONTROLS"]))

@@ -1,0 +1,1 @@
+"""Time series from tables: their times, their clock changes and their shape."""

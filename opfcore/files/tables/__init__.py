@@ -1,0 +1,1 @@
+"""Tables from CSV, Parquet, workbooks and DataFrames, as people save them."""

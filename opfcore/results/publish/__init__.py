@@ -1,0 +1,1 @@
+"""Writing the tables, the figures and the report beside a cube."""

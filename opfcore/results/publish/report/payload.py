@@ -1,0 +1,230 @@
+"""The data that the page carries.
+
+Every point that can be the answer at some risk is there, in full precision, and so is the safest
+dispatch of a missed target. Of the others there are as many as keep the page small and quick.
+"""
+
+import json
+import shlex
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfcore.files.spreadsheet import csv_text
+from opfcore.models import MODELS
+from opfcore.outcome import DECISIONS
+from opfcore.results.publish.contents import Contents
+from opfcore.results.publish.looks import GROUP_COLOURS, pale
+from opfcore.results.publish.report.details import details
+from opfcore.results.publish.report.layout import places
+from opfcore.results.publish.report.packing import packed, packed_json
+from opfcore.results.query.fronts import (
+    BASELINE,
+    non_dominated,
+    risk_of,
+    study_risk,
+    worst_replicate,
+)
+from opfcore.results.query.points import (
+    CERTIFIED,
+    COST,
+    RISK,
+    axes_of,
+    by_case,
+    by_series,
+    in_turn,
+    missed,
+    series_numbers,
+    setting_columns,
+    shared_labels,
+    shared_times,
+    solved,
+    time_text,
+)
+from opfcore.results.text.listing import records
+from opfcore.results.text.names import filter_flag
+
+_CONFIDENCE = 0.95
+# The models that the answer is also compared with: the practice that the paper sets out to beat.
+_AFFINE = ("gp", "cap")
+_EXACT = (COST, RISK, "risk", "upper", "generation_cost", "reserve_cost", "actual_cost")
+_SINGLE = (
+    *("series", "setting", "hour", "front", "missed", "detailed", "replicate"),
+    *("expected_cost_se", "affine_violation_probability", "shortfall_probability"),
+    *("wind_utilisation", "wind_share", CERTIFIED, "certified_confidence", "lowest_risk"),
+    *("actual_overloaded", "actual_loading"),
+    *("intact_violation_probability", "set_aside_pairs", "security_cost"),
+    *("ac_violation_probability", "ac_violation_upper", "losses_mw", "nonconvergence_probability"),
+    *("voltage_violation_probability", "reactive_violation_probability"),
+)
+_MOST_DOMINATED = 1500  # in one case
+_DOMINATED_AN_HOUR = 12
+# Of dispatches, in all cases. Beyond it, only the leading series and missed targets have theirs.
+_MOST_VALUES = 10_000_000
+_MOST_DOMINATED_VALUES = 2_000_000  # the same for dominated points, in a study without time
+_LONGEST_REASON = 2000
+
+
+def study_payload(contents: Contents) -> dict[str, Any]:
+    series = [
+        {
+            "label": str(series),
+            "title": MODELS[series.model].title if series.model in MODELS else "",
+            "model": series.model,
+            "baseline": series.model == BASELINE,
+            "affine": series.model in _AFFINE,
+            "legend": str(look.series),
+            "colour": look.colour,
+            "pale": pale(look.colour),
+            "symbol": look.symbol,
+            "dash": look.dash,
+        }
+        for series, look in contents.looks.items()
+    ]
+    tree, cube = contents.tree, next(iter(contents.cubes.values()))
+    generators, times = shared_labels(tree, "generator"), None
+    if contents.has_time:
+        times = np.datetime_as_string(shared_times(tree).to_numpy(), "s").tolist()
+    return {
+        "series": series,
+        "flags": {axis: filter_flag(axis) for axis in axes_of(contents.points)},
+        "risk": study_risk(contents.points),
+        "replicates": cube.sizes["replicate"],
+        "times": times and [time.replace("T", " ").removesuffix(":00") for time in times],
+        "decisions": list(DECISIONS),
+        "generators": generators,
+        "generatorTexts": contents.generator_texts,
+        "generatorCells": [csv_text([name], []).removesuffix("\n") for name in generators],
+        "lines": shared_labels(tree, "line"),
+        "lineLabels": shared_labels(tree, "line_label"),
+        "outages": shared_labels(tree, "outage") if "outage" in cube.dims else [],
+        "groupColours": GROUP_COLOURS,
+    }
+
+
+def grid_payloads(contents: Contents) -> Iterator[dict[str, Any]]:
+    for grid in contents.sketch["grids"]:
+        xy, is_own = places(grid)
+        names = {name: grid[name] for name in ("buses", "branches", "from_bus", "to_bus")}
+        yield names | {"xy": xy.round(6).tolist(), "isOwn": is_own}
+
+
+def case_payloads(contents: Contents) -> Iterator[dict[str, Any]]:
+    for case, rows in by_case(_numbered(contents)):
+        usable = _marked(solved(rows))
+        shown = _shown(contents, case, usable, missed(rows))
+        groups, member = None, None
+        if contents.has_time:
+            leader = contents.leaders[case][1] if case in contents.leaders else usable
+            groups, member = contents.unit_groups(case, leader)
+        present = shown.dropna(axis=1, how="all") if len(shown) else shown
+        columns = {name: packed(present[name], 8) for name in _EXACT if name in present}
+        columns |= {name: packed(present[name]) for name in _SINGLE if name in present}
+        yield {
+            "name": case,
+            "argument": shlex.quote(f"--case={case}"),
+            "scenarios": contents.scenarios[case],
+            "solved": len(usable),
+            "worst": {} if contents.has_time else _spreads(rows),
+            "columns": columns,
+            "parameters": {axis: packed(shown[axis], 8) for axis in axes_of(shown)},
+            "groups": groups,
+            **details(contents, shown, member),
+            "unsolved": packed_json(_unsolved(rows, usable)),
+            "backtest": _backtest(contents, case, rows),
+            "fit": contents.side_table("error_fit", case),
+            "setAside": _set_aside(contents.side_table("set_aside", case)),
+            "leftOut": contents.side_table("outages_left_out", case),
+            "withoutOutages": _twin_without_outages(contents, case),
+            "map": contents.sketch["cases"].get(case),
+        }
+
+
+def _numbered(contents: Contents) -> pd.DataFrame:
+    """Adds the numbers of each point's series, setting and hour."""
+    points, numbers = contents.points, {series: at for at, series in enumerate(contents.looks)}
+    series = pd.concat(pd.Series(numbers[own], rows.index) for own, rows in by_series(points))
+    hour = shared_times(contents.tree).get_indexer(points["time"]) if contents.has_time else 0
+    setting = series_numbers(points, setting_columns(points))
+    return points.assign(series=series, setting=setting, hour=hour)
+
+
+def _marked(rows: pd.DataFrame) -> pd.DataFrame:
+    """Adds the risks that a query goes by, and whether a point can be an answer."""
+    cost, risk, upper = rows[COST].to_numpy(), risk_of(rows), risk_of(rows, _CONFIDENCE)
+    group = series_numbers(rows, ["hour", "series"]).to_numpy()
+    front = non_dominated(risk, cost, group) | non_dominated(upper, cost, group)
+    return rows.assign(risk=risk, upper=upper, front=front, missed=False)
+
+
+def _shown(
+    contents: Contents, case: str, usable: pd.DataFrame, safest: pd.DataFrame
+) -> pd.DataFrame:
+    """The fronts, the missed targets, and a sample of the rest; a stride would follow the grid."""
+    values = len(DECISIONS) * len(contents.generator_texts) * len(contents.scenarios)
+    room = min(_MOST_DOMINATED, _MOST_DOMINATED_VALUES // values)
+    if contents.has_time:
+        room = max(_MOST_DOMINATED, _DOMINATED_AN_HOUR * len(shared_times(contents.tree)))
+    dominated = in_turn(usable[~usable["front"]].sample(frac=1, random_state=0), ["series"], room)
+    shown = usable[usable["front"] | usable.index.isin(dominated.index)]
+    if len(safest):
+        shown = pd.concat([shown, safest.assign(front=False, missed=True)]).sort_index()
+    if not contents.has_time:
+        return shown.assign(detailed=True)
+    leader = contents.leaders[case][1].index if case in contents.leaders else []
+    first = shown.index.isin(leader) | shown["missed"].to_numpy()
+    order = np.lexsort((~shown["front"].to_numpy(), ~shown.index.isin(contents.best.index), ~first))
+    return shown.assign(detailed=first | (np.argsort(order) < _MOST_VALUES // values))
+
+
+def _spreads(rows: pd.DataFrame) -> dict[int, dict[str, list[list[float]]]]:
+    return {
+        number: {
+            measure: [values.tolist() for values in worst_replicate(own, confidence)]
+            for measure, confidence in (("risk", None), ("upper", _CONFIDENCE))
+        }
+        for number, own in rows.groupby("series")
+        if own["replicate"].nunique() > 1
+    }
+
+
+def _unsolved(rows: pd.DataFrame, usable: pd.DataFrame) -> dict[str, list[str]]:
+    """By "hour series", a status and a reason for each that has no solved point."""
+    keys = ["hour", "series"]
+    has_none = ~pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(usable[keys]))
+    firsts = rows[has_none].drop_duplicates(keys)[[*keys, "status", "reason"]].to_numpy().tolist()
+    return {f"{hour} {own}": [status, why[:_LONGEST_REASON]] for hour, own, status, why in firsts}
+
+
+def _backtest(contents: Contents, case: str, rows: pd.DataFrame) -> list[dict[str, Any]]:
+    """Its rows are in the order of the settings."""
+    if (table := contents.backtest[contents.backtest["case"] == case]).empty:
+        return []
+    numbers = rows.drop_duplicates("setting")[["setting", "series"]].to_dict("records")
+    return [row | own for row, own in zip(records(table), numbers, strict=True)]
+
+
+def _set_aside(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
+    """Each pair with its worst overload and its number of hours, the greatest overload first."""
+    pairs: dict[tuple[str, str], dict[str, Any]] = {}
+    for row in sorted(rows, key=lambda row: -float(row["overload_mw"] or 0)):
+        if (key := (row["line"], row["outage"])) not in pairs:
+            pairs[key] = row | {"hours": 0, "time": "time" in row and time_text(row["time"])}
+        pairs[key]["hours"] += 1
+    return list(pairs.values())
+
+
+def _twin_without_outages(contents: Contents, case: str) -> int | None:
+    """The number of a case that differs only in having no outages."""
+    cases = json.loads(contents.tree.attrs["study"]).get("cases", {})
+
+    def parts(name: str) -> tuple[bool, dict[str, Any]]:
+        settings = dict(cases.get(name, {}))
+        outages = settings.pop("outages", None) or {}
+        return bool(outages.get("branches") or outages.get("generators")), settings
+
+    has_outages, settings = parts(case)
+    twins = (at for at, name in enumerate(contents.scenarios) if parts(name) == (False, settings))
+    return next(twins, None) if has_outages else None

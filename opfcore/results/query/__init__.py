@@ -1,0 +1,1 @@
+"""Reading a cube: its points, Pareto sets and sums over hours."""

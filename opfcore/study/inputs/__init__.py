@@ -1,0 +1,1 @@
+"""The files, series and data sets that a study names, each read once."""

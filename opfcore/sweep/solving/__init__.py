@@ -1,0 +1,1 @@
+"""Solving a study's missing points on a cluster's workers."""
