@@ -45,6 +45,11 @@ FIGURES = {
         "1", "probability that the affine policy would take any unit past a limit"
     ),
     "shortfall_probability": Variable("1", "probability that the units cannot balance demand"),
+    "unserved_probability": Variable("1", "probability that some demand is not served"),
+    "unserved_mw": Variable("MW", "expected demand that is not served"),
+    "capacity_short_mw": Variable("MW", "further capacity for a shortfall probability of 0.1%"),
+    "curtailed_mw": Variable("MW", "expected wind and sun that is not used"),
+    "withheld_mw": Variable("MW", "forecast wind and sun left unused where the grid has room"),
     "wind_utilisation": Variable("1", "expected wind output over expected available wind"),
     "wind_share": Variable("1", "expected wind output over expected load"),
     "independent_scenarios": Variable("1", "independent scenarios that the evaluation is worth"),
@@ -78,7 +83,28 @@ _WITH_TIME: Variables = {
         "actual_overloaded": Variable("1", "1 if a line is overloaded under the actual values"),
         "actual_loading": Variable("1", "greatest flow over its limit under the actual values"),
         "actual_cost": Variable("$/h", "total cost under the actual values"),
+        "actual_unserved_mw": Variable("MW", "demand that is not served under the actual values"),
     }
+}
+_WITH_REQUIREMENT: Variables = {
+    None: {
+        "reserve_up_lacking_mw": Variable("MW", "required up-reserve that could not be bought"),
+        "reserve_down_lacking_mw": Variable("MW", "required down-reserve that could not be bought"),
+    }
+}
+_WITH_SCHEDULE: Variables = {
+    None: {
+        "redispatch_mw": Variable("MW", "sum of the departures from the given schedule"),
+        "redispatch_cost": Variable("$/h", "price of those departures, part of the expected cost"),
+        "schedule_imbalance_mw": Variable("MW", "output of the given schedule less the demand"),
+        "schedule_excess_mw": Variable("MW", "output of the given schedule beyond units' limits"),
+    },
+    "generator": {"schedule_mw": Variable("MW", "output in the given schedule")},
+}
+_WITH_FLOWS: Variables = {"line": {"flow_mw": Variable("MW", "flow at the forecasts")}}
+_WITH_PRICES: Variables = {
+    None: {"risk_price": Variable("$/h", "fall in cost for one more percentage point of risk")},
+    "bus": {"energy_price": Variable("$/MWh", "rise in cost for one more MW of demand")},
 }
 _WITH_OUTAGES: Variables = {
     None: {
@@ -112,19 +138,28 @@ _WITH_AC: Variables = {
 }
 
 
-def variables_of(
-    *, target: bool = False, time: bool = False, outages: bool = False, ac: bool = False
-) -> Variables:
-    """The numeric variables of a point. `target` is for a model with `max_violation`."""
-    optional = (target, _WITH_TARGET), (time, _WITH_TIME), (outages, _WITH_OUTAGES), (ac, _WITH_AC)
+_OPTIONAL: dict[str, Variables] = {
+    "max_violation": _WITH_TARGET,
+    "coverage": _WITH_REQUIREMENT,
+    "time": _WITH_TIME,
+    "outages": _WITH_OUTAGES,
+    "ac": _WITH_AC,
+    "schedule": _WITH_SCHEDULE,
+    "flows": _WITH_FLOWS,
+    "prices": _WITH_PRICES,
+}
+
+
+def variables_of(*features: str) -> Variables:
+    """The numeric variables of a point. `features` are its model's axes and its case's features."""
     variables: Variables = {}
-    for group in (_ALWAYS, *(group for wanted, group in optional if wanted)):
+    for group in (_ALWAYS, *(own for feature, own in _OPTIONAL.items() if feature in features)):
         for along, own in group.items():
             variables[along] = variables.get(along, {}) | own
     return variables
 
 
-EVERY_VARIABLE = variables_of(target=True, time=True, outages=True, ac=True)
+EVERY_VARIABLE = variables_of(*_OPTIONAL)
 
 
 @dataclass(frozen=True)

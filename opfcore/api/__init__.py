@@ -83,12 +83,7 @@ def solved(
     point = Point(model, values, arguments.replicate_number(replicate), hour)
     engine = _engine(study, name, hour, arguments.solver_settings(study, solver))
     outcome = engine.solve(point)
-    variables = variables_of(
-        target="max_violation" in values,
-        time=hour is not None,
-        outages=engine.case.outages is not None,
-        ac=engine.case.ac.flows,
-    )
+    variables = variables_of(*values, *engine.case.features, *["time"] * (hour is not None))
     labels = {"case": name, "time": hour, "model": model, **values, "replicate": point.replicate}
     scalars = {figure: outcome.figures.get(figure, float("nan")) for figure in variables[None]}
     texts = {text: getattr(outcome, text) for text in TEXTS}
@@ -113,7 +108,7 @@ def evaluated(
     ac = ac or engine.case.ac.flows
     checked = read_dispatch(arguments.dispatch_table(dispatch), engine.case, losses=ac)
     outcome = engine.evaluate(checked, gamma_line, ac)
-    variables = variables_of(outages=engine.case.outages is not None, ac=ac)
+    variables = variables_of(*{*engine.case.features} - {"prices"}, *["ac"] * ac)
     labels = {"case": name, "time": hour, "gamma_line": gamma_line}
     return answer_of(engine.case, labels, outcome.figures, variables, outcome)
 

@@ -42,10 +42,21 @@ class Case:
     actual: Actual | None = None
     ac: AcSettings = field(default_factory=AcSettings)
     correction: Correction | None = None
+    outputs: tuple[str, ...] = ()  # the optional variables that the study asks for
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the data alone, and work out the rest."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """What gives the case's points further variables, as `variables_of` names it."""
+        has = {
+            "outages": self.outages is not None,
+            "ac": self.ac.flows,
+            "schedule": self.units.schedule_mw is not None,
+        }
+        return (*(feature for feature in has if has[feature]), *self.outputs)
 
     @cached_property
     def units(self) -> Units:

@@ -12,6 +12,8 @@ WindRole = Literal["reserves", "spill_only", "negative_load"]
 class Costs(Section):
     """What energy, reserves and trouble cost."""
 
+    currency: str = Field("$", min_length=1, max_length=12, pattern=r"^[^\x00-\x1f\x7f]+$")
+    """The label of all costs and prices, such as EUR. Nothing is converted."""
     energy: Literal["scheduled", "delivered"] = "scheduled"
     """Charge energy on the schedule, as the paper does, or on the expected actual output."""
     reserve_factor: float = Field(1.5, ge=0, le=1e6)

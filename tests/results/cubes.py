@@ -77,7 +77,7 @@ def _filled(cube, dims, rank, failures, random):
         aim, rank = 0.3 * 1e-6 ** cube["line_margin"], 2
     else:
         aim = 0.3 * cube["gamma_line"] ** -0.95
-    own = variables_of(target=has_target, time="time" in dims, outages="outage" in cube.dims)
+    own = variables_of(*dims, *["outages"] * ("outage" in cube.dims))
     risk = (noise() * (0.8 if has_target else 1.4) + 0.2) * aim.clip(max=0.5)
     risk = np.floor(risk * SCENARIOS) / SCENARIOS
     level = 1 + 0.04 * (rank % 3) - 0.02 * np.log10(aim) + 0.01 * noise()

@@ -75,7 +75,7 @@ def test_ac_figures_reach_the_cube(lab):
     scenarios = {"training": 40, "evaluation": 1000, "ac": 200}
     lab.write_study(cases=cases, models=GP, replicates=1, scenarios=scenarios)
     cube = lab.solve()
-    for name in set().union(*variables_of(ac=True).values()).difference(*variables_of().values()):
+    for name in set().union(*variables_of("ac").values()).difference(*variables_of().values()):
         assert cube["gp"][name].sel(case="dc").isnull().all()
         assert cube["gp"][name].sel(case="ac").notnull().all(), name
     assert_as_solved_alone(cube, "ac", "gp", GP["gp"])

@@ -151,6 +151,9 @@ class ScenarioSettings(Section):
     """Scenarios that every dispatch of a case is judged on. No solver sees them."""
     time_blocks: int = Field(Uncertainty.time_blocks, ge=2, le=10_000)
     """Recorded errors are cut into this many blocks, for training and evaluation in turn."""
+    learn_from: Literal["all", "past"] = "all"
+    """The days that an hour learns its errors from: `all` but the withheld ones, or only the `past`
+    ones before those. With `past`, a dispatch never changes when later data arrives."""
     withheld_days: int = Field(2, ge=0, le=366)
     """An hour learns nothing from the actuals of its own day, or of this many before and after."""
     ac: Annotated[int, Field(ge=2, le=sizes.EVALUATION_SCENARIOS), WHOLE] = AcSettings.scenarios

@@ -83,12 +83,8 @@ def build_cube(
         grid = {"time": study.times} if study.times else {}
         ticks: dict[str, Any] = {"case": study.case_names, **grid, **axes}
         ticks["replicate"] = range(study.replicates)
-        numeric = variables_of(
-            target="max_violation" in axes,
-            time=bool(study.times),
-            outages="outage" in equipment,
-            ac=any(frame.ac.flows for frame in frames),
-        )
+        features = {feature for frame in frames for feature in frame.features}
+        numeric = variables_of(*axes, *features, *["time"] * bool(study.times))
         variables, shape = {}, tuple(map(len, ticks.values()))
         for along in (*equipment, None):
             last = {along: len(equipment[along].names)} if along else {}

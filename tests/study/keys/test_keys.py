@@ -44,7 +44,11 @@ def key(changes="{}", files=None, study=STUDY):
         "reserves: {table: null}",
         "scenarios: {time_blocks: 4}",
         "costs: {energy: delivered}",
-        *(f"costs: {{{name}: 0.123}}" for name in Costs.model_fields if name != "energy"),
+        *(
+            f"costs: {{{name}: 0.123}}"
+            for name in Costs.model_fields
+            if name not in ("energy", "currency")
+        ),
         *(f"reserves: {{{name}: 0.123}}" for name in ReserveRules.model_fields),
     ],
 )

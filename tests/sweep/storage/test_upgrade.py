@@ -64,7 +64,7 @@ def test_the_released_journal_alone_gives_a_cube_of_the_released_shape(released)
                 variable.dtype,
                 variable.attrs["units"],
             )
-        assert not set(cube[model]) - {*old}.union(*variables_of(target=True).values())
+        assert not set(cube[model]) - {*old}.union(*variables_of("max_violation").values())
     assert (released.results / "report.html").exists()
 
 

@@ -1,0 +1,1 @@
+from tests.grid.conftest import edited, read  # noqa: F401
