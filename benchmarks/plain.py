@@ -29,7 +29,9 @@ def evaluate(
     past = np.maximum(
         units.min_mw[:, None] - affine, affine - policy.ceilings(case, scenarios.wind_mw)
     )
-    used = response.output_mw[units.regular :] if case.farms.dispatched else scenarios.wind_mw
+    used = np.vstack(
+        [response.output_mw[units.is_farm], scenarios.wind_mw[~case.farms.is_dispatched]]
+    )
     figures = {
         "expected_cost": cost.mean(),
         "expected_cost_se": cost.std(ddof=1) / np.sqrt(len(cost)),
@@ -78,9 +80,9 @@ def _injections(
     case: Case, dispatch: Dispatch, load_mw: Floats, wind_mw: Floats, lost: int | None
 ) -> Floats:
     units, injection = case.units, -load_mw
-    wind = wind_mw * (units.regular + np.arange(len(wind_mw)) != lost)[:, None]
-    if not case.farms.dispatched:
-        np.add.at(injection, case.farms.bus, wind)
+    farm = len(case.network.generators.bus) + np.arange(len(wind_mw))  # as outages number them
+    wind, is_load = wind_mw * (farm != lost)[:, None], ~case.farms.is_dispatched
+    np.add.at(injection, case.farms.bus[is_load], wind[is_load])
     runs = np.arange(len(units)) != lost
     low, high = runs * units.min_mw, runs[:, None] * policy.ceilings(case, wind)
     response = policy.respond(dispatch.p0, dispatch.alpha, low, high, -injection.sum(axis=0))

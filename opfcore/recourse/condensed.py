@@ -55,8 +55,7 @@ class Condensed:
     def _factors(self) -> Factors:
         """The entries of x are the injections at the plants' buses, and then the flows."""
         case, lines = self.case, len(self.watched)
-        plants = np.append(case.network.generators.bus, case.farms.bus).astype(np.int64)
-        buses, entry = np.unique(plants, return_inverse=True)
+        buses, entry = np.unique(case.plant_bus, return_inverse=True)
         every = np.arange(len(buses) + lines)
         ptdf = self._ptdf[:, buses]
         flows = sparse.csr_array(np.where(np.abs(ptdf) > _NEGLIGIBLE, ptdf, 0.0))

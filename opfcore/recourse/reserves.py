@@ -14,22 +14,22 @@ from opfcore.recourse.system import system_of
 def with_best_reserves(
     case: Case, p0: Floats, alpha: Floats, output_mw: Floats, least_up_mw: Floats | float = 0.0
 ) -> Dispatch:
-    """For the outputs (unit, scenario) that the schedule leads to, which are put out of order."""
+    """For the outputs (unit, scenario) that the schedule leads to."""
     units, penalty = case.units, case.costs.reserve_penalty
     up, down = np.zeros((2, len(p0)))
     if penalty > 1:
         beyond = math.ceil(output_mw.shape[1] / penalty) - 1
-        ranks, (generators, farms) = [beyond, -1 - beyond], np.split(output_mw, [units.regular])
+        ranks, bounds = [beyond, -1 - beyond], np.empty((len(p0), 2))
+        generators, farms = output_mw[~units.is_farm], output_mw[units.is_farm]
         # All generators rise and fall together, so one ranking serves them.
         scenarios = np.argsort(generators.sum(axis=0))[ranks]
         farms.sort()  # quicker than a partition, where saturation makes many values equal
-        low, high = np.vstack([generators[:, scenarios], farms[:, ranks]]).T
-        up, down = high - p0, p0 - low
-    is_generator = np.arange(len(p0)) < units.regular
+        bounds[~units.is_farm], bounds[units.is_farm] = generators[:, scenarios], farms[:, ranks]
+        up, down = bounds[:, 1] - p0, p0 - bounds[:, 0]
 
     def within_limits(best: Floats, price: Floats, limit: Floats, room: Floats) -> Floats:
         """(2) and (3)"""
-        most = np.maximum(np.where(is_generator, np.minimum(limit, room), limit), 0.0)
+        most = np.maximum(np.where(units.is_farm, limit, np.minimum(limit, room)), 0.0)
         return np.where(price > 0, np.clip(best, 0.0, most), most) + 0.0
 
     return Dispatch(

@@ -115,7 +115,7 @@ def smoothing_mw(case: Case, smoothing: float) -> Floats:
     """(unit,) τ_sat. A limit far beyond any use must not blur a unit over a range that matters."""
     units = case.units
     span = np.minimum(units.max_mw - units.min_mw, np.abs(case.network.demand_mw).sum())
-    span[units.regular :] = case.farms.forecast_mw[: case.farms.dispatched]
+    span[units.is_farm] = case.farms.forecast_mw[case.farms.is_dispatched]
     return smoothing * span
 
 
@@ -146,11 +146,11 @@ def working_set(case: Case, rows: Rows, alert_mw: Floats) -> WorkingSet:
 
 
 def _fleet(case: Case) -> Fleet:
-    units, farms, generators = case.units, case.farms, slice(case.units.regular)
+    units, farms, generators = case.units, case.farms, case.units.is_generator
     low = np.append(units.min_mw[generators], np.zeros(len(farms.name)))
-    plant = np.arange(len(low))
+    plant, count = np.arange(len(low)), int(np.count_nonzero(generators))
     return Fleet(
-        units.regular,
+        count,
         len(units),
         len(uncertain_loads(case)),
         float(case.network.demand_mw.sum()),
@@ -158,7 +158,7 @@ def _fleet(case: Case) -> Fleet:
         np.append(units.max_mw[generators], farms.capacity_mw),
         np.append(units.max_mw[generators], farms.forecast_mw),
         np.zeros(len(low)),
-        (plant >= units.regular) | np.isin(plant, case.limits.outages.unit),
+        (plant >= count) | np.isin(plant, case.limits.outages.unit),
         _EXACT,
     )
 
@@ -181,7 +181,7 @@ def _factors(case: Case) -> Factors:
     steps, ends, of_ends, entry_of_bus = grid.shared("steps", lambda: _substitution(grid))
     base = grid.flows(-case.network.demand_mw)[limits.monitored] + limits.offset_mw
     loads = entry_of_bus[uncertain_loads(case)]
-    plants = entry_of_bus[np.append(case.network.generators.bus, case.farms.bus).astype(np.int64)]
+    plants = entry_of_bus[case.plant_bus]
     order = steps[0].number
 
     def gathered(entry: Indices) -> SparseRows:

@@ -16,8 +16,7 @@ roles = st.sampled_from(["reserves", "spill_only", "negative_load"])
 
 def response_of(case, scenarios, p0, alpha, smoothing=0.0, lost=NO_LOSS):
     demand = case.demand_mw + scenarios.net_error_mw
-    if not case.farms.dispatched:
-        demand = demand + scenarios.wind_mw.sum(axis=0)
+    demand = demand + scenarios.wind_mw[~case.farms.is_dispatched].sum(axis=0)
     return balance(system_of(case, smoothing).fleet, p0, alpha, demand, scenarios.wind_mw, lost)
 
 

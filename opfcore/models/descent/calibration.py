@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from opfcore.arrays import Floats
 from opfcore.case.dispatch import Dispatch
-from opfcore.confidence import upper_bound
+from opfcore.confidence import lower_bound, upper_bound
 from opfcore.recourse.sample import Sample
 from opfcore.recourse.simulation import OVERLOADED, RISK_ONLY, Simulation
 
@@ -75,5 +75,5 @@ class Calibration:
         """Bounds on the risk from below and above, at one look."""
         risk, confidence = run.mean(OVERLOADED), 1 - _EARLY * (1 - self.confidence) / _LOOKS
         worth = self.sample.independent_size * run.scenarios / len(self.sample)
-        safe, unsafe = upper_bound([1 - risk, risk], worth, confidence)
-        return 1 - safe, unsafe
+        least, most = (bound(risk, worth, confidence) for bound in (lower_bound, upper_bound))
+        return float(least), float(most)

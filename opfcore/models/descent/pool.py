@@ -76,8 +76,7 @@ class Pool:
     def error_spread_mw(self) -> float:
         """The size of the errors that the units face, roughly."""
         demand, wind = self._head
-        if not self.sample.case.farms.dispatched:
-            demand = demand - wind.sum(axis=0)
+        demand = demand - wind[~self.sample.case.farms.is_dispatched].sum(axis=0)
         return float(np.sqrt(demand[:BLOCK].var() + wind[:, :BLOCK].var(axis=1).sum()))
 
     def flow_spread_mw(self, point: Floats, rows: Rows) -> Floats:

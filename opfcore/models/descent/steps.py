@@ -75,7 +75,7 @@ class Descent:
         """`spread_mw` is the size of the errors that the units face. A listed loss adds to it."""
         units, self._case = case.units, case
         self._system = system = system_of(case, settings.smoothing, IMBALANCE)
-        output_mw = np.append(start[0], case.farms.forecast_mw[case.farms.dispatched :])
+        output_mw = np.append(start[0], case.farms.forecast_mw[~case.farms.is_dispatched])
         spread_mw = math.hypot(spread_mw, output_mw[case.limits.outages.unit].max(initial=0.0))
         spread_mw = max(spread_mw, 1e-6 * np.abs(start[0]).sum(), 1e-9)
         reach_mw = np.clip(units.max_mw - units.min_mw, 1e-3 * spread_mw, spread_mw)
