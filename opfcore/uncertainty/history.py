@@ -7,9 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
+from opfcore.errors import InputError
 
 DAY = 86_400
 LEAST_STEPS = 24  # that a distribution is learnt from
+
+
+class ShortHistory(InputError):
+    """An hour has too few past errors to learn from. Other hours of its study may have enough."""
 
 
 class Ranked(NamedTuple):

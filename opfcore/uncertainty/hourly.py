@@ -14,7 +14,7 @@ from opfcore.uncertainty.fitted import LEVELS, Fitted
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.history import DAY, History, Ranked
 from opfcore.uncertainty.recorded import Recorded
-from opfcore.uncertainty.streams import Errors
+from opfcore.uncertainty.streams import Errors, Uncertainty
 
 Method = Literal["fitted", "gaussian", "recorded"]
 
@@ -135,9 +135,38 @@ class ErrorModel:
 
     def at(self, stated: Errors, second: int, forecast_mw: Floats) -> Errors:
         """`forecast_mw` is by site: a farm, or a bus with a load."""
+        stated = self.stated_at(stated, forecast_mw)
+        if self.learnt is None or not isinstance(stated, Gaussian):
+            return stated
+        return self.learnt.at(second, forecast_mw, stated.std_mw)
+
+    def stated_at(self, stated: Errors, forecast_mw: Floats) -> Errors:
+        """The errors that the study states, at these forecasts."""
         if not isinstance(stated, Gaussian):
             return stated
-        std_mw = stated.std_mw + self.share * np.abs(forecast_mw)
-        if self.learnt is None:
-            return replace(stated, std_mw=std_mw)
-        return self.learnt.at(second, forecast_mw, std_mw)
+        return replace(stated, std_mw=stated.std_mw + self.share * np.abs(forecast_mw))
+
+
+@dataclass(frozen=True, eq=False)
+class HourlyErrors:
+    """The errors of a case's loads and farms, for any of its hours."""
+
+    load: ErrorModel
+    wind: ErrorModel
+
+    def at(self, stated: Uncertainty, second: int, load_mw: Floats, wind_mw: Floats) -> Uncertainty:
+        """The errors of the hour with these forecasts, by load and by farm.
+
+        Raises `ShortHistory` if the hour has too little to learn from.
+        """
+        load = self.load.at(stated.load, second, load_mw)
+        wind = self.wind.at(stated.wind, second, wind_mw)
+        return replace(stated, load=load, wind=wind, second=second)
+
+    def stated_at(
+        self, stated: Uncertainty, second: int, load_mw: Floats, wind_mw: Floats
+    ) -> Uncertainty:
+        """Errors of the right shapes, for which nothing is learnt: quick, and never refused."""
+        load = self.load.stated_at(stated.load, load_mw)
+        wind = self.wind.stated_at(stated.wind, wind_mw)
+        return replace(stated, load=load, wind=wind, second=second)

@@ -8,7 +8,7 @@ from opfcore.study.case_data import Correlated, ErrorData, Nearby, ScaledRecord
 from opfcore.study.keys.hashing import Record, canonical, or_null
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.history import DAY
-from opfcore.uncertainty.hourly import ErrorModel, Learnt
+from opfcore.uncertainty.hourly import ErrorModel, HourlyErrors, Learnt
 
 
 def stated_errors_record(errors: ErrorData) -> Record:
@@ -67,3 +67,18 @@ class SeenDays:
         """The hash of all days that the hours of this day learn from."""
         first, last = np.searchsorted(self._days, [day - self._withheld, day + self._withheld + 1])
         return hashlib.sha256(b"".join(self._digests[:first] + self._digests[last:])).digest()
+
+
+class HourDigests:
+    """Hashes what the errors of each hour depend on, beyond the record that all hours share."""
+
+    def __init__(self, errors: HourlyErrors) -> None:
+        models = errors.load, errors.wind
+        self._histories = [SeenDays(model.learnt) for model in models if model.learnt]
+        self._by_day: dict[int, bytes] = {}
+
+    def digest(self, second: int) -> bytes:
+        day = second // DAY
+        if day not in self._by_day:
+            self._by_day[day] = b"".join(history.digest(day) for history in self._histories)
+        return self._by_day[day]
