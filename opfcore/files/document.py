@@ -201,6 +201,8 @@ def document_from_mapping(mapping: Mapping[Any, Any], folder: Path, source: Sour
             value = value.to_dict("records")
         elif hasattr(value, "tolist"):
             value = value.tolist()
+        elif hasattr(value, "to_numpy"):  # a DataArray
+            value = value.to_numpy().tolist()
         if isinstance(value, Mapping):
             named = {tidy(str(key)): item for key, item in value.items()}
             if len(named) < len(value):

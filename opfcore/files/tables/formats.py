@@ -3,18 +3,17 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
 
 from opfcore.errors import InputError, Source
 from opfcore.files.tables.archive import unpacked
 from opfcore.files.tables.delimited import find_separator, plain_columns, read_rows
+from opfcore.files.tables.frames import table_from_frame
 from opfcore.files.tables.header import Header, Heading, Row, find_header
 from opfcore.files.tables.layout import TableFile
 from opfcore.files.tables.numbers import is_number
+from opfcore.files.tables.parquet import is_parquet, read_parquet
 from opfcore.files.tables.renaming import as_laid_out, widened
-from opfcore.files.tables.table import MAX_BYTES, MAX_CELLS, Column, Table
+from opfcore.files.tables.table import MAX_BYTES, MAX_CELLS, Table, too_many_cells
 from opfcore.files.tables.workbook import is_workbook, read_sheets
 from opfcore.files.text import decode, listed, quoted, tidy
 
@@ -41,8 +40,8 @@ def _from_file(data: bytes, source: Source, heading: Heading, sheet: str | None)
         return _from_workbook(data, source, heading, sheet)
     if sheet is not None:
         raise InputError(source, None, f"is not a workbook, so it has no sheet {quoted(sheet)}")
-    if data.startswith(b"PAR1"):
-        return _from_parquet(data, source)
+    if is_parquet(data):
+        return read_parquet(data, source)
     return _from_text(data, source, heading)
 
 
@@ -69,7 +68,7 @@ def _from_text(data: bytes, source: Source, heading: Heading) -> Table:
     if not header.known:
         raise header.missing(source, heading)
     if text.count(separator) + text.count("\n") > MAX_CELLS:
-        raise _too_many_cells(source)
+        raise too_many_cells(source)
     if columns := plain_columns(text, separator, header):
         lines = range(header.line + 1, header.line + 1 + len(columns[0]))
         table = _from_columns(source, header, columns, lines)
@@ -115,7 +114,7 @@ def _from_rows(source: Source, header: Header, body: Iterable[Row], advice: str 
         lines.append(line)
         rows.append(cells + [""] * (width - len(cells)))
         if len(rows) * width > MAX_CELLS:
-            raise _too_many_cells(source)
+            raise too_many_cells(source)
     if not rows:
         raise InputError(source, None, f"has no rows below its header on line {header.line}")
     return _from_columns(source, header, list(zip(*rows, strict=True)), lines)
@@ -127,51 +126,3 @@ def _from_columns(
     used = [index for index, cell in enumerate(header.cells) if cell or any(columns[index])]
     names = [tidy(header.cells[index]) for index in used]
     return Table(source, names, [columns[index] for index in used], lines)
-
-
-def _too_many_cells(source: Source) -> InputError:
-    return InputError(source, None, f"has more than the limit of {MAX_CELLS:,} cells")
-
-
-def _from_parquet(data: bytes, source: Source) -> Table:
-    import pyarrow
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-        is_small = file.metadata.num_rows * file.metadata.num_columns <= MAX_CELLS
-        frame = file.read(use_threads=False).to_pandas(use_threads=False) if is_small else None
-    # The last three come from damage to the description that pandas keeps in the file.
-    except (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
-        raise InputError(source, None, f"is not a valid Parquet file: {error}") from None
-    if frame is None:
-        raise _too_many_cells(source)
-    return table_from_frame(frame, source)
-
-
-def table_from_frame(frame: Any, source: Source) -> Table:
-    """From a pandas DataFrame. Its index is a column too, unless it only counts the rows."""
-    if frame.empty:
-        raise InputError(source, None, "has no rows")
-    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    named = [
-        ("" if level.name is None else level.name, level)
-        for level in levels
-        if level.name not in frame.columns
-        and (level.name is not None or not np.array_equal(level, np.arange(len(frame))))
-    ]
-    named += frame.items()
-    header = [tidy(str(name)) for name, _ in named]
-    columns = [_column(values) for _, values in named]
-    return Table(source, header, columns, range(1, len(frame) + 1), "row")
-
-
-def _column(values: Any) -> Column:
-    if values.dtype.kind in "iuf":
-        return values.array.to_numpy(float, na_value=np.nan)
-    # Times with a zone become text, which keeps their offsets.
-    if values.dtype.kind == "M" and getattr(values.dtype, "tz", None) is None:
-        return values.to_numpy("datetime64[ms]")
-    codes, distinct = (values.map(str) if values.dtype == object else values).factorize()
-    texts = np.array([*(str(value).strip() for value in distinct), ""], object)
-    return texts[np.where(values.isna(), -1, codes)].tolist()

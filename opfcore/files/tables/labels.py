@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from opfcore.errors import warn
 from opfcore.files.spreadsheet import unescaped
 from opfcore.files.tables.header import Heading
+from opfcore.files.tables.numbers import is_number
 from opfcore.files.tables.table import Table
 from opfcore.files.text import closest, listed, quoted
 
@@ -40,6 +41,9 @@ class Columns:
                 raise table.error(None, column, f"is a second column for {name}")
             if name is not None:
                 found[name] = column
+        # pandas writes an index without a name as a first column without a heading.
+        if not table.header[0] and not is_number(table.first(0)):
+            found.setdefault(self._required[0], 0)
         others = [column for column in range(len(table.header)) if column not in found.values()]
         absent = [spelling for spelling, name in self._names.items() if name not in found]
         for column in others:

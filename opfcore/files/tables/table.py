@@ -27,6 +27,10 @@ GAPS |= {"null", "none", "missing", "<na>", "#n/a", "#na", "#nv", "\\n"}
 _UNLIMITED = {"inf", "+inf", "infinity"}
 
 
+def too_many_cells(source: Source) -> InputError:
+    return InputError(source, None, f"has more than the limit of {MAX_CELLS:,} cells")
+
+
 @dataclass(frozen=True)
 class Table:
     source: Source | None

@@ -15,6 +15,7 @@ from opfcore.files.tables.layout import TableFile
 from opfcore.files.tables.table import Table
 from opfcore.files.text import quoted, read_bytes, suggestion
 from opfcore.readers.matpower import locate
+from opfcore.study.inputs.memory import TableInMemory
 from opfcore.study.locate import names_beside
 from opfcore.study.settings.layers import CaseDocument
 
@@ -63,8 +64,13 @@ class CaseInputs:
         keys, written = self._written(keys)
 
         def find() -> InputFile:
+            if isinstance(written, TableInMemory):
+                return self._input_file(Path(written), written, written.content)
             path = _find(written, self.document, keys)
-            return self.once(("file", path.resolve()), lambda: self._read(path, written))
+            return self.once(
+                ("file", path.resolve()),
+                lambda: self._input_file(path, written, read_bytes(path, MAX_BYTES)),
+            )
 
         file = self.once(("path", self.document.folder(keys), written), find)
         self.labels[keys] = file.label
@@ -100,8 +106,7 @@ class CaseInputs:
         value = self._value(keys)
         return ((*keys, "file"), value["file"]) if isinstance(value, dict) else (keys, value)
 
-    def _read(self, path: Path, written: str) -> InputFile:
-        content = read_bytes(path, MAX_BYTES)
+    def _input_file(self, path: Path, written: str, content: bytes) -> InputFile:
         return InputFile(path, self._label(written, hashlib.sha256(content).hexdigest()), content)
 
     def _label(self, written: str, digest: str) -> str:
@@ -125,6 +130,8 @@ def _find(
     keys: Keys,
     exists: Callable[[Path], bool] = os.path.isfile,
 ) -> Path:
+    if isinstance(written, TableInMemory):
+        raise document.error(keys, "should be a file, not a table")
     if written.startswith("dataset:"):
         from opfcore.study.inputs.datasets import dataset_file
 
