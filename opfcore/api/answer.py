@@ -8,8 +8,8 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
-from opfcore.models import AXES
 from opfcore.outcome import EVERY_VARIABLE, TEXTS, Outcome, Variable, Variables
+from opfcore.sweep.storage.cube import COORDINATES, described, unit_labels
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,7 +21,7 @@ _SET_ASIDE = {
 }
 _DESCRIBED = {
     "model": Variable("1", "model that gave the dispatch"),
-    **{name: Variable(axis.units, axis.long_name) for name, axis in AXES.items()},
+    **COORDINATES,
     **{f"set_aside_{column}": variable for column, variable in _SET_ASIDE.items()},
     **{name: variable for group in EVERY_VARIABLE.values() for name, variable in group.items()},
     **TEXTS,
@@ -36,15 +36,14 @@ class Answer:
     arrays: dict[str, dict[str, Floats]]  # by dimension
     set_aside: list[dict[str, Any]] | None  # None in a study without outages
     left_out: tuple[tuple[str, str], ...]  # the listed outages that do not count, and why
+    currency: str
 
-    @staticmethod
-    def units(name: str) -> str:
-        return _DESCRIBED[name].units
+    def attributes(self, name: str) -> dict[str, str]:
+        """A variable's `units` and `long_name`."""
+        return described(_DESCRIBED[name], self.currency)
 
     def to_dataset(self) -> "xr.Dataset":
         import xarray as xr
-
-        from opfcore.sweep.storage.cube import COORDINATES
 
         coordinates: dict[str, Any] = {name: ((), value) for name, value in self.labels.items()}
         if "time" in coordinates:
@@ -60,7 +59,7 @@ class Answer:
         dataset = xr.Dataset(variables, coordinates)
         for key, variable in dataset.variables.items():
             if key != "time":  # whose units are for xarray to choose when it is saved
-                variable.attrs = (COORDINATES | _DESCRIBED)[str(key)]._asdict()
+                variable.attrs = self.attributes(str(key))
         return dataset
 
 
@@ -77,9 +76,10 @@ def answer_of(
         "generator": {"generator": units.name},
         "line": {"line": limits.name, "line_label": limits.label},
     }
-    aliases = (*case.network.generators.label, *case.farms.label[: case.farms.dispatched])
-    if aliases != units.name:
+    if (aliases := unit_labels(case)) != units.name:
         names["generator"]["generator_label"] = aliases
+    if "bus" in variables:
+        names["bus"] = {"bus": case.network.bus_name}
     if case.outages is not None:
         names["outage"] = {"outage": limits.outage_name}
     arrays = {
@@ -91,4 +91,5 @@ def answer_of(
     }
     set_aside = None if case.outages is None else outcome.tables.get("set_aside", [])
     given = {name: value for name, value in labels.items() if value is not None}
-    return Answer(given, dict(scalars), names, arrays, set_aside, limits.outages.left_out)
+    left_out, currency = limits.outages.left_out, case.costs.currency
+    return Answer(given, dict(scalars), names, arrays, set_aside, left_out, currency)

@@ -30,7 +30,7 @@ def add_case_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def as_json(point: "Answer") -> str:
-    """A flat object. Lists go along `generator`, `line` or `outage`; NaN is null."""
+    """A flat object. Lists go along `generator`, `line`, `outage` or `bus`; NaN is null."""
     flat = point.labels | point.scalars
     for along, names in point.names.items():
         flat |= names | {name: values.tolist() for name, values in point.arrays[along].items()}
@@ -80,8 +80,8 @@ def _scalars(point: "Answer") -> str:
     rows = []
     for name, given in (point.labels | point.scalars).items():
         if isinstance(value := _strict(given), float):
-            units = point.units(name)
-            figure = f"{value:z.2f}" if units == "$/h" else f"{value:z.6g}"
+            units = point.attributes(name)["units"]
+            figure = f"{value:z.2f}" if units == f"{point.currency}/h" else f"{value:z.6g}"
             value = figure + _REMARKS.get(name, "") if units == "1" else f"{figure} {units}"
         if value not in (None, ""):
             rows.append([name, printable(str(value))])

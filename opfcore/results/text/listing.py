@@ -75,7 +75,8 @@ def setting_texts(rows: pd.DataFrame) -> list[str]:
     """det line_margin=0.1, with the replicate if there are several."""
     axes, several = axes_of(rows), rows["replicate"].nunique() > 1
     return [
-        f"{row['model']} {parameters_text(row, axes)}" + f", replicate {row['replicate']}" * several
+        f"{row['model']} {parameters_text(row, axes)}".rstrip()
+        + f", replicate {row['replicate']}" * several
         for row in records(rows)
     ]
 

@@ -15,12 +15,13 @@ from opfcore.case.case import Case
 from opfcore.models import AXES, MODELS
 from opfcore.outcome import TEXTS, Outcome, Point, Variable, variables_of
 from opfcore.study import Study
-from opfcore.sweep.storage.plan import Plan, Tally
 from opfcore.sweep.storage.versions import source_stamp
 from opfcore.uncertainty.streams import Purpose, Stream
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from opfcore.sweep.storage.plan import Plan, Tally
 
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "piqp", "xarray", "zarr")
 _PACKAGES_OF_THE_RUN = ("distributed", "snakemake")
@@ -33,16 +34,22 @@ COORDINATES = {
     "line": Variable("1", "branch of the network file that has a limit"),
     "line_label": Variable("1", "buses at the ends of the branch"),
     "outage": Variable("1", "branch or unit that is lost"),
+    "bus": Variable("1", "bus of the network file"),
     "wind_penetration": Variable("1", "wind forecast over mean load"),
     "evaluation_scenarios": Variable("1", "scenarios in the evaluation sample"),
 } | {name: Variable(axis.units, axis.long_name) for name, axis in AXES.items()}
 
 
+def described(variable: Variable, currency: str) -> dict[str, str]:
+    """A variable's attributes, with the study's currency in its units."""
+    return variable._asdict() | {"units": variable.units.replace("$", currency)}
+
+
 class _Equipment:
-    """The generators, lines or outages of all cases together, and each case's place among them."""
+    """The units, lines, outages or buses of all cases together, and each case's places in them."""
 
     def __init__(self, by_case: Iterable[Iterable[tuple[float, str, str]]]) -> None:
-        """Each has its rank, name and label. Cases with their own networks differ in labels."""
+        """An item is a rank, a name and a label. Cases with their own networks differ in labels."""
         cases = [list(own) for own in by_case]
         labels: dict[str, dict[str, None]] = {}
         for _, name, label in sorted((item for own in cases for item in own), key=lambda x: x[0]):
@@ -52,10 +59,12 @@ class _Equipment:
         self.places = [np.array([place[name] for _, name, _ in own], int) for own in cases]
 
 
-def _generators(case: Case) -> Iterable[tuple[float, str, str]]:
-    own, farms = case.network.generators, case.farms
-    last = zip([math.inf] * farms.dispatched, farms.name, farms.label, strict=False)
-    return [*zip(own.row, own.name, own.label, strict=True), *last]
+def _units(case: Case) -> Iterable[tuple[float, str, str]]:
+    """Generators rank by their row in the network file, and all other units come after them."""
+    generators = case.network.generators
+    rank = dict(zip(generators.name, generators.row, strict=True))
+    names = case.units.name
+    return zip((rank.get(name, math.inf) for name in names), names, unit_labels(case), strict=True)
 
 
 def _lines(case: Case) -> Iterable[tuple[float, str, str]]:
@@ -63,34 +72,66 @@ def _lines(case: Case) -> Iterable[tuple[float, str, str]]:
     return zip(case.network.branches.row[limits.branch], limits.name, limits.label, strict=True)
 
 
+_ITEMS: dict[str, Callable[[Case], Iterable[tuple[float, str, str]]]] = {
+    "generator": _units,
+    "line": _lines,
+    "outage": lambda case: ((0, name, name) for name in case.limits.outage_name),
+    "bus": lambda case: ((0, name, name) for name in case.network.bus_name),
+}
+
+
+def unit_labels(case: Case) -> tuple[str, ...]:
+    """Each unit's other name in the network file, or its own name where it has no other."""
+    generators, farms = case.network.generators, case.farms
+    label = dict(zip(generators.name + farms.name, generators.label + farms.label, strict=True))
+    return tuple(label.get(name, name) for name in case.units.name)
+
+
+def lost_units(case: Case) -> tuple[str, ...]:
+    """The names of the units whose outage is listed."""
+    return case.limits.outage_name[len(case.limits.outages.branch) :]
+
+
+def step_hours(study: Study) -> float:
+    """The length of a time step, which all cases share. A study without series has one hour."""
+    hours = study.timeline(study.case_names[0]).hours
+    return 1.0 if hours is None else hours.step / 3600
+
+
 def build_cube(
-    plan: Plan, note: Callable[[str, Point, Outcome], None] = lambda *_: None
-) -> tuple["xr.DataTree", Tally]:
-    """Points that the journal lacks are `pending`. `note` sees all others, with their case."""
+    plan: "Plan", note: Callable[[str, Point, Outcome], None] = lambda *_: None
+) -> tuple["xr.DataTree", "Tally"]:
+    """The cube, and the counts of its points. Those that the journal lacks are `pending`.
+
+    `note` is called with the case, the point and the outcome of every other point.
+    """
     import xarray as xr
+
+    # `solve` reads this module for its labels, and has no use for the journal.
+    from opfcore.sweep.storage.plan import Tally
 
     study, groups, points = plan.study, {}, Tally()
     frames = [study.timeline(name).frame for name in study.case_names]
+    features = {feature for frame in frames for feature in frame.features}
     equipment = {
-        "generator": _Equipment(map(_generators, frames)),
-        "line": _Equipment(map(_lines, frames)),
+        along: _Equipment(map(_ITEMS[along], frames))
+        for along in variables_of(*features)
+        if along is not None
     }
-    if any(frame.outages for frame in frames):
-        outages = ([(0, name, name) for name in frame.limits.outage_name] for frame in frames)
-        equipment["outage"] = _Equipment(outages)
+    currency = " or ".join(dict.fromkeys(frame.costs.currency for frame in frames))
     shared = _coordinates(study, equipment)
     for model, axes in study.axes.items():
         grid = {"time": study.times} if study.times else {}
         ticks: dict[str, Any] = {"case": study.case_names, **grid, **axes}
         ticks["replicate"] = range(study.replicates)
-        features = {feature for frame in frames for feature in frame.features}
         numeric = variables_of(*axes, *features, *["time"] * bool(study.times))
         variables, shape = {}, tuple(map(len, ticks.values()))
         for along in (*equipment, None):
             last = {along: len(equipment[along].names)} if along else {}
             for name, variable in numeric[along].items():
                 values = np.full((*shape, *last.values()), np.nan)
-                variables[name] = xr.Variable((*ticks, *last), values, variable._asdict())
+                attributes = described(variable, currency)
+                variables[name] = xr.Variable((*ticks, *last), values, attributes)
         for name, variable in TEXTS.items():
             texts = np.full(shape, "pending" * (name == "status"), object)
             variables[name] = xr.Variable(tuple(ticks), texts, variable._asdict())
@@ -100,20 +141,23 @@ def build_cube(
             hours = _CHUNK_VALUES // max(math.prod(stored.shape[2:]), 1)
             chunks = 1, min(hours, len(study.times)), *stored.shape[2:]
             stored.encoding["chunks"] = tuple(max(size, 1) for size in chunks)
-        own = {a: (a, np.array(v, float), COORDINATES[a]._asdict()) for a, v in axes.items()}
+        own = {
+            axis: (axis, np.array(values, float), described(COORDINATES[axis], currency))
+            for axis, values in axes.items()
+        }
         groups[model] = xr.Dataset(variables, shared | own, {"title": MODELS[model].title})
     root = xr.Dataset(attrs=_attributes(plan, points))
     return xr.DataTree.from_dict({"/": root, **groups}), points
 
 
 def _fill(
-    plan: Plan,
+    plan: "Plan",
     model: str,
     ticks: dict[str, Any],
     variables: dict[str, "xr.Variable"],
     equipment: dict[str, _Equipment],
     note: Callable[[str, Point, Outcome], None],
-    points: Tally,
+    points: "Tally",
 ) -> None:
     places = {dim: {tick: place for place, tick in enumerate(own)} for dim, own in ticks.items()}
     columns = {name: variable.values for name, variable in variables.items()}
@@ -155,7 +199,8 @@ def _coordinates(study: Study, equipment: dict[str, _Equipment]) -> dict[str, An
     return coordinates
 
 
-def _attributes(plan: Plan, points: Tally) -> dict[str, str]:
+def _attributes(plan: "Plan", points: "Tally") -> dict[str, str | float]:
+    study = plan.study
     versions = {
         "opfcore": opfcore.__version__,
         "solver": source_stamp(),
@@ -165,11 +210,15 @@ def _attributes(plan: Plan, points: Tally) -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return {
-        "name": plan.study.name,
-        "study": json.dumps(plan.study.resolved),
+        "name": study.name,
+        "study": json.dumps(study.resolved),
         "study_hash": plan.study_hash,
-        "input_hashes": json.dumps(plan.study.input_hashes),
+        "input_hashes": json.dumps(study.input_hashes),
         "versions": json.dumps(versions),
         "statuses": json.dumps(points.by_status),
         "solvers": json.dumps(points.by_solver, sort_keys=True),
+        "step_hours": step_hours(study),
+        "lost_units": json.dumps(
+            {name: lost_units(study.timeline(name).frame) for name in study.case_names}
+        ),
     }
