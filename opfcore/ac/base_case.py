@@ -79,7 +79,8 @@ def _plain_dispatches(case: Case) -> Iterator[Dispatch]:
     none, alpha = np.zeros(len(units)), by_capacity(units)
     with suppress(NoOptimum):
         yield Dispatch(solve_scopf(replace(case, outages=None)), none, none, alpha)
-    most = np.append(units.max_mw[: units.regular], case.farms.forecast_mw[: case.farms.dispatched])
+    most = units.max_mw.copy()
+    most[units.is_farm] = case.farms.forecast_mw[case.farms.is_dispatched]
     span = most - units.min_mw
     loading = np.clip((case.demand_mw - units.min_mw.sum()) / (span.sum() or 1.0), 0.0, 1.0)
     yield Dispatch(units.min_mw + loading * span, none, none, alpha)

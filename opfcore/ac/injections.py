@@ -44,7 +44,7 @@ class Injections:
     def __init__(self, case: Case, circuit: Circuit, dispatch: Dispatch) -> None:
         self._case, self._circuit, self._dispatch = case, circuit, dispatch
         self._of_units = circuit.gather(case.units.bus)
-        self._of_farms = circuit.gather(case.farms.bus[case.farms.dispatched :])
+        self._of_farms = circuit.gather(case.farms.bus[~case.farms.is_dispatched])
 
     def __call__(self, conditions: Conditions, balance_mw: Floats) -> Complexes:
         """(bus, scenario) where the units give `balance_mw` beyond the demand.
@@ -52,9 +52,10 @@ class Injections:
         Shunts are left out, and so is the reactive power that holds voltages.
         """
         case, buses, network = self._case, self._circuit.buses, self._case.network
-        units, dispatched = case.units, case.farms.dispatched
+        units, dispatched = case.units, case.farms.is_dispatched
         high = units.max_mw[:, None].repeat(len(balance_mw), axis=1)
-        high[units.regular :], fixed_wind = np.split(conditions.wind_mw, [dispatched])
+        high[units.is_farm] = conditions.wind_mw[dispatched]
+        fixed_wind = conditions.wind_mw[~dispatched]
         demand = network.demand_mw.sum() + conditions.load_error_mw.sum(axis=0)
         demand += balance_mw - fixed_wind.sum(axis=0)
         output = outputs_mw(self._dispatch, units.min_mw, high, demand)

@@ -1,28 +1,28 @@
-"""Compiled kernels on disk, a file each, named by all that their machine code depends on.
+"""Keeps compiled kernels on disk, one file each, in place of Numba's own cache.
 
-Numba's own cache watches a kernel's file but not what it calls, fails on a file that was cut short,
-and has an index that processes on different processors overwrite for each other.
+Numba's cache watches a kernel's file but not what the kernel calls, fails on a file that was cut
+short, and has an index that processes on different processors overwrite for each other.
+
+This module uses Numba's private interfaces. Where one of them is missing or has changed, a kernel
+is compiled in each process, as Numba does without a cache, and a warning says so.
 """
 
 import atexit
 import hashlib
-import os
 import pickle
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
-from types import CodeType, ModuleType
+from importlib import import_module
 from typing import Any
 
-import llvmlite
 import numba
-import numpy as np
-from numba.core import caching, compiler, serialize
 
+from opfcore.compiled import folders
+from opfcore.compiled.identity import file_name
 from opfcore.errors import warn
 
 # Each is called with a kernel's name before it is compiled, so that a command can say so.
@@ -38,99 +38,84 @@ os._exit(0)
 """
 
 
-class KernelCache(caching.NullCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any], options: dict[str, bool]) -> None:
-        self._function, self._options = function, options
+@contextmanager
+def using_private_interfaces() -> Iterator[None]:
+    """Turn any failure of the block into a warning, since kernels work without their cache."""
+    try:
+        yield
+    except Exception:
+        _warn_unsupported()
+
+
+@cache
+def _warn_unsupported() -> None:
+    cause = (
+        "opfcore cannot keep compiled kernels with this release, so each process compiles the "
+        "solvers again; install a release of Numba that opfcore's requirements allow"
+    )
+    warn(f"Numba {numba.__version__}", None, cause)
+
+
+class KernelCache:
+    """The cache of one kernel. Numba calls `load_overload` and `save_overload` as it compiles."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, bool], idle: Any) -> None:
+        """`idle` is the cache that Numba gave the kernel, which stores nothing."""
+        self._function, self._options, self._idle = function, options, idle
         self._compiler: subprocess.Popen[bytes] | None = None
 
+    def __getattr__(self, name: str) -> Any:
+        """Leave whatever else Numba asks of a cache to its own."""
+        return getattr(self._idle, name)
+
     def fill_elsewhere(self, signature: Any, codegen: Any) -> None:
-        """In a process of its own. Should that fail, the kernel is compiled here when needed."""
-        name = self._name(signature, codegen)
-        if self._compiler or any(os.path.exists(folder / name) for folder in _folders()):  # noqa: PTH110
+        """Compile the kernel in another process. Should that fail, it is compiled when needed."""
+        if self._compiler or self._stored(signature, codegen):
             return
-        job = (
-            sys.path,
-            pickle.dumps((self._function.__module__, self._function.__name__, signature)),
-        )
+        kernel = self._function.__module__, self._function.__name__, signature
         with suppress(OSError), tempfile.TemporaryFile() as given:
-            pickle.dump(job, given)
+            pickle.dump((sys.path, pickle.dumps(kernel)), given)
             given.seek(0)
             command, quiet = [sys.executable, "-P", "-c", _COMPILER], subprocess.DEVNULL
             self._compiler = subprocess.Popen(command, stdin=given, stdout=quiet, stderr=quiet)
             atexit.register(self._compiler.kill)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **_: Any) -> Any:
+        """Return the stored machine code for a signature, or None to have Numba compile it."""
         if self._compiler:
             self._compiler.wait()
-        context.refresh()
-        name = self._name(signature, context.codegen())
-        for folder in _folders():
-            with suppress(OSError):
-                content = (folder / name).read_bytes()
-                checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-                if hashlib.sha256(body).digest() == checksum:
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(body))
+        with using_private_interfaces():
+            signature, context = arguments
+            context.refresh()
+            if body := self._stored(signature, context.codegen()):
+                result_type = import_module("numba.core.compiler").CompileResult
+                return result_type._rebuild(context, *pickle.loads(body))
         for tell in on_compile:
             tell(self._function.__name__)
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        name, body = self._name(signature, result.codegen), serialize.dumps(result._reduce())
-        for folder in _folders():
-            with suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-                with tempfile.TemporaryDirectory(dir=folder) as aside:
-                    Path(aside, name).write_bytes(hashlib.sha256(body).digest() + body)
-                    Path(aside, name).replace(folder / name)
-                return
-        _warn_unsaved()
+    def save_overload(self, *arguments: Any, **_: Any) -> None:
+        """Store the machine code that Numba has just compiled."""
+        body = None
+        with using_private_interfaces():
+            signature, result = arguments
+            name = self._name(signature, result.codegen)
+            body = import_module("numba.core.serialize").dumps(result._reduce())
+        if body is not None:
+            folders.write(name, _checksum(name, body) + body)
+
+    def _stored(self, signature: Any, codegen: Any) -> bytes | None:
+        """The serialised kernel from the first file that is trusted and whole."""
+        name = self._name(signature, codegen)
+        for content in folders.read(name):
+            checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum == _checksum(name, body):
+                return body
+        return None
 
     def _name(self, signature: Any, codegen: Any) -> str:
-        versions = sys.version_info[:2], numba.__version__, llvmlite.__version__
-        vectors = Path(__file__).with_name("lanes.py").read_bytes()
-        types = list(map(_spelt, getattr(signature, "args", signature)))
-        code = list(_ingredients(self._function, set()))
-        text = repr((versions, codegen.magic_tuple(), self._options, types, vectors, code))
-        return f"{self._function.__name__}-{hashlib.sha256(text.encode()).hexdigest()[:24]}.kernel"
+        return file_name(self._function, self._options, signature, codegen.magic_tuple())
 
 
-def _folders() -> list[Path]:
-    """Where kernels are looked for. They are kept in the first that can be written to."""
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen, "opfcore")]
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return [Path(__file__).with_name("__pycache__"), Path(home, "opfcore", "kernels")]
-
-
-@cache
-def _warn_unsaved() -> None:
-    cause = "cannot be written, so each process compiles the solvers again"
-    warn(_folders()[-1], None, f"{cause}; set NUMBA_CACHE_DIR to a folder of yours")
-
-
-def _spelt(kind: Any) -> str:
-    """A type, with the names of a tuple's fields: they are places in the machine code."""
-    members = ",".join(map(_spelt, getattr(kind, "types", ())))
-    return f"{kind}{getattr(kind, 'fields', '')}{members}"
-
-
-def _ingredients(function: Callable[..., Any], seen: set[object]) -> Iterator[object]:
-    """A function's code, and that of the subroutines and the constants that it uses."""
-    seen.add(function)
-    yield function.__module__, function.__qualname__
-    codes = [function.__code__]
-    for code in codes:
-        codes += [item for item in code.co_consts if isinstance(item, CodeType)]
-        constants = [item for item in code.co_consts if not isinstance(item, CodeType)]
-        yield code.co_code, code.co_names, constants
-        values = [function.__globals__.get(name) for name in code.co_names]
-        for module in [value for value in values if isinstance(value, ModuleType)]:
-            if module.__name__.startswith("opfcore."):
-                values += [getattr(module, name, None) for name in code.co_names]
-        for value in values:
-            if isinstance(value, int | float | str | tuple | range | np.generic):
-                yield value
-            elif isinstance(value, type):
-                yield getattr(value, "_fields", None)
-            elif (called := getattr(value, "py_func", None)) and called not in seen:
-                yield from _ingredients(called, seen)
+def _checksum(name: str, body: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + body).digest()

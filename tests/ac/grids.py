@@ -68,7 +68,8 @@ def case_of(study):
 def saturating_dispatch(case, seed=0):
     """A lossless schedule in which some units are at their limits, or close to them."""
     random, units = np.random.default_rng(seed), case.units
-    most = np.append(units.max_mw[: units.regular], case.farms.forecast_mw[: case.farms.dispatched])
+    most = units.max_mw.copy()
+    most[units.is_farm] = case.farms.forecast_mw[case.farms.is_dispatched]
     wish, span = random.uniform(-0.6, 0.6, len(units)), most - units.min_mw
     low, high = -1.0, 2.0
     for _ in range(60):

@@ -39,7 +39,7 @@ def test_corrected_flows_are_the_ac_ones_at_the_forecast(tmp_path_factory, seed)
     dispatch = grids.saturating_dispatch(case, seed)
     near = corrected(Response(case, dispatch))
     plain, flow = plain_at_forecast(tables, case, dispatch)
-    most = np.append(case.units.max_mw[: case.units.regular], case.farms.forecast_mw)
+    most = np.append(case.units.max_mw[case.units.is_generator], case.farms.forecast_mw)
     response = policy.respond(
         dispatch.p0, dispatch.alpha, case.units.min_mw, most[:, None], np.array([near.demand_mw])
     )

@@ -1,12 +1,14 @@
 import json
 import os
 import runpy
+import stat
 import subprocess
 import sys
 
+import numba
 import pytest
 
-from opfcore.compiled import cache
+from opfcore.compiled import cache, folders
 
 SOURCE = """
 from opfcore.compiled.kernels import kernel, subroutine
@@ -50,26 +52,115 @@ def test_a_file_that_was_cut_short_is_replaced(run, tmp_path, kept):
 
 def test_a_read_only_installation_uses_the_next_folder(run, tmp_path, monkeypatch):
     (tmp_path / "file").touch()  # Nothing can be made within it, not even by root.
-    monkeypatch.setattr(cache, "_folders", lambda: [tmp_path / "file" / "x", tmp_path / "home"])
+    monkeypatch.setattr(folders, "candidates", lambda: [tmp_path / "file" / "x", tmp_path / "home"])
     assert [run(), run()] == [(7, True), (7, False)]
 
 
 def test_with_no_folder_to_write_to_there_is_a_warning(run, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
-    cache._warn_unsaved.cache_clear()
+    folders._warn_unsaved.cache_clear()
     with pytest.warns(match="set NUMBA_CACHE_DIR"):
         assert [run(), run()] == [(7, True), (7, True)]
 
 
-def test_each_processor_has_kernels_of_its_own(run, tmp_path):
+@pytest.mark.parametrize(
+    "setting", [{"NUMBA_CPU_NAME": "generic"}, {"NUMBA_OPT": "0"}], ids=lambda given: str(*given)
+)
+def test_each_processor_and_optimisation_has_kernels_of_its_own(run, tmp_path, setting):
     run()
     code = f"import runpy; assert runpy.run_path({str(tmp_path / 'module.py')!r})['outer'](3.) == 7"
-    subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | {"NUMBA_CPU_NAME": "generic"}, check=True
-    )
+    subprocess.run([sys.executable, "-c", code], env=os.environ | setting, check=True)
     assert len(list(tmp_path.glob("cache/opfcore/*"))) == 2
     assert run() == (7, False)
+
+
+@pytest.mark.parametrize("name", ["LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK"])
+def test_a_kernel_is_compiled_again_under_other_settings(run, monkeypatch, name):
+    run()
+    monkeypatch.setattr(numba.config, name, not getattr(numba.config, name))
+    assert [run(), run()] == [(7, True), (7, False)]
+
+
+def test_an_unwritable_home_leaves_a_private_temporary_folder(run, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    monkeypatch.setattr(folders, "__file__", str(tmp_path / "file" / "folders.py"))
+    monkeypatch.setattr(folders.tempfile, "tempdir", str(tmp_path))
+    assert [run(), run()] == [(7, True), (7, False)]
+    assert len(list(tmp_path.glob("opfcore-kernels-*/*"))) == 1
+
+
+@pytest.mark.parametrize("umask", [0, 0o002, 0o277])
+def test_what_is_created_is_private(run, tmp_path, umask):
+    (tmp_path / "module.py").touch()
+    before = os.umask(umask)
+    try:
+        assert [run(), run()] == [(7, True), (7, False)]
+    finally:
+        os.umask(before)
+    (file,) = tmp_path.glob("cache/opfcore/*")
+    modes = [stat.S_IMODE(path.stat().st_mode) for path in (file, *file.parents[:2])]
+    assert modes == [0o600, 0o700, 0o700]
+
+
+@pytest.mark.parametrize(("level", "mode"), [(0, 0o620), (0, 0o602), (1, 0o770), (1, 0o1777)])
+def test_a_file_that_others_can_write_is_not_loaded(run, tmp_path, level, mode):
+    run()
+    (file,) = tmp_path.glob("cache/opfcore/*")
+    (file, file.parent)[level].chmod(mode)
+    assert [run(), run()] == [(7, True), (7, False)]
+
+
+def test_a_folder_that_others_can_replace_is_not_used(run, tmp_path):
+    run()
+    (tmp_path / "cache").chmod(0o1777)
+    assert run() == (7, False)
+    (tmp_path / "cache").chmod(0o777)
+    with pytest.warns(match="another user can write to .*cache"):
+        assert run() == (7, True)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_roots_file_is_loaded_and_another_users_is_not(run, tmp_path, monkeypatch):
+    run()
+    monkeypatch.setattr(os, "geteuid", lambda: 1234)
+    assert run() == (7, False)
+    os.chown(*tmp_path.glob("cache/opfcore/*"), 4321, -1)
+    assert run() == (7, True)
+
+
+@pytest.mark.parametrize("kind", ["link", "pipe"])
+def test_only_a_regular_file_is_loaded(run, tmp_path, kind):
+    run()
+    (file,) = tmp_path.glob("cache/opfcore/*")
+    moved = file.rename(tmp_path / "moved")
+    file.symlink_to(moved) if kind == "link" else os.mkfifo(file)
+    assert [run(), run()] == [(7, True), (7, False)]
+
+
+@pytest.mark.parametrize(
+    "interface",
+    ["compiler.CompileResult._rebuild", "compiler.CompileResult._reduce", "serialize.dumps"],
+)
+def test_kernels_work_without_a_private_interface_of_numba(run, monkeypatch, interface):
+    monkeypatch.delattr(f"numba.core.{interface}")
+    cache._warn_unsupported.cache_clear()
+    with pytest.warns(match="cannot keep compiled kernels with this release"):
+        assert [run(), run()] == [(7, True), (7, True)]
+
+
+def test_kernels_work_without_the_undocumented_options_of_numba(run, monkeypatch):
+    njit = numba.njit
+
+    def documented(function, *, error_model, fastmath, nogil=False):
+        return njit(function, error_model=error_model, fastmath=fastmath, nogil=nogil)
+
+    assert run() == (7, True)
+    monkeypatch.setattr(numba, "njit", documented)
+    monkeypatch.delattr("numba.core.cpu.CPUTargetOptions")
+    assert [run(), run()] == [(7, True), (7, False)]
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows
-from opfcore.confidence import upper_bound
+from opfcore.confidence import lower_bound
 from opfcore.recourse.sample import Sample, uncertain_loads
 from opfcore.recourse.simulation import EVERYTHING, Simulation
 
@@ -46,7 +46,7 @@ def remaining_risk(sample: Sample, dispatch: Dispatch) -> str:
             f"{nearest[0]:.4g} MW at the forecast, against a limit of {bound:.4g}"
         )
     more = f"; and {len(lines) - _MOST_NAMED} more" if len(lines) > _MOST_NAMED else ""
-    least_risk = 1 - upper_bound(1 - unavoidable.mean(), min(sample.independent_size, size))
+    least_risk = lower_bound(unavoidable.mean(), min(sample.independent_size, size))
     floor = (
         f"No dispatch has a risk below {least_risk:.2g}: at least that often, no outputs that meet "
         "the demand avoid these overloads. "
@@ -73,9 +73,9 @@ def flow_range(case: Case, row: Rows, errors_mw: Floats) -> tuple[Floats, Floats
     limits, units, farms, loads = case.limits, case.units, case.farms, uncertain_loads(case)
     load_error, wind_error = np.hsplit(errors_mw, [len(loads)])
     wind = np.clip(farms.forecast_mw + wind_error, 0.0, farms.capacity_mw)
-    low = np.tile(units.min_mw[: units.regular], (len(wind), 1))
-    high = np.hstack([np.broadcast_to(units.max_mw[: units.regular], low.shape), wind])
-    low = np.hstack([low, 0 * wind if farms.dispatched else wind])
+    low = np.tile(units.min_mw[units.is_generator], (len(wind), 1))
+    high = np.hstack([np.broadcast_to(units.max_mw[units.is_generator], low.shape), wind])
+    low = np.hstack([low, wind * ~farms.is_dispatched])
     if limits.is_loss(row)[0]:
         lost = limits.outages.unit[row.outage[0] - len(limits.outaged)]
         low[:, lost], high[:, lost], row = 0.0, 0.0, Rows(row.line, np.array([INTACT]))
@@ -87,7 +87,7 @@ def flow_range(case: Case, row: Rows, errors_mw: Floats) -> tuple[Floats, Floats
     served = np.clip(demand, low.sum(axis=1), high.sum(axis=1))
     base = limits.on_rows(row, case.base_flow_mw)[0] + ptdf @ (case.net_demand_mw - demand_mw)
     base = base - load_error @ ptdf[loads] + (demand - served) * (ptdf @ case.shortfall_share)
-    factors = ptdf[np.append(case.network.generators.bus, farms.bus).astype(np.int64)]
+    factors = ptdf[case.plant_bus]
     return base + _least(factors, low, high, served), base - _least(-factors, low, high, served)
 
 
