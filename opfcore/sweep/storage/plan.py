@@ -2,14 +2,14 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from opfcore.errors import InputError
-from opfcore.outcome import STATUSES, Point
+from opfcore.outcome import STATUSES, Outcome, Point
 from opfcore.stores import store_attributes
 from opfcore.study import Study
 from opfcore.sweep.storage import keys
@@ -152,6 +152,10 @@ class Plan:
             if key in part.points and (key not in best or rank(entry) > rank(best[key])):
                 best[key] = entry
         return best
+
+    def outcomes(self, part: Part, entries: Mapping[str, Entry]) -> Iterator[tuple[str, Outcome]]:
+        """The outcomes of a part's entries, by key."""
+        return self.journal.outcomes(entries)
 
     def tally(self, parts: Iterable[Part] | None = None) -> Tally:
         tally = Tally()
