@@ -8,7 +8,7 @@ from opfcore.arrays import Floats
 from opfcore.errors import RunError, warn
 from opfcore.grid.flows import grid_of
 from opfcore.grid.network import Network
-from opfcore.grid.programme import FlowLimits, Programme, rows_of
+from opfcore.grid.program import FlowLimits, OpfProgram, selection
 
 _FEASIBLE_MW = 1e-4
 _WIDTH_MW = 1e-6
@@ -22,7 +22,7 @@ class OptimalFlow:
 
 
 class NoOptimum(RunError):
-    """`status` is "infeasible", "unbounded" or "failed"."""
+    """An optimal power flow has no solution. `status` is "infeasible", "unbounded" or "failed"."""
 
     def __init__(self, source: str, status: str, cause: str) -> None:
         super().__init__(source, status, cause)
@@ -37,22 +37,22 @@ def solve_dcopf(network: Network) -> OptimalFlow:
     limit_mw = network.branches.limit_mw
     limited = np.flatnonzero(np.isfinite(limit_mw))
     limits = FlowLimits(
-        rows_of(limited, len(limit_mw)),
+        selection(limited, len(limit_mw)),
         np.zeros(len(limited)),
         limit_mw[limited],
-        lambda row: describe_branch(network, limited[row]),
+        lambda limit: describe_branch(network, limited[limit]),
     )
     return by_file_row(network, optimal_output(network, limits))
 
 
 def optimal_output(network: Network, limits: FlowLimits) -> Floats:
-    """(generator,) NoOptimum says why where there is none."""
+    """(generator,) the cheapest outputs within the limits. NoOptimum says why there are none."""
     _check_capacity(network)
-    status, output = Programme(network, limits).solve()
+    status, output = OpfProgram(network, limits).solve()
     if status == "Solved":
         return output
     # The least overload always exists, so it tells an infeasible case from the others for certain.
-    relaxed, output = Programme(network, limits, least_overload=True).solve()
+    relaxed, output = OpfProgram(network, limits, least_overload=True).solve()
     flow = limits.weights @ _flows(network, output) + limits.offset_mw
     overload = np.abs(flow) - limits.bound_mw
     if relaxed.endswith("Solved") and overload.max(initial=0.0) > _FEASIBLE_MW:
@@ -62,7 +62,7 @@ def optimal_output(network: Network, limits: FlowLimits) -> Floats:
     if relaxed.endswith("Solved") and overload.max(initial=-np.inf) > -_FEASIBLE_MW:
         # The limits are just met, and an interior-point method needs some space within them.
         widened = limits._replace(bound_mw=limits.bound_mw + np.maximum(overload, 0.0) + _WIDTH_MW)
-        status, output = Programme(network, widened).solve()
+        status, output = OpfProgram(network, widened).solve()
         if status == "Solved":
             return output
     if status.endswith("DualInfeasible"):
@@ -72,6 +72,7 @@ def optimal_output(network: Network, limits: FlowLimits) -> Floats:
 
 
 def by_file_row(network: Network, output_mw: Floats) -> OptimalFlow:
+    """The cost, the outputs and the flows of a dispatch, in the order of the network's file."""
     generators, branches = network.generators, network.branches
     flow = _flows(network, output_mw)
     _warn_of_angles(network, flow)
@@ -81,6 +82,7 @@ def by_file_row(network: Network, output_mw: Floats) -> OptimalFlow:
 
 
 def describe_branch(network: Network, index: int | np.intp) -> str:
+    """A branch's name or row, and its buses, for a message."""
     branches = network.branches
     name, row = branches.name[index], branches.row[index] + 1
     start, end = (network.bus_name[bus[index]] for bus in (branches.from_bus, branches.to_bus))
@@ -104,7 +106,7 @@ def _check_capacity(network: Network) -> None:
 
 
 def _flows(network: Network, output_mw: Floats) -> Floats:
-    """(branch,) from the factorisation, so that they are exact for the dispatch."""
+    """(branch,) the flows of these outputs, from the factorisation and so exact for them."""
     buses = len(network.bus_number)
     injection = np.bincount(network.generators.bus, output_mw, buses) - network.demand_mw
     return grid_of(network).flows(injection)

@@ -30,7 +30,7 @@ _lock = Lock()
 
 
 def grid_of(network: Network) -> "Grid":
-    """The one that all networks of this topology share, whatever their loads, units and limits."""
+    """The grid that networks of this topology share, whatever their loads, units and limits."""
     branches = network.branches
     arrays = branches.from_bus, branches.to_bus, branches.reactance, branches.shift_rad
     sizes = len(network.bus_number), network.base_mva, network.reference_bus.tobytes()
@@ -49,7 +49,10 @@ def _recent(
 
 
 class Grid:
-    """Flows are at the from end. What is injected in an island is drawn at its reference bus."""
+    """The DC power flow of one topology.
+
+    Flows are at the from end. What is injected in an island is drawn at its reference bus.
+    """
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -57,7 +60,7 @@ class Grid:
         self._results: OrderedDict[Hashable, Any] = OrderedDict()
 
     def shared(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
-        """Work that depends on the topology and `key` alone, which the hours need not repeat."""
+        """Cache a result that depends on the topology and `key` alone, for all hours to use."""
         return _recent(self._results, key, make, _KEPT_RESULTS)
 
     def check(self) -> None:
@@ -66,7 +69,7 @@ class Grid:
             _ = self.factorisation
 
     def flows(self, injection_mw: Floats) -> Floats:
-        """(branch, ...) from injections (bus, ...), with the phase shifters' own flow."""
+        """(branch, ...) flows from injections (bus, ...), with the phase shifters' own flow."""
         columns = injection_mw.reshape(self.buses, -1)
         flow = self.caused_by(np.arange(self.buses), columns) + self.shift_flow_mw[:, None]
         return flow.reshape(self.branches, *injection_mw.shape[1:])
@@ -102,7 +105,7 @@ class Grid:
         return factors.take(column, axis=1)
 
     def ptdf_rows(self, branches: Ints) -> Floats:
-        """(len(branches), bus) the same factors, for a few branches and every bus."""
+        """(len(branches), bus) the transfer factors of a few branches and every bus."""
         factors = np.zeros((len(branches), self.buses))
         if len(branches) and len(self.equations.state_bus):
             rows = self.equations.flow_of_state[branches].toarray()
@@ -112,7 +115,7 @@ class Grid:
     def lodf(self, outages: Ints) -> Floats:
         """(branch, outage) the share of a lost branch's flow that each branch takes on.
 
-        After the loss of branch k, a flow is F + lodf[:, k]·F_k. No outage may be a bridge.
+        After the outage of branch k, a flow is F + lodf[:, k]·F_k. No outage may be a bridge.
         """
         factors = np.empty((self.branches, len(outages)))
         for start in range(0, len(outages), _COLUMNS):
@@ -132,7 +135,10 @@ class Grid:
         return self.caused_by(np.concatenate(ends), np.vstack([one, -one]))
 
     def _transfer_without(self, branch: int) -> Floats:
-        """A coupler takes all of a transfer, so the formula is 0/0: factorise without it."""
+        """(branch,) a transfer's flows in the grid without this branch.
+
+        A coupler takes all of a transfer between its ends, so the usual formula is 0/0 for it.
+        """
         whole, others = self._network.branches, np.delete(np.arange(self.branches), branch)
         grid = Grid(replace(self._network, branches=take(whole, others)))
         ends = np.array([whole.from_bus[branch], whole.to_bus[branch]])
@@ -140,7 +146,7 @@ class Grid:
 
     @cached_property
     def bridges(self) -> Bools:
-        """(branch,) those whose loss splits an island: the ones that lie on no loop."""
+        """(branch,) whether a branch lies on no loop, so that its outage splits an island."""
         from_bus, to_bus = self._network.branches.from_bus, self._network.branches.to_bus
         neighbours: list[list[tuple[int, int]]] = [[] for _ in range(self.buses)]
         for branch, (start, end) in enumerate(zip(from_bus.tolist(), to_bus.tolist(), strict=True)):
@@ -171,7 +177,7 @@ class Grid:
 
     @cached_property
     def state_of_bus(self) -> Ints:
-        """(bus,) the references get one past the last state, where injections are dropped."""
+        """(bus,) each bus's state. References get one past the last, whose injection is lost."""
         state_bus = self.equations.state_bus
         state = np.full(self.buses, len(state_bus))
         state[state_bus] = np.arange(len(state_bus))

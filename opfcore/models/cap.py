@@ -44,8 +44,8 @@ def as_written(task: Task) -> Solution:
     p0, alpha = model.p0, model.alpha
     model.constraints.append(p0 - alpha * margins.fall_mw >= margins.floor_mw(units))
     for unit in range(len(units)):
-        farm, rise = unit - units.regular, alpha[unit] * margins.rise_mw
-        if farm < 0:
+        farm, rise = units.farm[unit], alpha[unit] * margins.rise_mw
+        if not units.is_farm[unit]:
             ceiling = p0[unit] + rise <= units.max_mw[unit]
         elif margins.wind_margin_mw is not None:
             spread = cp.norm(cp.hstack([rise, np.array(margins.wind_margin_mw[farm])]))

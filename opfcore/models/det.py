@@ -27,8 +27,8 @@ def by_capacity(units: Units) -> Floats:
     Farms keep their least α, unless no generator gives reserves.
     """
     free = units.alpha_max > units.alpha_min
-    if free[: units.regular].any():
-        free[units.regular :] = False
+    if free[units.is_generator].any():
+        free[units.is_farm] = False
     capacity = np.maximum(units.max_mw, -units.min_mw)  # a load that is dispatched has p_max ≤ 0
     alpha = units.alpha_min.copy()
     while free.any():

@@ -16,7 +16,7 @@ def solve(problem: Problem, gamma_line: float, gamma_gen: float) -> Solution:
 def solve_on(
     case: Case, scenarios: Scenarios, gamma_line: float, gamma_gen: float, solver: str = "fast"
 ) -> Solution:
-    """On any sample, with no work shared between calls."""
+    """Solve gp on any sample, with no work shared between calls."""
     return solve_task(Task(case, scenarios, gamma_line, gamma_gen), as_written, solver)
 
 

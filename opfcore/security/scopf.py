@@ -1,4 +1,4 @@
-"""The deterministic security-constrained DC-OPF of a case, on a growing working set of rows."""
+"""The deterministic security-constrained DC-OPF of a case, on a growing working set of flows."""
 
 import math
 from dataclasses import replace
@@ -11,7 +11,7 @@ from opfcore.case.case import Case
 from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows
 from opfcore.grid.dcopf import NoOptimum, describe_branch, optimal_output
 from opfcore.grid.network import Generators, Network
-from opfcore.grid.programme import FlowLimits
+from opfcore.grid.program import FlowLimits
 
 _NEAR = 0.9  # a pair beyond this share of its rating is likely to pass it in the next round
 
@@ -19,7 +19,7 @@ _NEAR = 0.9  # a pair beyond this share of its rating is likely to pass it in th
 def solve_scopf(case: Case, margin: float = 0.0) -> Floats:
     """(unit,) the cheapest output at the forecasts, with every limit cut by a share `margin`.
 
-    It survives each branch outage, but for the pairs that are set aside. Losses of units are not
+    It survives each branch outage, but for the pairs that are set aside. Unit outages are not
     taken in. NoOptimum says why where there is none.
     """
     network, limits = forecast_network(case), case.limits
@@ -35,12 +35,15 @@ def solve_scopf(case: Case, margin: float = 0.0) -> Floats:
 
 
 def intact_cost(case: Case) -> float:
-    """$/h of the DC-OPF at the forecasts, without any outage."""
+    """The cost of the DC-OPF at the forecasts without any outage, in $/h."""
     return float(case.units.cost(solve_scopf(replace(case, outages=None))).sum())
 
 
 def security_cost(case: Case) -> float:
-    """$/h that a secured case's branch outages add to that. NaN with none, or with no optimum."""
+    """What a secured case's branch outages add to the DC-OPF's cost, in $/h.
+
+    It is NaN where no branch outage is listed, or the DC-OPF has no optimum.
+    """
     if not len(case.limits.outaged):
         return math.nan
     try:
@@ -53,16 +56,17 @@ def unheeded_losses(case: Case) -> str:
     """The note of a solve that takes in branch outages alone. Empty if no others are listed."""
     if not len(case.limits.outages.unit):
         return ""
-    return "the listed losses of generators and farms are not taken into the solve"
+    return "the listed outages of generators and farms are not taken into the solve"
 
 
 def forecast_network(case: Case) -> Network:
-    """With a generator for each unit: a farm is a free one that gives up to its forecast.
+    """The case's network with a generator for each unit. A farm gives up to its forecast for free.
 
     A farm from the network keeps its row of the file. The others follow the last row.
     """
     generators, idle, units = case.network.generators, case.network.idle, case.units
-    forecast, farms = case.farms.forecast_mw[: case.farms.dispatched], units.name[units.regular :]
+    forecast = case.farms.forecast_mw[case.farms.is_dispatched]
+    farms = [units.name[unit] for unit in np.flatnonzero(units.is_farm)]
     row = dict(zip(idle.name, idle.row.tolist(), strict=True)) if idle else {}
     added = [name for name in farms if name not in row]
     row |= {name: generators.file_rows + index for index, name in enumerate(added)}
@@ -79,22 +83,25 @@ def forecast_network(case: Case) -> Network:
 
 
 def monitored_flows(case: Case, output_mw: Floats) -> Floats:
-    """(monitored,) in the intact grid, at the forecasts."""
+    """(monitored,) the flows of these outputs in the intact grid, at the forecasts."""
     caused = case.grid.caused_by(case.units.bus, output_mw[:, None])
     return case.base_flow_mw + caused[case.limits.monitored, 0]
 
 
 def flow_limits(case: Case, rows: Rows, margin: float = 0.0) -> FlowLimits:
-    """For the loss of a unit, a row has the flow before it."""
+    """The limits of these monitored flows, cut by `margin`.
+
+    For a unit outage, the limit applies to the flow before the outage.
+    """
     limits, count = case.limits, len(rows.line)
     other, factor = limits.terms(rows)
     branch = limits.monitored[np.append(rows.line, other)]
     entries = np.append(np.ones(count), factor), (np.tile(np.arange(count), 2), branch)
 
-    def describe(row: int) -> str:
-        outage = rows.outage[row]
+    def describe(limit: int) -> str:
+        outage = rows.outage[limit]
         after = "" if outage == INTACT else f" after the outage of {limits.outage_name[outage]}"
-        return describe_branch(case.network, branch[row]) + after
+        return describe_branch(case.network, branch[limit]) + after
 
     return FlowLimits(
         sparse.csr_array(entries, shape=(count, case.grid.branches)),
@@ -105,7 +112,7 @@ def flow_limits(case: Case, rows: Rows, margin: float = 0.0) -> FlowLimits:
 
 
 def worst_of_each_line(rows: Rows, overload_mw: Floats, known: Rows) -> Rows:
-    """One row for a line, and one more for each of its pairs that is known already.
+    """Pick each line's worst pair, and one more for each of its pairs that is known already.
 
     One outage mostly stands for all that overload a line. Where it does not, their number doubles.
     """

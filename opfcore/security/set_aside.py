@@ -7,20 +7,22 @@ import numpy as np
 
 from opfcore.arrays import Bools, Floats
 from opfcore.case.case import Case
+from opfcore.case.constraints import allowed_p0_at_forecast
 from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows, SetAside
 from opfcore.errors import RunError
+from opfcore.security.merit_order import least_by_merit_order
 from opfcore.security.overloads import LeastOverload
 from opfcore.security.scopf import monitored_flows, worst_of_each_line
 
 _NAMED = 3  # pairs in a message
-_FIRST_LOSSES = 4  # that a round takes in, since each brings a variable for every unit
+_FIRST_UNIT_OUTAGES = 4  # that a round takes in, since each brings a variable for every unit
 
 
 def secured(case: Case) -> Case:
-    """With `outages.set_aside` filled. At the forecasts some dispatch secures all other pairs, and
-    none secures those and any one that is set aside.
+    """The case with `outages.set_aside` filled in.
 
-    Where the units cannot meet the demand, nothing is set aside.
+    At the forecasts some dispatch secures all other pairs, and none secures those and any one that
+    is set aside. Where the units cannot meet the demand, nothing is set aside.
     """
     if (outages := case.outages) is None:
         return case
@@ -33,7 +35,7 @@ def secured(case: Case) -> Case:
 
 
 def set_aside_table(case: Case) -> list[dict[str, Any]]:
-    """A row for each pair, the greatest overload first."""
+    """A table of the pairs that are set aside, with the greatest overload first."""
     limits, set_aside = case.limits, case.limits.outages.set_aside
     return [
         {"line": limits.name[line], "outage": limits.outage_name[outage], "overload_mw": float(mw)}
@@ -52,58 +54,60 @@ def refusal(case: Case) -> str:
 
 
 class _Search:
+    """Minimises the overloads, and then puts back each overloaded pair that the others allow."""
+
     def __init__(self, case: Case) -> None:
         self._case, self._limits = case, case.limits
-        self._programme = LeastOverload(case)
-        self._alone = Rows.none()  # that cannot be secured even alone, and need no programme
+        self._program = LeastOverload(case)
+        self._alone = Rows.none()  # pairs that no dispatch secures even on their own
 
     def run(self) -> SetAside:
-        programme = self._programme
+        program = self._program
         if not self._settle(soft=True, with_outages=False):
             return SetAside()
         # The intact grid comes first: no outage is secured at its expense.
-        intact = np.arange(len(programme.rows.line))
-        programme.allow(intact, _with_rounding(programme.overload_mw(intact)))
+        intact = np.arange(len(program.rows.line))
+        program.allow(intact, _with_rounding(program.overload_mw(intact)))
         self._require(self._settle(soft=True))
 
-        pairs = np.flatnonzero(programme.rows.outage != INTACT)
-        overload = programme.overload_mw(pairs)
+        pairs = np.flatnonzero(program.rows.outage != INTACT)
+        overload = program.overload_mw(pairs)
         holds = overload <= TOLERANCE_MW
         if holds.all() and not len(self._alone.line):
             return SetAside()
-        programme.allow(pairs[holds], _with_rounding(overload[holds]))
+        program.allow(pairs[holds], _with_rounding(overload[holds]))
         doubtful = pairs[~holds][np.argsort(overload[~holds], kind="stable")]
-        aside = np.array([row for row in doubtful if not self._put_back(row)], np.int64)
+        aside = np.array([pair for pair in doubtful if not self._put_back(pair)], np.int64)
 
-        aside = np.append(aside, len(programme.rows.line) + np.arange(len(self._alone.line)))
-        programme.add(self._alone, soft=True)
+        aside = np.append(aside, len(program.rows.line) + np.arange(len(self._alone.line)))
+        program.add(self._alone, soft=True)
         self._require(self._settle(soft=False))
-        overload = programme.overload_mw(aside)
+        overload = program.overload_mw(aside)
         order = np.argsort(-overload.round(6), kind="stable")
-        return SetAside(programme.rows.where(aside[order]), overload[order])
+        return SetAside(program.rows.where(aside[order]), overload[order])
 
-    def _put_back(self, row: int) -> bool:
-        """Make a row hard, if the hard ones allow it."""
-        self._programme.allow(np.array([row]), 0.0)
+    def _put_back(self, pair: int) -> bool:
+        """Make a pair's limit hard if the other hard limits allow it, and say whether they do."""
+        self._program.allow(np.array([pair]), 0.0)
         if not (holds := self._settle(soft=False)):
-            self._programme.allow(np.array([row]), np.inf)
+            self._program.allow(np.array([pair]), np.inf)
         return holds
 
     def _settle(self, soft: bool, with_outages: bool = True) -> bool:
-        """Solve and take in rows, until none outside is overloaded. False if infeasible."""
-        programme, limits = self._programme, self._limits
-        while programme.solve():
-            flow = monitored_flows(self._case, programme.output_mw)
-            known = programme.rows.joined(self._alone)
+        """Solve and take in overloaded flows until none is left. Return False if infeasible."""
+        program, limits = self._program, self._limits
+        while program.solve():
+            flow = monitored_flows(self._case, program.output_mw)
+            known = program.rows.joined(self._alone)
             passed = np.abs(flow[: len(limits.branch)]) > limits.limit_mw + TOLERANCE_MW
             intact = limits.intact.where(passed).without(known)
             pairs = self._overloaded_pairs(flow, known) if with_outages else Rows.none()
             if not len(intact.line) + len(pairs.line):
                 return True
-            programme.add(intact, soft=not with_outages)
+            program.add(intact, soft=not with_outages)
             alone = self._is_insecure_alone(pairs)
             self._alone = self._alone.joined(pairs.where(alone))
-            programme.add(pairs.where(~alone), soft)
+            program.add(pairs.where(~alone), soft)
         return False
 
     def _overloaded_pairs(self, flow_mw: Floats, known: Rows) -> Rows:
@@ -112,27 +116,24 @@ class _Search:
         worst = worst_of_each_line(pairs, np.abs(limits.on_rows(pairs, flow_mw)), known)
         if len(worst.line) or not len(limits.outages.unit):
             return worst
-        after = np.abs(self._programme.flows_after_losses(flow_mw[: len(limits.branch)]))
+        after = np.abs(self._program.flows_after_unit_outages(flow_mw[: len(limits.branch)]))
         overload, first = after - limits.rating_mw[:, None], len(limits.outaged)
         taken = known.where(limits.is_loss(known))
         overload[taken.line, taken.outage - first] = 0.0
-        by_loss = np.argsort(-overload.max(axis=0, initial=0.0), kind="stable")
-        overload[:, by_loss[_FIRST_LOSSES + 2 * len(np.unique(taken.outage)) :]] = 0.0
-        line, loss = np.nonzero(overload > TOLERANCE_MW)
-        return Rows(line, first + loss)
+        worst_first = np.argsort(-overload.max(axis=0, initial=0.0), kind="stable")
+        overload[:, worst_first[_FIRST_UNIT_OUTAGES + 2 * len(np.unique(taken.outage)) :]] = 0.0
+        line, outage = np.nonzero(overload > TOLERANCE_MW)
+        return Rows(line, first + outage)
 
     def _is_insecure_alone(self, pairs: Rows) -> Bools:
-        """(pair,) overloaded even where the units are loaded in the order that relieves it most."""
-        case, limits, programme = self._case, self._limits, self._programme
+        """(pair,) whether a pair is overloaded even by the outputs that relieve it most."""
+        case, limits, program = self._case, self._limits, self._program
         if not len(pairs.line) or limits.is_loss(pairs).any():
             return np.zeros(len(pairs.line), bool)
-        flow = limits.on_rows(pairs, monitored_flows(case, programme.output_mw))
+        flow = limits.on_rows(pairs, monitored_flows(case, program.output_mw))
         factors = np.sign(flow)[:, None] * limits.on_rows(pairs, case.unit_factors)
-        order = np.argsort(factors, axis=1, kind="stable")
-        span = (programme.max_mw - programme.min_mw)[order]
-        left = case.demand_mw - programme.min_mw.sum() - (np.cumsum(span, axis=1) - span)
-        change = np.clip(left, 0.0, span) + (programme.min_mw - programme.output_mw)[order]
-        least = np.abs(flow) + (np.take_along_axis(factors, order, axis=1) * change).sum(axis=1)
+        others = np.abs(flow) - factors @ program.output_mw
+        least = others + least_by_merit_order(factors, *allowed_p0_at_forecast(case))
         return least > limits.bound_mw(pairs) + TOLERANCE_MW
 
     def _require(self, solved: bool) -> None:
@@ -142,5 +143,5 @@ class _Search:
 
 
 def _with_rounding(overload_mw: Floats) -> Floats:
-    """Room for the solver's own tolerance, where a row stays overloaded."""
+    """Widen each overload that remains by the solver's own tolerance."""
     return np.where(overload_mw > 0, overload_mw + TOLERANCE_MW, 0.0)

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from opfcore.errors import InputWarning, RunError
-from opfcore.grid import programme
+from opfcore.grid import program
 from opfcore.grid.dcopf import solve_dcopf
 from opfcore.readers.matpower import read_network
 from tests.grid.tables import DATA, PLAIN_COST, as_text, plain_optimum, random_tables
 
 PGLIB_COSTS = json.loads((DATA / "pglib_costs.json").read_text())
-# The programme of this one is among the worst conditioned. The cost is that of HiGHS.
+# The program of this one is among the worst conditioned. The cost is that of HiGHS.
 PGLIB_COSTS["pglib_opf_case9241_pegase"] = 6043859.1482
 
 
@@ -27,7 +27,7 @@ def test_pglib_costs(name):
 
 
 @given(st.integers(0, 10**6), st.integers(2, 12), st.integers(1, 2))
-def test_the_optimum_is_that_of_the_plain_programme(read, seed, buses, islands):
+def test_the_optimum_is_that_of_the_plain_program(read, seed, buses, islands):
     tables = random_tables(seed, buses, islands)
     network, expected = read(as_text(tables)), plain_optimum(tables)
     if expected is None:
@@ -42,7 +42,7 @@ def test_the_optimum_is_that_of_the_plain_programme(read, seed, buses, islands):
 def test_the_second_solver_takes_over(monkeypatch):
     network = read_network(DATA / "files" / "quadratic_cost.m")
     first = solve_dcopf(network)
-    monkeypatch.setattr(programme, "_by_piqp", lambda *_: None)
+    monkeypatch.setattr(program, "_by_piqp", lambda *_: None)
     assert_allclose(solve_dcopf(network).dispatch_mw, first.dispatch_mw, atol=1e-3)
 
 

@@ -70,7 +70,7 @@ def test_losses_of_units_are_not_solved_for_but_are_judged():
     units = [unit(0, 0, 300, 20), unit(1, 0, 100, 10), unit(1, 0, 50, 50)]
     case = build_case(units, [line(0, 1, 0.1, 60)], [0, 90], farms=())
     outcome = solved(with_outages(case, [1]), 0.0)
-    assert "losses of generators and farms are not taken into the solve" in outcome.reason
+    assert "outages of generators and farms are not taken into the solve" in outcome.reason
     np.testing.assert_array_equal(outcome.arrays["p0"], solved(case, 0.0).arrays["p0"])
     assert outcome.figures["intact_violation_probability"] == 0
     assert outcome.figures["line_violation_probability"] > 0.5

@@ -6,6 +6,7 @@ program that the solver was given.
 
 import numpy as np
 
+from opfcore.case.constraints import violations
 from opfcore.case.dispatch import Dispatch
 from opfcore.models.affine.feasibility import schedule_range
 from opfcore.models.affine.screening import worst_case
@@ -30,7 +31,7 @@ def objective(task: Task, dispatch: Dispatch) -> float:
     recourse = (
         costs.reserve_penalty * beyond_reserves
         + costs.mileage * np.abs(move).sum()
-        + task.missing_wind_price * above[units.regular :].sum()
+        + task.missing_wind_price * above[units.is_farm].sum()
         + task.gamma_gen * np.vdot(outside, outside)
         + task.gamma_line * np.vdot(excess, excess)
     )
@@ -40,19 +41,9 @@ def objective(task: Task, dispatch: Dispatch) -> float:
 
 def violation_mw(task: Task, dispatch: Dispatch) -> float:
     """The most by which a constraint is passed. α counts as its share of the demand."""
-    units, demand = task.case.units, task.case.demand_mw
-    p0, up, down, alpha = dispatch.p0, dispatch.reserve_up, dispatch.reserve_down, dispatch.alpha
-    least, most = schedule_range(task, alpha)
-    size, generators = task.power_mw, slice(units.regular)
-    excesses = [
-        np.abs([p0.sum() - demand, size * (alpha.sum() - 1)]),
-        np.maximum(least - p0, p0 - most),
-        size * np.maximum(units.alpha_min - alpha, alpha - units.alpha_max),
-        np.maximum(-up, up - units.up_max_mw),
-        np.maximum(-down, down - units.down_max_mw),
-        np.maximum(p0 + up - units.max_mw, units.min_mw - p0 + down)[generators],
-    ]
-    return float(np.concatenate(excesses).max())
+    least, most = schedule_range(task, dispatch.alpha)
+    chance = np.maximum(least - dispatch.p0, dispatch.p0 - most)
+    return float(np.max([*violations(task.case, dispatch, task.power_mw).values(), chance.max()]))
 
 
 def is_feasible(task: Task, dispatch: Dispatch) -> bool:
@@ -60,7 +51,7 @@ def is_feasible(task: Task, dispatch: Dispatch) -> bool:
 
 
 def cost_scale(task: Task, cost: float) -> float:
-    """What gaps are relative to. A cost near 0 is held against a small share of a usual one."""
+    """The cost that gaps are relative to: this one, or near 0 a small share of a usual cost."""
     return max(abs(cost), 1e-3 * task.usual_price * task.power_mw)
 
 

@@ -18,10 +18,13 @@ from opfcore.models.affine.rows import barrier_share
 
 
 class ContingencyRows:
-    """Arrays are (side, scenario). Arguments such as `x` and `gradient` are (side, 4)."""
+    """The rows of the line penalty, where the sides of a line share one excess.
+
+    Arrays are (side, scenario). Arguments such as `x` and `gradient` are (side, 4).
+    """
 
     def __init__(self, penalty: LinePenalty) -> None:
-        """With no side yet."""
+        """Start with no side. The penalty gives only the scenarios and the softness."""
         net_error, self._softness = penalty.net_error_mw, penalty.softness
         self._powers = net_error[:, None] ** np.arange(3)  # (scenario, 3) 1, Σ and Σ²
         self._share = barrier_share(len(net_error)) / len(net_error)  # of μ, for each row
@@ -33,7 +36,7 @@ class ContingencyRows:
         return self._share * self._y.size
 
     def add(self, penalty: LinePenalty, x: Floats, mu: float, slack_mw: float) -> None:
-        """Near the central path, as if each new row had `slack_mw` to spare."""
+        """Add sides near the central path, as if each new row had `slack_mw` to spare."""
         s = np.maximum(-self._on_rows(x) - penalty.offset_mw, 0.0) + slack_mw
         self._s, self._y = np.vstack([self._s, s]), np.vstack([self._y, mu * self._share / s])
         self._offset = np.vstack([self._offset, penalty.offset_mw])
@@ -46,7 +49,7 @@ class ContingencyRows:
         self._lines = [by_line[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
 
     def linearise(self, x: Floats, gradient: Floats, eliminated: Floats) -> tuple[float, float]:
-        """Add to the sums. Returns the complementarity, and the rows' part of the Lagrangian."""
+        """Add the rows' gradients. Returns the complementarity and their part of the Lagrangian."""
         y, paid = self._y, self._softness * (self._y + self._siblings @ self._y)
         self._residual = self._on_rows(x) + self._offset - paid
         # M by Sherman and Morrison, in a form in which its diagonal does not cancel.
@@ -79,7 +82,7 @@ class ContingencyRows:
         return sparse.csr_array((values, (row, column)))
 
     def predict(self, dx: Floats, centring: Floats, second_order: Floats) -> tuple[float, float]:
-        """Toward μ = 0. Returns the greatest share of the way to a boundary, and Σ ds·dy."""
+        """Aim at μ = 0. Returns the greatest share of the way to a boundary, and Σ ds·dy."""
         relative = self._scaled(self._on_rows(dx) + self._residual) / self._y  # dy/y
         self._products = -self._s * (1 + relative) * relative  # ds·dy/y
         self._add_to(centring, self._scaled(self._share / self._y))
@@ -88,7 +91,7 @@ class ContingencyRows:
         return float(ratio), float(np.vdot(self._products, self._y))
 
     def correct(self, dx: Floats, mu: float) -> tuple[float, float]:
-        """Toward μ. Returns the greatest shares of the way to a boundary, of s and of y."""
+        """Aim at μ. Returns the greatest shares of the way to a boundary, of s and of y."""
         slack = mu * self._share / self._y - self._products
         self._dy = self._scaled(self._on_rows(dx) + self._residual + slack)
         self._ds = slack - self._s - self._dy / self._scaling
@@ -99,7 +102,7 @@ class ContingencyRows:
         self._y = self._y + dual_length * self._dy
 
     def _scaled(self, values: Floats) -> Floats:
-        """M·values"""
+        """Multiply values (side, scenario) by M."""
         return self._weight * (self._others * values - self._siblings @ (self._scaling * values))
 
     def _on_rows(self, x: Floats) -> Floats:

@@ -9,30 +9,38 @@ from opfcore.case.dispatch import Dispatch
 from opfcore.models.affine.certificate import GAP, cost_scale, proven_gap
 from opfcore.models.affine.feasibility import best_dispatch
 from opfcore.models.affine.interior import InteriorPoint
-from opfcore.models.affine.program import ALPHA, P0, Program, line_penalty, program_without_lines
+from opfcore.models.affine.program import (
+    ALPHA,
+    P0,
+    AffineProgram,
+    line_penalty,
+    program_without_lines,
+)
 from opfcore.models.affine.screening import NO_SIDES, overloaded_sides, rows_and_signs
 from opfcore.models.affine.task import Task
 
 _ROUNDING = 1e-15  # below this gap only rounding is left
 _ROUGH = 1.0  # at this gap a point already shows most of the limits that it passes
 _LATE = 1e-3  # below this gap the method recovers from a new side more slowly than it starts afresh
-_PILOT_GAP = 1e-2  # at which a pilot has met the limits that matter
+_PILOT_GAP = 1e-2  # the gap at which a pilot has met the limits that matter
 _EVERY = 0.1  # the limits are screened each time that the gap has fallen to this share
-_PATIENCE = 12  # steps in which it should, after new sides; else it starts afresh
+_PATIENCE = 12  # steps in which the gap must fall so after new sides, or the method starts afresh
 _NEAR = 0.97  # a flow beyond this share of its threshold is likely to pass it next
 _SPARE = 0.9  # flows beyond this share in the pilot cost less to carry along than to take in late
-_MOST_ADDED = 100  # sides at first; a few often relieve all the others
+_MOST_ADDED = 100  # sides taken in at first; a few often relieve all the others
 
 
 @dataclass(frozen=True)
-class Answer:
+class Attempt:
+    """A dispatch of the fast solver, if it found one, and how near the optimum it is proven."""
+
     dispatch: Dispatch | None = None
     cost: float = np.inf  # $/h
     gap: float = np.inf  # proven, relative
 
 
-def minimise(task: Task, sides: Ints = NO_SIDES) -> Answer:
-    """The answer with the least proven gap. The working set begins with these sides."""
+def minimise(task: Task, sides: Ints = NO_SIDES) -> Attempt:
+    """Return the attempt with the least proven gap. The working set begins with these sides."""
     program = program_without_lines(task)
     search = _Search(task, sides if task.has_line_penalty else NO_SIDES)
     # Where a steep penalty cannot be avoided, prices are far above the usual, and so must the
@@ -53,7 +61,7 @@ def likely_sides(task: Task) -> Ints:
 
 
 def proves_infeasible(task: Task) -> bool:
-    """With no costs a feasible program's optimum is 0, so a positive bound shows there is none."""
+    """Whether the task is proven infeasible: without costs, its lower bound is above 0."""
     margin = cost_scale(task, 0.0)
     for iterate in InteriorPoint(program_without_lines(task).without_costs()):
         if iterate.bound > margin:
@@ -64,15 +72,18 @@ def proves_infeasible(task: Task) -> bool:
 
 
 class _Search:
-    """Leaving out a side only lowers the cost, so every bound holds for the whole task."""
+    """Runs the interior-point method on a growing working set, and keeps the best attempt.
+
+    Leaving out a side only lowers the cost, so every bound holds for the whole task.
+    """
 
     def __init__(self, task: Task, sides: Ints) -> None:
-        self._task, self.sides, self.best = task, sides, Answer()
+        self._task, self.sides, self.best = task, sides, Attempt()
 
-    def run(self, program: Program, until: float = 0.0) -> bool:
-        """The method from its start, to a proof or to the estimated gap `until`.
+    def run(self, program: AffineProgram, until: float = 0.0) -> bool:
+        """Run the method from its start, to a proof or to the estimated gap `until`.
 
-        True if it should start again, since the working set has grown.
+        Return True if it should start again, since the working set has grown.
         """
         task, method, at_first = self._task, InteriorPoint(program), len(self.sides)
         if at_first:
@@ -111,5 +122,5 @@ class _Search:
 
     def _certify(self, x: Floats, bound: float) -> None:
         dispatch = best_dispatch(self._task, x[:, P0], x[:, ALPHA])
-        answer = Answer(dispatch, *proven_gap(self._task, dispatch, bound))
-        self.best = min(self.best, answer, key=lambda own: own.gap)
+        attempt = Attempt(dispatch, *proven_gap(self._task, dispatch, bound))
+        self.best = min(self.best, attempt, key=lambda own: own.gap)

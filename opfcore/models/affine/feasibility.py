@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.case.constraints import allowed_alpha, most_reserves_mw
 from opfcore.case.dispatch import Dispatch
 from opfcore.models.affine.task import Task
 from opfcore.models.interface import NoSolution
@@ -13,7 +14,7 @@ _ROUNDING = 1e-11  # share of the demand that does not count as a lack
 
 
 def check_feasible(task: Task) -> None:
-    """Raise NoSolution for the plain causes. For gp there are no others."""
+    """Raise NoSolution where a plain cause makes the task infeasible. gp has no other causes."""
     units, demand, margins = task.case.units, task.case.demand_mw, task.margins
     slack = _ROUNDING * (1 + abs(demand))
     least, most = units.min_mw.sum(), units.max_mw.sum()
@@ -25,9 +26,9 @@ def check_feasible(task: Task) -> None:
     low, high = schedule_range(task, units.alpha_min)
     if (low > high + slack).any():
         unit = int(np.argmax(low - high))
-        cause = "its range is too narrow" if unit < units.regular else "its wind is too unsure"
+        cause = "its wind is too unsure" if units.is_farm[unit] else "its range is too narrow"
         reason = (
-            f"{units.name[unit]} passes a limit more often than eps_gen allows at any schedule: "
+            f"{units.name[unit]} passes a limit more often than eps_gen allows at any output: "
             f"{cause}, by {low[unit] - high[unit]:.3g} MW, even at its least participation of "
             f"{units.alpha_min[unit]:.3g}; raise eps_gen, or lower reserves.min_participation"
         )
@@ -41,7 +42,7 @@ def check_feasible(task: Task) -> None:
 
 
 def infeasible(task: Task) -> NoSolution:
-    """For a task that a solver has shown to be infeasible, though no plain cause was found."""
+    """The error for a task that a solver has shown to be infeasible with no plain cause."""
     if task.margins is None:
         return NoSolution("failed", "the solver found no dispatch, though there is one")
     reason = (
@@ -53,29 +54,24 @@ def infeasible(task: Task) -> NoSolution:
 
 
 def best_dispatch(task: Task, p0: Floats, alpha: Floats) -> Dispatch:
-    """Rounding errors are taken out, and the reserves are the best for the rest."""
+    """A solver's p0 and α without their rounding errors, and the best reserves for them."""
     units = task.case.units
-    alpha = _with_sum(alpha, units.alpha_min, units.alpha_max, 1.0)
+    alpha = _with_sum(alpha, *allowed_alpha(task.case))
     p0 = _with_sum(p0, *schedule_range(task, alpha), task.case.demand_mw)
     p0 = np.clip(p0, units.min_mw, units.max_mw)
-    is_farm = np.arange(len(units)) >= units.regular
     net_error, penalty = task.scenarios.net_error_mw, task.case.costs.reserve_penalty
+    most_up, most_down = most_reserves_mw(units, p0)
 
-    def reserve(moves: Floats, price: Floats, limit: Floats, headroom: Floats) -> Floats:
-        most = np.where(is_farm, limit, np.minimum(limit, headroom))
+    def reserve(moves: Floats, price: Floats, most: Floats) -> Floats:
         best = alpha * worthwhile_move(moves, penalty)
         return np.where(price > 0, np.minimum(best, most), most) + 0.0
 
-    return Dispatch(
-        p0,
-        reserve(net_error, units.up_price, units.up_max_mw, units.max_mw - p0),
-        reserve(-net_error, units.down_price, units.down_max_mw, p0 - units.min_mw),
-        alpha,
-    )
+    up = reserve(net_error, units.up_price, most_up)
+    return Dispatch(p0, up, reserve(-net_error, units.down_price, most_down), alpha)
 
 
 def worthwhile_move(moves_mw: Floats, reserve_penalty: float) -> float:
-    """The (1 − 1/γ_res) quantile, or 0: beyond it the penalty is cheaper than reserve."""
+    """The moves' (1 − 1/γ_res) quantile, or 0. Beyond it the penalty is cheaper than reserve."""
     if reserve_penalty <= 1:
         return 0.0
     rank = len(moves_mw) - math.ceil(len(moves_mw) / reserve_penalty)
@@ -83,12 +79,12 @@ def worthwhile_move(moves_mw: Floats, reserve_penalty: float) -> float:
 
 
 def schedule_range(task: Task, alpha: Floats) -> tuple[Floats, Floats]:
-    """(unit,) the least and the greatest schedule that go with these participation factors."""
+    """(unit,) the least and the greatest p0 that go with these participation factors."""
     units, margins = task.case.units, task.margins
     if margins is None:
         return units.min_mw, units.max_mw
     high = units.max_mw - alpha * margins.rise_mw
-    farms, share = slice(units.regular, None), alpha[units.regular :]
+    farms, share = units.is_farm, alpha[units.is_farm]
     if margins.wind_margin_mw is None:
         pairs = zip(share, margins.corners, strict=True)
         high[farms] = [np.min(wind - part * net_error) for part, (net_error, wind) in pairs]
@@ -100,7 +96,7 @@ def schedule_range(task: Task, alpha: Floats) -> tuple[Floats, Floats]:
 
 
 def _with_sum(values: Floats, low: Floats, high: Floats, total: float) -> Floats:
-    """Clip, and let the values that lie well inside their range make up the sum."""
+    """Clip the values, and let those that lie well inside their range make up the total."""
     values = np.minimum(np.maximum(values, low), high)
     lack = total - values.sum()
     headroom = np.maximum(high - values if lack > 0 else values - low, 0.0)

@@ -10,7 +10,7 @@ from opfcore.arrays import Floats
 from opfcore.compiled.kernels import kernel
 from opfcore.models.affine.contingencies import ContingencyRows
 from opfcore.models.affine.newton import factorise
-from opfcore.models.affine.program import ALPHA, P0, LinePenalty, Program
+from opfcore.models.affine.program import ALPHA, P0, AffineProgram, LinePenalty
 from opfcore.models.affine.rows import RowTable, centre, correct, linearise, predict
 
 MAX_STEPS = 300
@@ -31,9 +31,9 @@ class _Residuals(NamedTuple):
 
 
 class InteriorPoint:
-    """Iterating gives ever better points, until the method breaks down."""
+    """The method's state. Iterating over it gives ever better points, until it breaks down."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: AffineProgram) -> None:
         self._program, self._units = program, len(program.low)
         self._x = _start(program)  # (owner, 4) the units' variables, and then the flows'
         self._sum_multipliers = np.zeros(2)
@@ -90,7 +90,7 @@ class InteriorPoint:
         return Iterate(x[:units], bound, complementarity + descent), residuals
 
     def _step(self, residuals: _Residuals) -> bool:
-        """False if the method has broken down."""
+        """Take one predictor-corrector step. Return False if the method has broken down."""
         dual, lack, hessian, complementarity = residuals
         rows, contingencies, sides = self._table.rows, self._contingencies, slice(self._units, None)
         root = contingencies.hessian_root() if contingencies else None
@@ -133,8 +133,8 @@ class InteriorPoint:
         return table["y"] * (rise_mw * margin_mw / norm) ** 2 / norm
 
 
-def _start(program: Program) -> Floats:
-    """Every unit at the same share of its range, where no range counts for more than all demand."""
+def _start(program: AffineProgram) -> Floats:
+    """The first point: all units at one share of their ranges, each cut to the whole demand."""
     x, high, power = program.low.T.copy(), program.high.T, program.power_mw
     least = np.clip(-power, x[P0], high[P0])
     span = np.minimum(high[P0], np.maximum(least, 0) + power) - least

@@ -19,23 +19,24 @@ _NAMED = 5  # farms in a note
 
 @dataclass(frozen=True)
 class Margins:
-    """Every unit keeps p0 − α·fall ≥ p_min, and every generator p0 + α·rise ≤ p_max.
+    """The room that cap's units keep for the errors.
 
+    Every unit keeps p0 − α·fall ≥ p_min, and every generator p0 + α·rise ≤ p_max.
     With Gaussian errors a farm keeps p0 + ‖(α·rise, wind margin)‖ ≤ forecast. With others it
     keeps p0 + α·Σ ≤ wind for each (Σ, wind) among its corners.
     """
 
     rise_mw: float  # Σ is above this with probability ε_gen; not negative
-    fall_mw: float  # and below minus this
+    fall_mw: float  # Σ is below minus this with the same probability
     wind_margin_mw: Floats | None = None  # (farm,) z·σ_w
-    forecast_mw: Floats = field(default_factory=lambda: np.empty(0))  # (farm,) with that
+    forecast_mw: Floats = field(default_factory=lambda: np.empty(0))  # (farm,) for Gaussian errors
     corners: tuple[Floats, ...] = ()  # for each farm (2, corner): Σ and available wind, MW
     note: str = ""
 
     def floor_mw(self, units: Units) -> Floats:
         """(unit,) p_min, less what a tiny farm lacks for its least participation."""
         lower = np.minimum(units.min_mw, units.max_mw - units.alpha_min * self.fall_mw)
-        return np.append(units.min_mw[: units.regular], lower[units.regular :])
+        return np.where(units.is_farm, lower, units.min_mw)
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,17 @@ class Record:
 
 
 def gaussian_margins(case: Case, eps_gen: float) -> Margins:
-    """A farm whose forecast is too small for its least participation is allowed that much."""
+    """The exact margins for Gaussian errors.
+
+    A farm whose forecast is too small for its least participation is allowed that much.
+    """
     load, wind, units = case.uncertainty.load, case.uncertainty.wind, case.units
     assert isinstance(load, Gaussian) and isinstance(wind, Gaussian)
-    farms = case.farms.dispatched
+    farms = case.farms.is_dispatched
     z = -NormalDist().inv_cdf(eps_gen)
-    spread = z * math.hypot(load.total_std_mw, 0.0 if farms else wind.total_std_mw)
-    forecast, wind_margin = case.farms.forecast_mw[:farms], z * wind.std_mw[:farms]
-    least_move = units.alpha_min[units.regular :] * spread
+    spread = z * math.hypot(load.total_std_mw, 0.0 if farms.any() else wind.total_std_mw)
+    forecast, wind_margin = case.farms.forecast_mw[farms], z * wind.std_mw[farms]
+    least_move = units.alpha_min[units.is_farm] * spread
     needed = least_move + np.hypot(least_move, wind_margin)
     small = (wind_margin < forecast) & (forecast < needed)
     note = _held_note(units, small, "with too small a forecast")
@@ -65,15 +69,15 @@ def draw_record(case: Case, stream: Stream) -> Record:
     farms, chunks = case.farms, []
     for load_error, wind_error in case.uncertainty.draw(stream, _CHUNK):
         wind = np.clip(farms.forecast_mw + wind_error, 0.0, farms.capacity_mw)
-        taken = (wind - farms.forecast_mw)[:, farms.dispatched :]
-        chunks.append((load_error.sum(axis=1) - taken.sum(axis=1), wind.T[: farms.dispatched]))
+        taken = (wind - farms.forecast_mw).compress(~farms.is_dispatched, axis=1)
+        chunks.append((load_error.sum(axis=1) - taken.sum(axis=1), wind.T[farms.is_dispatched]))
     net_error, wind = (np.hstack(arrays) for arrays in zip(*chunks, strict=True))
     order = np.argsort(-net_error, kind="stable")
     return Record(net_error[order], wind.take(order, axis=1))
 
 
 def sampled_margins(units: Units, record: Record, eps_gen: float) -> Margins:
-    """Each limit holds in all but the ⌊ε_gen·n⌋ scenarios that are worst for it.
+    """Margins with which each limit holds in all but the ⌊ε_gen·n⌋ worst scenarios.
 
     A farm that has no wind more often than that could not even take its least participation, which
     it has to. So that much is always allowed.
@@ -85,7 +89,7 @@ def sampled_margins(units: Units, record: Record, eps_gen: float) -> Margins:
     for farm, available in enumerate(record.wind_mw):
         kept = _corners(available, spared)
         net_error, wind = ranked[kept], available[kept]
-        least_output = units.alpha_min[units.regular + farm] * (fall + net_error)
+        least_output = units.alpha_min[units.is_farm][farm] * (fall + net_error)
         corners.append(np.array([net_error, np.maximum(wind, least_output)]))
         windless[farm] = (least_output > wind).any()
     notes = (
@@ -106,8 +110,8 @@ def _corners(wind_mw: Floats, spared: int) -> Ints:
 
 
 def _held_note(units: Units, held: Bools, why: str) -> str:
-    """`held` is (farm,)."""
-    names = [units.name[units.regular + farm] for farm in np.flatnonzero(held)]
+    """A note that names the farms that are `held` (farm,) at their least participation."""
+    names = [units.name[unit] for unit in np.flatnonzero(units.is_farm)[held]]
     more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
     listed = ", ".join(names[:_NAMED]) + more
     return f"{why}, and held at least participation: {listed}" if names else ""

@@ -37,8 +37,9 @@ class Factorisation(NamedTuple):
 def factorise(
     hessian: Floats, factors: Floats, free: Floats, root: sparse.csr_array | None = None
 ) -> Factorisation | None:
-    """For blocks (owner, 4, 4), which are overwritten. `free` is (unit, 4), 0 where fixed.
+    """Factorise Newton's equations, or return None if that fails.
 
+    The blocks `hessian` (owner, 4, 4) are overwritten. `free` is (unit, 4), and 0 where fixed.
     Where flows are coupled, rootᵀ·root (2·flow, 2·flow) stands in place of their blocks.
     """
     flows, units = factors.shape
@@ -97,7 +98,7 @@ def _eliminate(
 
 @kernel(allocates=False)
 def _add_diagonal(schur: Floats, shift: float) -> None:
-    """A sum whose variables are all fixed has an empty row, and gets a 1 like a flow."""
+    """Shift the diagonal, and add 1 for each flow and each sum whose variables are all fixed."""
     for j in range(len(schur)):
         soft = j < len(schur) - 2 or schur[j, j] == 0
         schur[j, j] = schur[j, j] * (1 + shift) + (1.0 if soft else 0.0)
@@ -116,7 +117,7 @@ def _solve(
     work: Floats,
     step: Floats,
 ) -> None:
-    """`scaled` becomes Lᵀ·step, and `work[0]` the multipliers of the joining rows."""
+    """Solve for `step`. `scaled` becomes Lᵀ·step, and `work[0]` the joining rows' multipliers."""
     units, size = len(inverse), len(joins)
     joined, multiplier, change = scaled[P0 * units :], work[0], work[1]
     for j in range(len(factors)):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
+from opfcore.case.constraints import allowed_p0
 from opfcore.models.affine.feasibility import schedule_range
 from opfcore.models.affine.screening import rows_and_signs
 from opfcore.models.affine.task import NEGLIGIBLE_GAMMA, Task
@@ -25,7 +26,7 @@ _NO_CHOICE = 1e-12  # a range this small, relative to its quantity, is rounding 
 
 
 class Terms(NamedTuple):
-    """A term's rows cost price·e₊ each, or e₊²/(2·softness); with neither, e ≤ 0 must hold."""
+    """Terms, whose rows cost price·e₊ or e₊²/(2·softness). With neither, e ≤ 0 must hold."""
 
     owner: Ints  # (term,) a unit, or the number of units plus a side of the working set
     coefficients: Floats  # (term, 3) of all variables but α
@@ -37,7 +38,7 @@ class Terms(NamedTuple):
 
 
 class LinePenalty(NamedTuple):
-    """A side's excess is factors·(p0 + α·Σ) + offset, and costs e₊²/(2·softness)."""
+    """The line penalty: a side's e = factors·(p0 + α·Σ) + offset costs e₊²/(2·softness)."""
 
     line: Ints  # (side,)
     factors: Floats  # (side, unit)
@@ -52,7 +53,7 @@ class LinePenalty(NamedTuple):
 
 
 class Cones(NamedTuple):
-    """p0 + ‖(α·rise, wind margin)‖ ≤ forecast. They are the first terms, of one row each."""
+    """The farms' limits p0 + ‖(α·rise, wind margin)‖ ≤ forecast: the first terms, a row each."""
 
     unit: Ints  # (cone,)
     rise_mw: float
@@ -61,7 +62,7 @@ class Cones(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Program:
+class AffineProgram:
     """Minimise constant + linear·x + ½ x·hessian·x + the rows' costs, where p0 and α add up."""
 
     constant: float  # $/h
@@ -73,15 +74,15 @@ class Program:
     constraints: list[Terms]
     penalties: list[Terms]
     cones: Cones
-    power_mw: float  # the size of things: of all output
-    price: float  # and of a price, $/MWh
+    power_mw: float  # a scale for the outputs
+    price: float  # a scale for the prices, $/MWh
 
-    def without_costs(self) -> "Program":
+    def without_costs(self) -> "AffineProgram":
         linear, hessian = np.zeros_like(self.linear), np.zeros_like(self.hessian)
         return replace(self, constant=0.0, linear=linear, hessian=hessian, penalties=[])
 
 
-def program_without_lines(task: Task) -> Program:
+def program_without_lines(task: Task) -> AffineProgram:
     case, net_error = task.case, task.scenarios.net_error_mw
     units, costs = case.units, case.costs
     low, high = box = _box(task)
@@ -96,7 +97,7 @@ def program_without_lines(task: Task) -> Program:
     cones = _cones(task, box)
     # The cones' rows are blank: the method puts the tangent at the current α there.
     tangents = _terms(cones.unit, {P0: 1}, 0.0, 0.0)
-    return Program(
+    return AffineProgram(
         constant=units.cost.intercept[:, 0].sum() + costs.mileage * np.abs(net_error).mean(),
         linear=linear,
         hessian=hessian,
@@ -155,29 +156,28 @@ def _terms(
 
 
 def _box(task: Task) -> Box:
-    """Bounds within which an optimum lies. The method is surest where they are tight."""
+    """Bounds within which an optimum lies. The interior-point method is surest with tight ones."""
     units, power = task.case.units, task.power_mw
-    least, most, alpha_max = units.min_mw, units.max_mw, units.alpha_max
+    (least, most, demand), alpha_max = allowed_p0(task.case), units.alpha_max
     if task.margins is not None:
-        # Chance constraints may leave a unit one schedule, and then mostly one α.
+        # Chance constraints may leave a unit one p0, and then mostly one α.
         low, high = schedule_range(task, units.alpha_min)
         is_pinned = high - low <= _NO_CHOICE * power
         least, most = np.where(is_pinned, low, [least, most])
         with_more = schedule_range(task, units.alpha_min + 1e-6)
         no_more = with_more[1] - with_more[0] < -_NO_CHOICE * power
         alpha_max = np.where(is_pinned & no_more, units.alpha_min, alpha_max)
-    least, most = _tightened(least, most, task.case.demand_mw, power)
+    least, most = _tightened(least, most, demand, power)
     alpha_min, alpha_max = _tightened(units.alpha_min, alpha_max, 1.0, 1.0)
     if task.margins is not None and task.margins.fall_mw:
         # Well beyond the α at which a unit's range cannot hold the fall in demand.
         beyond = 2 * (units.max_mw - task.margins.floor_mw(units)) / task.margins.fall_mw
         alpha_max = np.clip(beyond, alpha_min, alpha_max)
-    is_farm = np.arange(len(units)) >= units.regular
     # Reserve that is free, or no cheaper than the penalty, is no decision of the solver's.
     worthwhile = (task.case.costs.reserve_penalty > 1) & (alpha_max > 0)
 
     def reserve(price: Floats, limit: Floats, headroom: Floats) -> Floats:
-        limit = np.minimum(np.where(is_farm, limit, np.minimum(limit, headroom)), power)
+        limit = np.minimum(np.where(units.is_farm, limit, np.minimum(limit, headroom)), power)
         return np.where(worthwhile & (price > 0), limit, 0.0)
 
     up = reserve(units.up_price, units.up_max_mw, units.max_mw - least)
@@ -187,7 +187,7 @@ def _box(task: Task) -> Box:
 
 
 def _tightened(low: Floats, high: Floats, total: float, margin: float) -> Box:
-    """Values that must add up to a total stay near it, and are fixed if it leaves no choice."""
+    """Tighten the bounds of values with a fixed total, and fix them if it leaves no choice."""
     above, below = total - low.sum(), high.sum() - total
     if min(above, below) <= _NO_CHOICE * margin:
         return (low, low) if above < below else (high, high)
@@ -195,14 +195,14 @@ def _tightened(low: Floats, high: Floats, total: float, margin: float) -> Box:
 
 
 def _is_free(box: Box) -> Bools:
-    """(unit,) whether its schedule or its α is left to choose."""
+    """(unit,) whether a unit's p0 or its α is left to choose."""
     return np.asarray((box[1] > box[0])[:, P0:].any(axis=1))
 
 
 def _first_stage(task: Task, box: Box) -> Iterator[Terms]:
-    """The bounds of (1), (2) and (4), and (3)."""
+    """The inequalities (1) to (4) of `case.constraints`, without those that others imply."""
     units, low, high = task.case.units, box[0].T, box[1].T
-    is_generator, has_width = np.arange(len(units)) < units.regular, high > low
+    is_generator, has_width = units.is_generator, high > low
     for reserve, sign, limit, edge in ((UP, 1, units.max_mw, high), (DOWN, -1, units.min_mw, low)):
         # A bound that (3) implies is left out, since it would only slow the method.
         held = is_generator & has_width[reserve]
@@ -233,7 +233,7 @@ def _reserve_penalty(task: Task) -> Iterator[Terms]:
 
 
 def _kinks(task: Task, box: Box, charged_mw: Floats) -> Iterator[Terms]:
-    """A convex piecewise-linear cost is its first piece, plus a hinge at each kink."""
+    """The hinges that turn the first piece of each cost curve into the whole curve."""
     cost = task.case.units.cost
     for piece in range(1, cost.slope.shape[1]):
         rise = cost.slope[:, piece] - cost.slope[:, piece - 1]
@@ -246,8 +246,8 @@ def _kinks(task: Task, box: Box, charged_mw: Floats) -> Iterator[Terms]:
 def _limit_penalty(task: Task) -> Iterator[Terms]:
     units, net_error = task.case.units, task.scenarios.net_error_mw
     movable = np.flatnonzero(units.max_mw > units.min_mw)
-    generators, farms = movable[movable < units.regular], movable[movable >= units.regular]
-    wind = task.wind_mw[farms - units.regular]
+    generators, farms = movable[units.is_generator[movable]], movable[units.is_farm[movable]]
+    wind = task.wind_mw[units.farm[farms]]
     if task.gamma_gen > NEGLIGIBLE_GAMMA:
         soft = len(net_error) / (2 * task.gamma_gen)
         yield _terms(generators, {P0: 1}, net_error, -units.max_mw[generators, None], softness=soft)
@@ -262,7 +262,7 @@ def _chance_constraints(task: Task, box: Box) -> Iterator[Terms]:
     if margins is None:
         return
     every = np.arange(len(units))
-    generators, farms = every[: units.regular], every[units.regular :]
+    generators, farms = every[units.is_generator], every[units.is_farm]
     yield _terms(every, {P0: -1}, margins.fall_mw, margins.floor_mw(units)[:, None], box=box)
     yield _terms(generators, {P0: 1}, margins.rise_mw, -units.max_mw[generators, None], box=box)
     for farm, (net_error, wind) in enumerate(margins.corners):
@@ -277,6 +277,7 @@ def _cones(task: Task, box: Box) -> Cones:
     margins, none = task.margins, np.empty(0)
     if margins is None or margins.wind_margin_mw is None:
         return Cones(np.empty(0, np.int64), 0.0, none, none)
-    unsure = np.flatnonzero((margins.wind_margin_mw > 0) & _is_free(box)[task.case.units.regular :])
+    farms = np.flatnonzero(task.case.units.is_farm)
+    unsure = np.flatnonzero((margins.wind_margin_mw > 0) & _is_free(box)[farms])
     wind = margins.wind_margin_mw[unsure], margins.forecast_mw[unsure]
-    return Cones(task.case.units.regular + unsure, margins.rise_mw, *wind)
+    return Cones(farms[unsure], margins.rise_mw, *wind)

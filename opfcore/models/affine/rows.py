@@ -22,7 +22,7 @@ from opfcore.models.affine.program import ALPHA, Terms
 
 Table = NDArray[Any]
 
-_TO_BOUNDARY = 0.95  # the most that a step goes of the way there
+_TO_BOUNDARY = 0.95  # the greatest share of the way to a boundary that a step goes
 _UNKNOWN = 1e100  # in place of a group's squares, so that it is split
 # A group's squares may be this share of the barrier's squared width. Below 1, no member lies on the
 # other side of the kink; coarser groups cost more steps.
@@ -53,11 +53,13 @@ _GROUP = np.dtype(
 
 
 def barrier_share(scenarios: Any) -> Any:
-    """Of μ, for a term. With 1 for each scenario, the path would lie far from the solution."""
+    """A term's share of μ. With 1 for each scenario, the path would lie far from the solution."""
     return scenarios**0.4
 
 
 class RowTable:
+    """The program's rows with their multipliers and slacks, and the groups behind them."""
+
     def __init__(self) -> None:
         self._rows, self._groups, self._count = np.empty(0, _ROW), np.empty(0, _GROUP), 0
         self._of_alpha, self._offset = np.empty(0), np.empty(0)  # (member,)
@@ -68,7 +70,7 @@ class RowTable:
         return self._rows[: self._count]
 
     def add(self, parts: list[Terms]) -> Table:
-        """Each term enters as one group. Returns the new rows, which are yet to be centred."""
+        """Add each term as one group. Returns the new rows, which are yet to be centred."""
         terms = Terms._make(map(np.concatenate, zip(*parts, strict=True)))
         used, old = terms.size > 0, self._count
         size, first = terms.size[used], (np.cumsum(terms.size) - terms.size)[used]

@@ -1,6 +1,6 @@
 """Which limits a dispatch passes under the affine policy, in any scenario and after any outage.
 
-A *side* is a row of the limits in one direction: twice the row's key, plus 1 if it is backward.
+A *side* is a monitored flow in one direction: twice the flow's key, plus 1 if it is backward.
 """
 
 from typing import NamedTuple
@@ -13,18 +13,18 @@ from opfcore.compiled.kernels import kernel
 from opfcore.models.affine.task import Task
 
 NO_SIDES: Ints = np.empty(0, np.int64)
-_EQUAL_MW = 1e-8  # flows this close, as after the loss of either of two circuits, count as equal
+_EQUAL_MW = 1e-8  # flows this close, as after either of two circuits goes out, are equal
 
 
 class WorstCase(NamedTuple):
-    """Of the lines that may pass the level. Each array is (line, scenario)."""
+    """The worst excess of each line that may pass the level. Each array is (line, scenario)."""
 
     excess_mw: Floats  # over the level, in the intact grid or after the worst outage; at least 0
-    side: Ints  # that has this excess; -1 with none
+    side: Ints  # the side that has this excess; -1 with none
 
 
 def rows_and_signs(sides: Ints) -> tuple[Rows, Floats]:
-    """The sign is -1 for a backward side."""
+    """The monitored flow of each side, and its sign: -1 for a backward side."""
     line, outage = np.divmod(sides // 2, 1 << 32)
     return Rows(line, outage - 1), 1.0 - 2.0 * (sides % 2)
 
@@ -34,7 +34,7 @@ def both_sides(rows: Rows) -> Ints:
 
 
 def overloaded_sides(task: Task, p0: Floats, alpha: Floats, level: float, known: Ints) -> Ints:
-    """The other sides that pass this share of their threshold, the most loaded first.
+    """The sides, other than the `known`, that pass this share of their threshold, the worst first.
 
     With outages, a side counts only if it is its line's worst in some scenario.
     """
@@ -57,8 +57,9 @@ def overloaded_sides(task: Task, p0: Floats, alpha: Floats, level: float, known:
 def worst_case(
     task: Task, p0: Floats, alpha: Floats, level: float = 1.0, preferred: Ints = NO_SIDES
 ) -> WorstCase:
-    """Over every row of the limits. A row is skipped only where a bound proves it below the level.
+    """Find each line's worst excess in each scenario, over all monitored flows.
 
+    A flow is skipped only where a bound proves it below the level.
     `level` is a share of the threshold. Among equal sides, a `preferred` one is named.
     """
     limits, scenarios, share = task.case.limits, task.scenarios, task.case.costs.line_threshold
@@ -114,7 +115,7 @@ def _find_worst(
     worst_mw: Floats,
     worst_side: Ints,
 ) -> None:
-    """A side's flow is sign·(F[line] + factor·F[other]), and its result goes to `place`."""
+    """Keep at each `place` the worst excess of its sides, sign·(F[line] + factor·F[other])."""
     scheduled, response, net_error, of_errors = flows
     side, place, line, other, sign, factor, level_mw = sides
     for j in range(len(side)):

@@ -22,7 +22,7 @@ _PILOT_GAMMA_LINE, _PILOT_GAMMA_GEN = 10.0, 20.0
 
 
 def solve_problem(problem: Problem, task: Task, as_written: Callable[[Task], Solution]) -> Solution:
-    """For a task on the problem's training sample."""
+    """Solve a task on the problem's training sample, with the work that its points share."""
 
     def pilot_sides() -> Ints:
         if "affine sides" not in problem.memo:
@@ -49,20 +49,22 @@ def solve_task(
     return _noted(solution, task.margins.note if task.margins else "", unheeded_losses(task.case))
 
 
-def _certified(task: Task, answer: fast.Answer, as_written: Callable[[Task], Solution]) -> Solution:
-    if answer.dispatch is not None and answer.gap <= GAP:
-        return Solution(answer.dispatch, answer.cost, "fast")
-    if answer.dispatch is None and task.margins and fast.proves_infeasible(task):
+def _certified(
+    task: Task, attempt: fast.Attempt, as_written: Callable[[Task], Solution]
+) -> Solution:
+    if attempt.dispatch is not None and attempt.gap <= GAP:
+        return Solution(attempt.dispatch, attempt.cost, "fast")
+    if attempt.dispatch is None and task.margins and fast.proves_infeasible(task):
         raise infeasible(task)
     trouble = "the fast solver did not converge"
-    if answer.dispatch is not None:
-        trouble = f"the fast solver proved a gap of only {answer.gap:.1e}"
+    if attempt.dispatch is not None:
+        trouble = f"the fast solver proved a gap of only {attempt.gap:.1e}"
     entries = (len(task.threshold_mw) + len(task.case.units)) * len(task.scenarios)
     if entries > MOST_FALLBACK_ENTRIES:
         trouble += ", and the case is too large for cvxpy"
-        if answer.dispatch is None or answer.gap > _USABLE_GAP:
+        if attempt.dispatch is None or attempt.gap > _USABLE_GAP:
             raise NoSolution("failed", trouble)
-        return Solution(answer.dispatch, answer.cost, "fast, reduced accuracy", trouble)
+        return Solution(attempt.dispatch, attempt.cost, "fast, reduced accuracy", trouble)
     try:
         return _noted(replace(as_written(task), method="cvxpy fallback"), trouble)
     except NoSolution as error:

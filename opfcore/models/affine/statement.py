@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.case.constraints import constraints
 from opfcore.case.limits import Rows
 from opfcore.models.affine.feasibility import best_dispatch, infeasible
 from opfcore.models.affine.screening import both_sides, overloaded_sides, rows_and_signs
@@ -23,16 +24,12 @@ class Statement:
         self.task = task
         case, net_error = task.case, task.scenarios.net_error_mw
         units, costs = case.units, case.costs
-        generators, farms = slice(units.regular), slice(units.regular, None)
         p0, up, down, alpha = (cp.Variable(len(units)) for _ in range(4))
         self.p0, self.alpha = p0, alpha
-        balance = [cp.sum(p0) == case.demand_mw, p0 >= units.min_mw, p0 <= units.max_mw]  # (1)
-        reserves = [up >= 0, up <= units.up_max_mw, down >= 0, down <= units.down_max_mw]  # (2)
-        if units.regular:  # (3)
-            reserves.append((p0 + up)[generators] <= units.max_mw[generators])
-            reserves.append((p0 - down)[generators] >= units.min_mw[generators])
-        shares = [cp.sum(alpha) == 1, alpha >= units.alpha_min, alpha <= units.alpha_max]  # (4)
-        self.constraints = [*balance, *reserves, *shares]
+        self.constraints = [  # (1) to (4)
+            own.excess == 0 if own.is_equality else own.excess <= 0
+            for own in constraints(case, p0, up, down, alpha)
+        ]
 
         move = cp.outer(alpha, net_error)  # (unit, scenario)
         self.output = p0[:, None] + move  # (5), the affine policy
@@ -46,8 +43,8 @@ class Statement:
             + costs.reserve_penalty * self.expected(beyond_reserves)
             + costs.mileage * np.abs(net_error).mean() * cp.sum(alpha)
         )
-        if case.farms.dispatched and task.missing_wind_price:
-            missing_wind = cp.pos(self.output[farms] - task.wind_mw)
+        if units.is_farm.any() and task.missing_wind_price:
+            missing_wind = cp.pos(self.output[np.flatnonzero(units.is_farm)] - task.wind_mw)
             self.cost += task.missing_wind_price * self.expected(missing_wind)
         if task.has_line_penalty:  # q₄ of (R)
             self._excess = cp.Variable((len(task.threshold_mw), len(net_error)))
@@ -59,7 +56,7 @@ class Statement:
         return cp.sum(values) / len(self.task.scenarios)
 
     def _energy_cost(self, output: cp.Expression) -> cp.Expression:
-        """The mean over the columns of (unit, column) outputs."""
+        """The energy cost of (unit, column) outputs, as a mean over the columns."""
         curves = self.task.case.units.cost
         pieces = [
             cp.multiply(slope[:, None], output) + intercept[:, None]
@@ -71,7 +68,7 @@ class Statement:
         return cost / output.shape[1]
 
     def _limit_flows(self, rows: Rows) -> None:
-        """(8) by transfer and outage factors. A line's excess is the greatest of its rows'."""
+        """State (8) for these monitored flows. A line's excess is the greatest of its flows'."""
         case, scenarios = self.task.case, self.task.scenarios
         base, factors, of_errors = (
             case.limits.on_rows(rows, flows)
@@ -89,7 +86,7 @@ class Statement:
         ]
 
     def solve(self) -> Solution:
-        """With outages, pairs are added until no other is its line's worst in any scenario."""
+        """Solve, and add pairs until no other pair is its line's worst in any scenario."""
         task, rows = self.task, self.task.case.limits.intact
         while True:
             solution = self._solve_once()

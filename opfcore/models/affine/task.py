@@ -15,6 +15,8 @@ NEGLIGIBLE_GAMMA = 1e-30  # the fast solver divides by γ, and takes one below t
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """A point of gp, which has a generator penalty, or of cap, which has margins instead."""
+
     case: Case
     scenarios: Scenarios
     gamma_line: float
@@ -27,13 +29,13 @@ class Task:
 
     @cached_property
     def power_mw(self) -> float:
-        """The size of the case's flows of power; positive."""
+        """A positive scale for the case's power: all demand and the largest net error."""
         most_error = np.abs(self.scenarios.net_error_mw).max()
         return float(np.abs(self.case.network.demand_mw).sum() + most_error) or 1.0
 
     @cached_property
     def usual_price(self) -> float:
-        """The size of its prices, $/MWh; positive."""
+        """A positive scale for the case's prices, in $/MWh: the median incremental cost."""
         units = self.case.units
         prices = np.sort(np.abs(units.incremental_cost[units.max_mw > units.min_mw]))
         paid = prices[prices > 0]
@@ -41,29 +43,30 @@ class Task:
 
     @cached_property
     def threshold_mw(self) -> Floats:
-        """(line,) where the line penalty starts in the intact grid."""
+        """(line,) the flow at which the line penalty starts in the intact grid."""
         return self.case.costs.line_threshold * self.case.limits.limit_mw
 
     @cached_property
     def error_flow_mw(self) -> Floats:
-        """(monitored, scenario) the flow that the errors cause, with each line's together."""
+        """(monitored, scenario) the flow that the errors cause, contiguous for each line."""
         return np.ascontiguousarray(self.scenarios.flow_mw)
 
     @cached_property
     def wind_mw(self) -> Floats:
-        """(farm, scenario) what is available to the farms that are units."""
-        return self.scenarios.wind_mw[: self.case.farms.dispatched]
+        """(farm, scenario) the wind that is available to the farms that are units."""
+        return self.scenarios.wind_mw[self.case.farms.is_dispatched]
 
     @cached_property
     def ceiling_mw(self) -> Floats:
         """(unit, scenario) the most that each unit can give."""
         units = self.case.units
-        regular = np.repeat(units.max_mw[: units.regular, None], len(self.scenarios), axis=1)
-        return np.vstack([regular, self.wind_mw])
+        ceiling = np.repeat(units.max_mw[:, None], len(self.scenarios), axis=1)
+        ceiling[units.is_farm] = self.wind_mw
+        return ceiling
 
     @cached_property
     def missing_wind_price(self) -> float:
-        """$/MWh for wind that the policy counts on and that does not blow.
+        """The price in $/MWh of wind that the policy counts on and that does not blow.
 
         The farm and its stand-in both move, and the stand-in burns fuel. No generator's fuel
         costs more than is charged here, so such wind never saves any.

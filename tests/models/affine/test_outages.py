@@ -87,4 +87,4 @@ def test_losses_of_units_are_left_out_with_a_note(model, second):
         model.solve(problem_of(with_outages(build_case(), lost)), 100, second) for lost in ([], [0])
     )
     assert (heedless.note, heedless.model_objective) == ("", noted.model_objective)
-    assert "losses of generators and farms are not taken into the solve" in noted.note
+    assert "outages of generators and farms are not taken into the solve" in noted.note

@@ -48,12 +48,12 @@ def test_a_large_case_never_falls_back(monkeypatch):
     problem = problem_of(build_case())
     right = gp.solve(problem, 100, 20)
     monkeypatch.setattr(solver, "MOST_FALLBACK_ENTRIES", 10)
-    nearly = fast.Answer(right.dispatch, right.model_objective, 1e-5)
+    nearly = fast.Attempt(right.dispatch, right.model_objective, 1e-5)
     monkeypatch.setattr(fast, "minimise", lambda *_: nearly)
     rough = gp.solve(problem, 100, 20)
     assert rough.method == "fast, reduced accuracy"
     assert "1.0e-05" in rough.note
-    monkeypatch.setattr(fast, "minimise", lambda *_: fast.Answer())
+    monkeypatch.setattr(fast, "minimise", lambda *_: fast.Attempt())
     with pytest.raises(NoSolution, match="too large for cvxpy") as error:
         gp.solve(problem, 100, 20)
     assert error.value.status == "failed"
