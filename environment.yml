@@ -16,9 +16,9 @@ dependencies:
   - h5py>=3.8
   - highspy>=1.7.2
   - jinja2>=3.0
-  - llvmlite>=0.42
+  - llvmlite>=0.42,<0.51
   - matplotlib-base>=3.8
-  - numba>=0.59
+  - numba>=0.59,<0.69
   - numpy>=1.26
   - pandas>=2.2
   - piqp>=0.6

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from opfcore.api import evaluate, solve
     from opfcore.api.hand_back import apply_dispatch
     from opfcore.errors import InputError, InputWarning
-    from opfcore.results.query.cube import Results, open_results
+    from opfcore.results import Results, open_results
 
 __version__ = "0.3.0"
 __all__ = [
@@ -27,8 +27,8 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
-    "Results": "results.query.cube",
-    "open_results": "results.query.cube",
+    "Results": "results",
+    "open_results": "results",
     "evaluate": "api",
     "solve": "api",
     "apply_dispatch": "api.hand_back",

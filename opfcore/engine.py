@@ -17,7 +17,8 @@ from opfcore.models.interface import NoSolution, Solution
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
 from opfcore.outcome import BY_LINE, DECISIONS, Outcome, Point
-from opfcore.recourse.evaluation import evaluate
+from opfcore.recourse import adequacy
+from opfcore.recourse.evaluation import actual_figures, evaluate
 from opfcore.recourse.sample import Sample
 from opfcore.security.scopf import security_cost
 from opfcore.security.set_aside import refusal, secured, set_aside_table
@@ -44,6 +45,8 @@ class Engine:
         """Solve a point, and evaluate its dispatch. An unexpected error is raised."""
         with _threads().limit(limits=1):
             started = time.perf_counter()
+            if reason := adequacy.imbalance_at_forecasts(self.case):
+                return self._with_schedule(Outcome("infeasible", reason, "", self._shortfall))
             try:
                 solution = self._solution(point)
             except NoSolution as error:
@@ -55,8 +58,13 @@ class Engine:
                 "model_objective": solution.model_objective,
                 **solution.figures,
             }
+            prices = (
+                solution.prices() if solution.prices and "prices" in self.case.outputs else None
+            )
             judged = self._judged(solution.dispatch, point.parameters.get("gamma_line", 0.0))
-        figures = judged.figures | run
+        figures, arrays = judged.figures | run, judged.arrays
+        if prices is not None:
+            figures["risk_price"], arrays["energy_price"] = prices.risk, prices.energy
         return replace(judged, reason=solution.note, method=solution.method, figures=figures)
 
     def evaluate(self, dispatch: Dispatch, gamma_line: float = 0.0, ac: bool = False) -> Outcome:
@@ -67,6 +75,11 @@ class Engine:
         with _threads().limit(limits=1):
             return self._judged(dispatch, gamma_line, ac)
 
+    def actual_figures(self, dispatch: Dispatch) -> dict[str, float]:
+        """The `actual_*` figures of a dispatch, as `solve` gives them. Empty without actuals."""
+        with _threads().limit(limits=1):
+            return actual_figures(self._secured, dispatch)
+
     def _solution(self, point: Point) -> Solution:
         if reason := refusal(self._linear):
             raise NoSolution("infeasible", reason)
@@ -76,12 +89,13 @@ class Engine:
         return model.solve(problem, **point.parameters)
 
     def _judged(self, dispatch: Dispatch, gamma_line: float, ac: bool = False) -> Outcome:
-        stream = Stream(Purpose.EVALUATION, self._settings.evaluation, self._settings.seed)
+        stream = self._evaluation
         if ac or self.case.ac.flows:
             figures, arrays = ac_evaluation.evaluate(self._secured, stream, dispatch, gamma_line)
         else:
             figures, arrays = evaluate(Sample(self._secured, stream), dispatch, gamma_line)
-        return self._with_security(Outcome("solved", "", "", figures, asdict(dispatch) | arrays))
+        outcome = Outcome("solved", "", "", figures, asdict(dispatch) | arrays)
+        return self._with_schedule(self._with_security(outcome))
 
     def _unsolved(self, error: NoSolution, seconds: float) -> Outcome:
         figures, arrays = {"solve_seconds": seconds, "lowest_risk": error.lowest_risk}, {}
@@ -90,10 +104,19 @@ class Engine:
             judged = self._judged(error.safest, 0.0)
             figures["safest_cost"] = judged.figures["expected_cost"]
             figures["safest_violation_probability"] = judged.figures["line_violation_probability"]
+            figures |= {name: judged.figures[name] for name in adequacy.NO_SHORTFALL}
             arrays = {f"safest_{name}": judged.arrays[name] for name in (*DECISIONS, *BY_LINE)}
             if share := judged.figures.get("nonconvergence_probability"):
                 reason += f". The AC power flow does not converge in {share:.2%} of the scenarios"
-        return self._with_security(Outcome(error.status, reason, "", figures, arrays, error.tables))
+        outcome = Outcome(error.status, reason, "", figures, arrays, error.tables)
+        return self._with_schedule(self._with_security(outcome))
+
+    def _with_schedule(self, outcome: Outcome) -> Outcome:
+        if (audit := self.case.audit) is None:
+            return outcome
+        own = {"schedule_imbalance_mw": audit.imbalance_mw, "schedule_excess_mw": audit.excess_mw}
+        arrays = outcome.arrays | {"schedule_mw": audit.output_mw}
+        return replace(outcome, figures=own | outcome.figures, arrays=arrays)
 
     def _with_security(self, outcome: Outcome) -> Outcome:
         if self.case.outages is None:
@@ -103,13 +126,22 @@ class Engine:
         figures["security_cost"] = self._security_cost
         return replace(outcome, figures=figures, tables=outcome.tables | {"set_aside": pairs})
 
+    @property
+    def _evaluation(self) -> Stream:
+        return Stream(Purpose.EVALUATION, self._settings.evaluation, self._settings.seed)
+
+    @cached_property
+    def _shortfall(self) -> dict[str, float]:
+        """The unserved demand that no dispatch avoids."""
+        return adequacy.shortfall_figures(Sample(self.case, self._evaluation))
+
     @cached_property
     def _security_cost(self) -> float:
         return security_cost(self._linear)
 
     @cached_property
     def _linear(self) -> Case:
-        """What the models start from: secured, and with AC flows corrected at the base case."""
+        """The models' case: secured, and with AC flows corrected at the base case."""
         if not self.case.ac.flows:
             return secured(self.case)
         return secured(corrected(base_case(self.case)))

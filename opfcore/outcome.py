@@ -9,7 +9,7 @@ STATUSES = {
     "solved": "the model gave a dispatch",
     "infeasible": "no dispatch meets the model's constraints",
     "unreachable": "no dispatch was found whose risk is within the target",
-    "unresolved": "the data has too few independent scenarios to confirm the target",
+    "unresolved": "the data is too short to confirm the target, or to learn the errors from",
     "failed": "the solver raised an error, crashed or ran out of time",
     "pending": "not solved yet",
 }

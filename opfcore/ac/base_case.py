@@ -12,7 +12,7 @@ from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.errors import InputError
 from opfcore.grid.dcopf import NoOptimum
-from opfcore.models.det import by_capacity
+from opfcore.models.participation import by_capacity
 from opfcore.security.scopf import solve_scopf
 
 

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 from opfcore.api import arguments
 from opfcore.api.answer import Answer, answer_of
 from opfcore.api.arguments import Solver, StudySource
+from opfcore.errors import InputError
 from opfcore.models.settings import Settings
-from opfcore.outcome import TEXTS, Point, variables_of
+from opfcore.outcome import TEXTS, Outcome, Point, variables_of
 from opfcore.study import Study
 from opfcore.study.dispatch_file import read_dispatch
+from opfcore.uncertainty.history import ShortHistory
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,15 +81,21 @@ def solved(
 ) -> Answer:
     study, model = arguments.loaded_study(source), arguments.plain(model)
     name, hour = arguments.case_name(study, case), arguments.hour(study, time)
+    if model == "given" and study.timeline(name).constant.schedule is None:
+        raise InputError(study.name, "schedule.output", "is needed by the model given")
     values = arguments.model_parameters(study, model, parameters)
     point = Point(model, values, arguments.replicate_number(replicate), hour)
-    engine = _engine(study, name, hour, arguments.solver_settings(study, solver))
-    outcome = engine.solve(point)
-    variables = variables_of(*values, *engine.case.features, *["time"] * (hour is not None))
+    try:
+        engine = _engine(study, name, hour, arguments.solver_settings(study, solver))
+    except ShortHistory as error:
+        own, outcome = study.timeline(name).at_forecasts(hour), Outcome("unresolved", error.cause)
+    else:
+        own, outcome = engine.case, engine.solve(point)
+    variables = variables_of(*values, *own.features, *["time"] * (hour is not None))
     labels = {"case": name, "time": hour, "model": model, **values, "replicate": point.replicate}
     scalars = {figure: outcome.figures.get(figure, float("nan")) for figure in variables[None]}
     texts = {text: getattr(outcome, text) for text in TEXTS}
-    return answer_of(engine.case, labels, scalars | texts, variables, outcome)
+    return answer_of(own, labels, scalars | texts, variables, outcome)
 
 
 def evaluated(
@@ -119,7 +127,11 @@ def _engine(
     from opfcore.engine import Engine  # It loads Numba, which `dcopf` has no use for.
 
     own = study.case(case, hour)
-    labels = own.network.bus_name, own.network.generators.label  # which the case's key leaves out
+    labels = (
+        own.network.bus_name,
+        own.units.label,
+        own.costs.currency,
+    )  # which the case's key leaves out
     key = study.case_key(case), hour, settings, labels
     kept = _engines.pop(key, None)
     _engines[key] = engine = Engine(own, settings) if afresh or kept is None else kept

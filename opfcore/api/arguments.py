@@ -64,7 +64,7 @@ def model_parameters(study: Study, model: str, given: Mapping[str, object]) -> d
         cause = f"{quoted(model)} is not one of {listed(MODELS)}{suggestion(str(model), MODELS)}"
         raise InputError(None, "model", cause)
     axes = MODELS[model].axes
-    takes = f"{model} takes {' and '.join(axes)}"
+    takes = f"{model} takes {' and '.join(axes) or 'no parameter'}"
     if unknown := [name for name in given if name not in axes]:
         raise InputError(None, None, f"{takes}, not {listed(unknown)}")
     swept = study.axes.get(model, {})

@@ -10,7 +10,8 @@ from opfcore.api import arguments
 from opfcore.errors import InputError, InputWarning
 from opfcore.files.moments import span
 from opfcore.files.tables.table import Table
-from opfcore.grid.network import Network, at_snapshot, every_generator
+from opfcore.grid.hourly import at_own_hour
+from opfcore.grid.network import Network, every_generator
 from opfcore.outcome import DECISIONS
 from opfcore.readers import read_network, tool_of
 from opfcore.study.dispatch_file import dispatch_tables, generator_decisions
@@ -46,7 +47,7 @@ def apply_dispatch(
     hours = _by_time(dispatch, None if time is None else _second(time))
     snapshots = _snapshots(grid, list(hours))
     tables = [
-        generator_decisions(*hour, at_snapshot(grid, snapshot))
+        generator_decisions(*hour, at_own_hour(grid, snapshot))
         for snapshot, hour in zip(snapshots, hours.values(), strict=True)
     ]
     given = ~np.isnan(tables).all(axis=(0, 2))
@@ -85,11 +86,11 @@ def _by_time(dispatch: Any, wanted: int | None) -> dict[int | None, _Hour]:
 
 def _snapshots(grid: Network, seconds: list[int | None]) -> list[int]:
     """The index of each time."""
-    if grid.snapshots is None or (len(grid.snapshots.time) == 1 and seconds == [None]):
+    if grid.hours is None or (len(grid.hours.seconds) == 1 and seconds == [None]):
         if len(seconds) > 1:
             raise InputError(grid.source, None, "holds one hour, so choose a time of the dispatch")
         return [0]
-    own = grid.snapshots.time.astype(np.int64)
+    own = grid.hours.seconds
     index = {second: position for position, second in enumerate(own.tolist())}
     if any(second not in index for second in seconds):
         cause = f"has snapshots from {extent(own)}; choose one of them as the time"

@@ -1,18 +1,19 @@
 """All that defines one stochastic OPF, and what follows from it."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from opfcore.arrays import Floats, Ints
+from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.ac import AcSettings, Correction
 from opfcore.case.limits import NO_OUTAGES, Limits, Outages
+from opfcore.case.schedule import Audit, Schedule, audited
 from opfcore.case.settings import Costs, ReserveRules
 from opfcore.case.units import Farms, ReserveOffers, Units, build_units
 from opfcore.grid.flows import Grid, grid_of
-from opfcore.grid.network import Network
+from opfcore.grid.network import Network, take
 from opfcore.uncertainty.streams import Uncertainty
 
 
@@ -42,6 +43,8 @@ class Case:
     actual: Actual | None = None
     ac: AcSettings = field(default_factory=AcSettings)
     correction: Correction | None = None
+    schedule: Schedule | None = None
+    fast_start: Bools | None = None  # (generator,) may be started where it is not committed
     outputs: tuple[str, ...] = ()  # the optional variables that the study asks for
 
     def __getstate__(self) -> dict[str, Any]:
@@ -54,14 +57,37 @@ class Case:
         has = {
             "outages": self.outages is not None,
             "ac": self.ac.flows,
-            "schedule": self.units.schedule_mw is not None,
+            "schedule": self.schedule is not None,
         }
         return (*(feature for feature in has if has[feature]), *self.outputs)
 
     @cached_property
-    def units(self) -> Units:
+    def all_units(self) -> Units:
+        """All that injects: the generators, the farms, and the terminals of storage and links."""
         wind_std = self.uncertainty.std_mw(self.uncertainty.wind)
         return build_units(self.network, self.farms, wind_std, self.costs, self.rules, self.offers)
+
+    @cached_property
+    def units(self) -> Units:
+        """The units that a dispatch sets. The others are part of the net demand."""
+        units = take(self.all_units, np.flatnonzero(self.all_units.is_dispatched))
+        if self.schedule is None or self.audit is None:
+            return units
+        within = np.clip(self.audit.output_mw, units.min_mw, units.max_mw)
+        return replace(units, schedule_mw=within, redispatch_price=self.schedule.redispatch_price)
+
+    @cached_property
+    def audit(self) -> Audit | None:
+        """How the schedule, if there is one, fits the dispatched units and the demand."""
+        if self.schedule is None:
+            return None
+        units, dispatched = self.all_units, np.flatnonzero(self.all_units.is_dispatched)
+        limits = units.min_mw[dispatched], units.max_mw[dispatched]
+        return audited(self.schedule.output_mw[dispatched], *limits, self.demand_mw)
+
+    def redispatch_cost(self, p0: Floats) -> float:
+        """$/h for leaving the schedule. It includes moves back within the units' limits."""
+        return self.units.redispatch_price * self.audit.departure_mw(p0) if self.audit else 0.0
 
     @cached_property
     def plant_bus(self) -> Ints:
@@ -81,7 +107,7 @@ class Case:
     def net_demand_mw(self) -> Floats:
         """(bus,) mean demand, less the forecast of wind that is a negative load."""
         demand = self.network.demand_mw.copy()
-        if not self.farms.dispatched:
+        if not self.farms.is_dispatched.any():
             np.subtract.at(demand, self.farms.bus, self.farms.forecast_mw)
         return demand
 

@@ -26,7 +26,7 @@ def scenarios_of(
     """From errors (scenario, load) at these buses, and (scenario, farm)."""
     farms, injection = case.farms, -load_error_mw
     wind = np.clip(farms.forecast_mw + wind_error_mw, 0.0, farms.capacity_mw)
-    if not farms.dispatched:
+    if not farms.is_dispatched.any():
         buses = np.append(buses, farms.bus)
         injection = np.hstack([injection, wind - farms.forecast_mw])
     if injection.any():

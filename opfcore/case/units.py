@@ -1,4 +1,4 @@
-"""The units that are dispatched: generators, then wind farms, with their limits and prices."""
+"""The table of units: generators, farms, storage and links, with their limits and prices."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.settings import Costs, ReserveRules, WindRole
 from opfcore.errors import InputError
-from opfcore.grid.network import CostCurves, Kind, Network
+from opfcore.grid.network import CostCurves, Kind, Network, joined
 
 # An infinite limit becomes this multiple of all the power that the case mentions.
 _UNLIMITED = 10.0
@@ -49,11 +49,13 @@ class ReserveOffers:
 
 @dataclass(frozen=True)
 class Units:
-    """Every array is (unit,) and finite. The first `regular` units are the generators."""
+    """Every array is (unit,) and finite. A unit that is not dispatched has no range."""
 
     name: tuple[str, ...]
     regular: int
+    label: tuple[str, ...]  # an alias, such as gen_name; by default the name
     kind: Ints  # a `Kind`
+    is_dispatched: Bools
     bus: Ints
     min_mw: Floats  # least schedule and least output
     max_mw: Floats  # greatest schedule; for a generator, also its greatest output
@@ -133,8 +135,10 @@ def build_units(
     price = costs.reserve_factor * np.where(is_farm, wind_cost, np.abs(incremental))
     # A farm that gives no reserves still falls short of its schedule when the wind drops.
     span = np.where(provides | is_farm, max_mw - min_mw, 0.0)
-    return Units(
+    dispatched = Units(
         name=names,
+        label=(*generators.label, *farms.label[wind]),
+        is_dispatched=np.ones(len(names), bool),
         regular=regular,
         kind=np.where(is_farm, Kind.FARM, Kind.GENERATOR),
         bus=np.append(generators.bus, farms.bus[wind]),
@@ -148,6 +152,38 @@ def build_units(
         down_max_mw=np.fmin(offers.down_max_mw, span),
         incremental_cost=incremental,
         cost=cost,
+    )
+    if not farms.is_dispatched.all():
+        kind = np.full(len(farms.name), Kind.FARM)
+        held = _held(farms.name, farms.label, kind, farms.bus, farms.forecast_mw)
+        dispatched = joined(dispatched, held)
+    if (own := network.held) is None:
+        return dispatched
+    return joined(dispatched, _held(own.name, own.label, own.kind, own.bus, own.output_mw))
+
+
+def _held(
+    name: tuple[str, ...], label: tuple[str, ...], kind: Ints, bus: Ints, output_mw: Floats
+) -> Units:
+    """Units that no dispatch sets: they have one output, no reserves and no cost."""
+    zero = np.zeros(len(name))
+    return Units(
+        name=name,
+        regular=0,
+        label=label,
+        kind=kind,
+        is_dispatched=zero > 0,
+        bus=bus,
+        min_mw=output_mw,
+        max_mw=output_mw,
+        alpha_min=zero,
+        alpha_max=zero,
+        up_price=zero,
+        down_price=zero,
+        up_max_mw=zero,
+        down_max_mw=zero,
+        incremental_cost=zero,
+        cost=CostCurves(zero, zero[:, None], zero[:, None]),
     )
 
 

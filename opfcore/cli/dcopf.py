@@ -60,25 +60,25 @@ def _is_study(source: str) -> bool:
 
 def _of_network(source: str, case: str | None, time: str | None) -> _Result:
     from opfcore.grid.dcopf import solve_dcopf
-    from opfcore.grid.network import at_snapshot
+    from opfcore.grid.hourly import at_own_hour
     from opfcore.readers import read_network
 
     if case is not None:
         raise InputError(source, None, "is a network, and only a study has a --case")
     network, more = read_network(source), {}
     index = 0 if time is None else _snapshot(network, time)
-    if network.snapshots is not None:
-        more["time"] = str(network.snapshots.time[index].astype("datetime64[s]"))
-    network = at_snapshot(network, index)
+    if network.hours is not None:
+        more["time"] = str(network.hours.times[index])
+    network = at_own_hour(network, index)
     return _Result(network, solve_dcopf(network), more)
 
 
 def _snapshot(network: "Network", time: str) -> int:
     from opfcore.study.settings.times import extent, span
 
-    if network.snapshots is None:
+    if network.hours is None:
         raise InputError(network.source, None, "has no snapshots, so there is no time to choose")
-    seconds = network.snapshots.time.astype("datetime64[s]").astype(int)
+    seconds = network.hours.seconds
     try:
         (found,) = (seconds == span(time)[0]).nonzero()
     except ValueError as error:
@@ -99,14 +99,15 @@ def _of_study(source: str, name: str | None, time: str | None) -> _Result:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*nothing is uncertain", InputWarning)
         study = load_study(source)
-    case = secured(study.case(case_name(study, name), time))
+    hour = study.time(time) if time is not None else next(iter(study.times), None)
+    case = secured(study.timeline(case_name(study, name)).at_forecasts(hour))
     if reason := refusal(case):
         raise NoOptimum(source, "infeasible", reason)
     if note := unheeded_losses(case):
         warn(source, "outages.generators", note)
     network, output_mw = forecast_network(case), solve_scopf(case)
     optimum = by_file_row(network, output_mw)
-    more = {"time": study.times[0] if time is None else study.time(time)} if study.times else {}
+    more = {"time": hour} if hour else {}
     return _Result(network, optimum, more | _security(case, optimum.cost))
 
 

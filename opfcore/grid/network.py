@@ -5,10 +5,10 @@ from enum import IntEnum
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.errors import InputError
+from opfcore.grid.hours import Hours, Profile
 
 _Table = TypeVar("_Table")
 
@@ -69,6 +69,13 @@ class Generators:
     kinds: tuple[tuple[str, ...], ...] = ()  # (generator,) its carrier, fuel and type, if known
     ac: GeneratorsAc | None = None
     nameplate_mw: Floats | None = None  # (generator,) where `max_mw` is only what is available now
+    output_mw: Floats | None = None  # (generator,) the file's own schedule, if it is solved
+    startable_mw: Floats | None = None  # (generator,) as in `Hours`
+    ramp_up_mw_per_h: Floats | None = None  # (generator,) inf where there is no limit
+    ramp_down_mw_per_h: Floats | None = None  # (generator,)
+    # What an hour took from the generators, so that a message can name it as a cause.
+    uncommitted_mw: Floats | None = None  # (generator,) what it could give if it were a fast start
+    unramped_mw: Floats | None = None  # (generator, 2) its limits before ramps narrowed them
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or tuple(f"g{row + 1}" for row in self.row))
@@ -124,16 +131,28 @@ class BusesAc:
 
 
 @dataclass(frozen=True)
-class Snapshots:
-    """A file's own series. The network is the first of them, and what is None does not change."""
+class HeldUnits:
+    """Storage and links, which opfcore holds at a set power. A unit has an entry for each terminal.
 
-    time: NDArray[np.datetime64]  # (time,) in seconds, rising
-    demand_mw: Floats | None = None  # (time, bus)
-    min_mw: Floats | None = None  # (time, generator)
-    max_mw: Floats | None = None  # (time, generator)
-    marginal_cost: Floats | None = None  # (time, generator) $/MWh, of the first piece
-    limit_mw: Floats | None = None  # (time, branch)
-    held_mw: Floats | None = None  # (time, bus)
+    The set power is a storage unit's output, or what a link takes at its from end. A terminal then
+    injects `rate · power + fixed_mw`, with the second column of each for a negative power.
+    """
+
+    name: tuple[str, ...]  # (terminal,) the same at all of a unit's terminals
+    kind: Ints  # (terminal,) a `Kind`
+    bus: Ints  # (terminal,) index into the network's buses
+    output_mw: Floats  # (terminal,) what it injects now
+    rate: Floats  # (terminal, 2)
+    fixed_mw: Floats  # (terminal, 2)
+    label: tuple[str, ...] = ()  # (terminal,) an alias; by default the name
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "label", self.label or self.name)
+
+    def outputs_at(self, power_mw: Floats) -> Floats:
+        """(..., terminal) what each terminal injects at its unit's set power (..., terminal)."""
+        forward, backward = (self.rate[:, way] * power_mw + self.fixed_mw[:, way] for way in (0, 1))
+        return np.where(power_mw >= 0, forward, backward)
 
 
 @dataclass(frozen=True)
@@ -151,9 +170,10 @@ class Network:
     bus_xy: Floats | None = None  # (bus, 2) NaN where unknown
     is_geographic: bool = False  # x and y are longitude and latitude
     idle: Generators | None = None  # out of service, at buses that are in service
-    snapshots: Snapshots | None = None
+    hours: Hours | None = None  # the file's own series. The other fields are their first hour
     ac: BusesAc | None = None
-    held_mw: Floats | None = None  # (bus,) the part of the demand that storage and links draw
+    held_mw: Floats | None = None  # (bus,) the demand of `held`, and any losses held as solved
+    held: HeldUnits | None = None
     bus_alias: tuple[tuple[str, int], ...] = ()  # other names, each with the index of its bus
     absent: tuple[str, ...] = ()  # the file's other generators, which a table may still name
 
@@ -202,30 +222,6 @@ def joined(first: _Table, second: _Table) -> _Table:
     return replace(whole, **{key: both(getattr(first, key), getattr(second, key)) for key in names})
 
 
-def at_snapshot(network: Network, index: int) -> Network:
-    """The network of one of its own snapshots, without the series."""
-    series, units, branches = network.snapshots, network.generators, network.branches
-    if series is None:
-        return network
-
-    def now(values: Floats | None, constant: Any) -> Any:
-        return constant if values is None else values[index]
-
-    cost = units.cost
-    if series.marginal_cost is not None:
-        steps = cost.slope - cost.slope[:, :1]
-        cost = replace(cost, slope=series.marginal_cost[index][:, None] + steps)
-    low, high = now(series.min_mw, units.min_mw), now(series.max_mw, units.max_mw)
-    return replace(
-        network,
-        demand_mw=now(series.demand_mw, network.demand_mw),
-        held_mw=now(series.held_mw, network.held_mw),
-        generators=replace(units, min_mw=low, max_mw=high, cost=cost),
-        branches=replace(branches, limit_mw=now(series.limit_mw, branches.limit_mw)),
-        snapshots=None,
-    )
-
-
 def every_generator(network: Network) -> Generators:
     """Those in service, then the idle ones."""
     return network.generators if network.idle is None else joined(network.generators, network.idle)
@@ -233,28 +229,28 @@ def every_generator(network: Network) -> Generators:
 
 def with_generators(network: Network, in_service: Bools, *, need_costs: bool = True) -> Network:
     """With these of `every_generator` in service, in the file's order, and the others idle."""
-    every, series = every_generator(network), network.snapshots
+    every = every_generator(network)
     by_row = np.argsort(every.row, kind="stable")
     on, off = by_row[in_service[by_row]], by_row[~in_service[by_row]]
     if np.array_equal(on, np.arange(len(network.generators.row))):
         return network
 
-    def chosen(values: Floats | None, constant: Floats) -> Floats | None:
-        if values is None:
-            return None
-        idle = np.tile(constant[values.shape[1] :], (len(values), 1))
-        return np.hstack([values, idle])[:, on]
+    def with_idle(quantity: str, own: Profile) -> Profile:
+        constant = _constant(every, quantity)[own.values.shape[1] :]
+        return Profile.of(np.hstack([own.values, np.tile(constant, (len(own.values), 1))]))
 
-    if series is not None:
-        series = replace(
-            series,
-            min_mw=chosen(series.min_mw, every.min_mw),
-            max_mw=chosen(series.max_mw, every.max_mw),
-            marginal_cost=chosen(series.marginal_cost, every.cost.slope[:, 0]),
-        )
+    hours = network.hours and network.hours.mapped(with_idle, "generator").keeping("generator", on)
     idle = take(every, off) if len(off) else None
-    network = replace(network, generators=take(every, on), idle=idle, snapshots=series)
+    network = replace(network, generators=take(every, on), idle=idle, hours=hours)
     return require_costs(network) if need_costs else network
+
+
+def _constant(generators: Generators, quantity: str) -> Floats:
+    """(generator,) the value that a quantity of `Hours` has where no profile changes it."""
+    if quantity == "marginal_cost":
+        return generators.cost.slope[:, 0]
+    values = getattr(generators, quantity, getattr(generators.ac, quantity, None))
+    return np.full(len(generators.row), np.nan) if values is None else values
 
 
 def require_costs(network: Network) -> Network:

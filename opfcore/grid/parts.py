@@ -5,8 +5,8 @@ from itertools import compress
 
 import numpy as np
 
-from opfcore.arrays import Bools, Floats, Ints
-from opfcore.grid.network import Generators, Network, Snapshots, every_generator, take
+from opfcore.arrays import Bools, Floats
+from opfcore.grid.network import Generators, Network, every_generator, take
 
 
 def part_of(network: Network, inside: Bools) -> Network:
@@ -20,22 +20,19 @@ def part_of(network: Network, inside: Bools) -> Network:
         kept = take(generators, np.flatnonzero(inside[generators.bus]))
         return replace(kept, bus=index[kept.bus])
 
-    def part(values: Floats | None, entries: Ints, axis: int = 1) -> Floats | None:
-        return None if values is None else values.take(entries, axis)
+    def at_buses(values: Floats | None) -> Floats | None:
+        return None if values is None else values[inside]
 
     every = every_generator(network)
     others = take(every, np.flatnonzero(~inside[every.bus]))
-    branches, series, idle = take(network.branches, lines), network.snapshots, network.idle
-    if series is not None:
-        series = Snapshots(
-            time=series.time,
-            demand_mw=part(series.demand_mw, buses),
-            min_mw=part(series.min_mw, units),
-            max_mw=part(series.max_mw, units),
-            marginal_cost=part(series.marginal_cost, units),
-            limit_mw=part(series.limit_mw, lines),
-            held_mw=part(series.held_mw, buses),
-        )
+    branches, idle = take(network.branches, lines), network.idle
+    held, hours = network.held, network.hours
+    if hours is not None:
+        hours = hours.keeping("bus", buses).keeping("generator", units).keeping("branch", lines)
+    if held is not None:
+        terminals = np.flatnonzero(inside[held.bus])
+        held = replace(take(held, terminals), bus=index[held.bus[terminals]])
+        hours = hours and hours.keeping("terminal", terminals)
     return replace(
         network,
         bus_number=network.bus_number[inside],
@@ -48,11 +45,12 @@ def part_of(network: Network, inside: Bools) -> Network:
         ),
         bus_name=tuple(compress(network.bus_name, inside)),
         bus_area=tuple(compress(network.bus_area, inside)),
-        bus_xy=part(network.bus_xy, buses, 0),
+        bus_xy=at_buses(network.bus_xy),
         idle=within(idle) if idle is not None and inside[idle.bus].any() else None,
-        snapshots=series,
+        hours=hours,
         ac=None if network.ac is None else take(network.ac, buses),
-        held_mw=part(network.held_mw, buses, 0),
+        held_mw=at_buses(network.held_mw),
+        held=held,
         bus_alias=tuple((name, int(index[bus])) for name, bus in network.bus_alias if inside[bus]),
         absent=tuple(dict.fromkeys([*network.absent, *others.name, *others.label])),
     )

@@ -12,6 +12,7 @@ from opfcore.files.text import listed, quoted
 from opfcore.grid.costs import UNKNOWN, Curve, UnusableCost
 from opfcore.grid.equations import components
 from opfcore.grid.flows import grid_of
+from opfcore.grid.hourly import hourly_demand_mw
 from opfcore.grid.network import ZERO_REACTANCE, Network, take, with_generators
 from opfcore.grid.parts import part_of
 
@@ -82,17 +83,14 @@ def assembled(
 
     `advice` ends a message about demand that no generator can meet.
     """
-    network, lines, series = listed_network, listed_network.branches, listed_network.snapshots
+    network, lines = listed_network, listed_network.branches
     on = np.flatnonzero(branches & buses[lines.from_bus] & buses[lines.to_bus])
     lines = take(lines, on)
-    if series is not None and series.limit_mw is not None:
-        series = replace(series, limit_mw=series.limit_mw[:, on])
+    hours = network.hours and network.hours.keeping("branch", on)
     island = components(len(buses), lines.from_bus, lines.to_bus)
     order = np.argsort(~slack, kind="stable")
     reference = order[np.unique(island[order], return_index=True)[1]]
-    network = replace(
-        network, branches=lines, snapshots=series, island=island, reference_bus=reference
-    )
+    network = replace(network, branches=lines, hours=hours, island=island, reference_bus=reference)
     running = generators & buses[network.generators.bus]
     if not running.any():
         raise InputError(network.source, None, f"no generator is in service{advice}")
@@ -106,10 +104,10 @@ def _check_figures(network: Network) -> None:
     units, lines = network.generators, network.branches
 
     def always(name: str, constant: Floats) -> Floats:
-        values = getattr(network.snapshots, name, None)
-        return constant if values is None else values
+        profiles = getattr(network.hours, name, ())
+        return profiles[0].values if profiles else constant  # `by_hour` would hide a NaN
 
-    demand, limit = always("demand_mw", network.demand_mw), always("limit_mw", lines.limit_mw)
+    demand, limit = always("load_mw", network.demand_mw), always("limit_mw", lines.limit_mw)
     low, high = always("min_mw", units.min_mw), always("max_mw", units.max_mw)
     faults = [
         ("bus", network.bus_name, ~np.isfinite(demand), "its demand is NaN or infinite"),
@@ -126,10 +124,7 @@ def _check_figures(network: Network) -> None:
 
 def _check_supply(network: Network, advice: str) -> None:
     """An island without a generator must balance by itself, as one between held links does."""
-    series = network.snapshots
-    demand = (
-        network.demand_mw[None] if series is None or series.demand_mw is None else series.demand_mw
-    )
+    demand = hourly_demand_mw(network)
     for island in np.setdiff1d(network.island, network.island[network.generators.bus]):
         buses = np.flatnonzero(network.island == island)
         lacking = demand[:, buses].sum(axis=1)

@@ -9,7 +9,7 @@ from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.limits import TOLERANCE_MW
 from opfcore.case.scenarios import scenarios_of
-from opfcore.recourse import policy, simulation
+from opfcore.recourse import adequacy, forecast, policy, simulation
 from opfcore.recourse.sample import Sample
 from opfcore.recourse.simulation import Simulation
 
@@ -27,17 +27,22 @@ def evaluate(
     varying = run.mean(simulation.COST)
     expected = scheduled + reserves + varying
     risk, wind = run.mean(simulation.OVERLOADED), run.mean(simulation.WIND_OUTPUT)
+    available, unbalanced = run.mean(simulation.WIND_AVAILABLE), run.mean(simulation.UNBALANCED)
     figures = {
         "expected_cost": expected,
         "expected_cost_se": sample.standard_error(run.mean(simulation.COST_SQUARED) - varying**2),
-        "generation_cost": scheduled + run.mean(simulation.ENERGY),
+        "generation_cost": scheduled
+        - case.redispatch_cost(dispatch.p0)
+        + run.mean(simulation.ENERGY),
         "reserve_cost": reserves,
         "objective": expected + gamma_line * run.mean(simulation.LINE_EXCESS),
         "line_violation_probability": risk,
         "line_violation_upper": float(sample.bound(risk)),
         "affine_violation_probability": run.mean(simulation.AFFINE_VIOLATED),
-        "shortfall_probability": run.mean(simulation.UNBALANCED),
-        "wind_utilisation": _ratio(wind, run.mean(simulation.WIND_AVAILABLE)),
+        "shortfall_probability": unbalanced,
+        **(adequacy.shortfall_figures(sample, dispatch) if unbalanced else adequacy.NO_SHORTFALL),
+        "curtailed_mw": max(available - wind, 0.0),
+        "wind_utilisation": _ratio(wind, available),
         "wind_share": _ratio(wind, float(case.network.demand_mw.sum())),
         "independent_scenarios": float(sample.independent_size),
     }
@@ -45,6 +50,13 @@ def evaluate(
     if case.outages is not None:
         figures["intact_violation_probability"] = run.mean(simulation.INTACT_OVERLOADED)
         arrays["violation_probability_by_outage"] = run.by_outage / len(sample)
+    if case.audit is None:  # A user's schedule has reasons of its own for what it curtails.
+        figures["withheld_mw"] = forecast.withheld_mw(case, dispatch)
+    else:
+        figures["redispatch_mw"] = case.audit.departure_mw(dispatch.p0)
+        figures["redispatch_cost"] = case.redispatch_cost(dispatch.p0)
+    if "flows" in case.outputs:
+        arrays["flow_mw"] = forecast.flows_mw(case, dispatch)
     return figures | actual_figures(case, dispatch), arrays
 
 
@@ -55,14 +67,14 @@ def overloaded_after_outage(sample: Sample, dispatch: Dispatch) -> Bools:
 
 
 def first_stage_costs(case: Case, dispatch: Dispatch) -> tuple[float, float]:
-    """Of the scheduled energy, and of the reserves."""
+    """The cost of p0, which is its energy and any redispatch, and the cost of the reserves."""
     units = case.units
     reserves = units.up_price @ dispatch.reserve_up + units.down_price @ dispatch.reserve_down
-    return float(units.cost(dispatch.p0).sum()), float(reserves)
+    return float(units.cost(dispatch.p0).sum()) + case.redispatch_cost(dispatch.p0), float(reserves)
 
 
 def actual_figures(case: Case, dispatch: Dispatch) -> dict[str, float]:
-    """Of the one scenario that came true, if it is known. Outages count, as in the risk."""
+    """The figures of the one scenario that came true, if it is known. Outages count too."""
     if (actual := case.actual) is None:
         return {}
     limits, buses = case.limits, np.arange(len(actual.load_error_mw))
@@ -71,10 +83,12 @@ def actual_figures(case: Case, dispatch: Dispatch) -> dict[str, float]:
     response = policy.recourse(case, hour, dispatch.p0, dispatch.alpha)
     peaks = policy.peak_flows(case, hour, dispatch.p0, dispatch.alpha)
     flow, bound = np.maximum(peaks, 0.0)[..., 0], np.array([limits.limit_mw, limits.rating_mw])
+    short = float(response.shortfall_mw[0])
     return {
         "actual_overloaded": float((policy.beyond(case, peaks) > TOLERANCE_MW).any()),
         "actual_loading": float((flow / np.maximum(bound, TOLERANCE_MW)).max(initial=0.0)),
         "actual_cost": float(policy.total_cost(case, dispatch, response)[0]),
+        "actual_unserved_mw": short if short > TOLERANCE_MW else 0.0,
     }
 
 

@@ -65,8 +65,9 @@ def respond(
 
 def ceilings(case: Case, wind_mw: Floats) -> Floats:
     """The most that each unit can give: a generator's capacity, and a farm's available wind."""
-    regular = case.units.max_mw[: case.units.regular, None].repeat(wind_mw.shape[1], axis=1)
-    return np.vstack([regular, wind_mw[: case.farms.dispatched]])
+    high = case.units.max_mw[:, None].repeat(wind_mw.shape[1], axis=1)
+    high[case.units.is_farm] = wind_mw[case.farms.is_dispatched]
+    return high
 
 
 def recourse(
@@ -77,7 +78,7 @@ def recourse(
     lost: int | None = None,
     tau: Floats | float = 0.0,
 ) -> Recourse:
-    """How the units meet the scenarios, perhaps after the loss of a generator or a farm."""
+    """How the units meet the scenarios, perhaps after the outage of a generator or a farm."""
     runs = np.arange(len(p0)) != lost
     low, high = runs * case.units.min_mw, runs[:, None] * ceilings(case, scenarios.wind_mw)
     demand = case.demand_mw + scenarios.net_error_mw + _lost_wind(case, scenarios, lost).sum(axis=0)
@@ -85,9 +86,9 @@ def recourse(
 
 
 def _lost_wind(case: Case, scenarios: Scenarios, lost: int | None) -> Floats:
-    """(farm, scenario) of a lost farm that is no unit, but a negative load."""
-    farm = case.units.regular + np.arange(len(scenarios.wind_mw))
-    return scenarios.wind_mw * ((farm == lost) & (farm >= len(case.units)))[:, None]
+    """(farm, scenario) the wind of a lost farm that is not dispatched, but a negative load."""
+    farm = np.flatnonzero(case.all_units.is_farm)
+    return scenarios.wind_mw * ((farm == lost) & ~case.farms.is_dispatched)[:, None]
 
 
 def flows(case: Case, scenarios: Scenarios, response: Recourse, lost: int | None = None) -> Floats:
@@ -139,6 +140,7 @@ def total_cost(case: Case, dispatch: Dispatch, response: Recourse) -> Floats:
     return (
         energy.sum(axis=-1)
         + reserves
+        + case.redispatch_cost(dispatch.p0)
         + costs.mileage * np.abs(move).sum(axis=0)
         + costs.reserve_penalty * unreserved
         + costs.shortfall * np.abs(response.shortfall_mw)

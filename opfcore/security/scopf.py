@@ -79,7 +79,7 @@ def forecast_network(case: Case) -> Network:
         file_rows=generators.file_rows + len(added),
         name=units.name,
     )
-    return replace(case.network, demand_mw=case.net_demand_mw, generators=every, snapshots=None)
+    return replace(case.network, demand_mw=case.net_demand_mw, generators=every)
 
 
 def monitored_flows(case: Case, output_mw: Floats) -> Floats:

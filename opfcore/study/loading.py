@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from opfcore.case.case import Case
+from opfcore.case.timeline import Timeline
 from opfcore.files.document import Document, document_from_mapping, read_document
 from opfcore.files.text import listed
 from opfcore.models.settings import Settings
-from opfcore.study.builder import CaseBuilder
-from opfcore.study.case_data import CaseData
-from opfcore.study.checks import check_case
-from opfcore.study.equipment.networks import with_named_networks
+from opfcore.study.cases.builder import read_case
+from opfcore.study.cases.checks import check_case
 from opfcore.study.inputs.files import CaseInputs, StudyInputs, portable
+from opfcore.study.inputs.memory import with_named_objects
 from opfcore.study.keys import case_key
 from opfcore.study.keys.hashing import Hasher
 from opfcore.study.locate import locate_study
@@ -37,7 +37,7 @@ def load_study(source: str | Path) -> Study:
 
 def study_from_mapping(mapping: Mapping[str, Any], *, folder: Path, name: str) -> Study:
     """The same from a study file's content. Its paths are relative to `folder`."""
-    named = with_named_networks(mapping)
+    named = with_named_objects(mapping)
     return _study(document_from_mapping(named, Path(folder).absolute(), name), name)
 
 
@@ -55,11 +55,13 @@ def _study(own: Document, name: str) -> Study:
         merged = CaseDocument.of(document, case_name)
         settings = validate(CaseSettings, merged.data, merged)
         inputs = CaseInputs(merged, shared)
-        cases[case_name] = data = CaseBuilder(settings, inputs, scenarios).build()
-        timeline = data.timeline(correlated=False)
+        cases[case_name] = timeline = read_case(settings, inputs, written)
+        if "given" in grids and timeline.constant.schedule is None:
+            cause = f"needs schedule.output, which case {case_name!r} does not have"
+            raise document.error(("models", "given"), cause)
         check_case(timeline, inputs)
         frames.append(timeline.frame)
-        keys[case_name] = case_key(data, hasher)
+        keys[case_name] = case_key(timeline, hasher)
         resolved["cases"][case_name] = shown = _resolved(settings)
         for (*around, key), label in inputs.labels.items():
             section: Any = shown
@@ -82,12 +84,12 @@ def _study(own: Document, name: str) -> Study:
         resolved=resolved,
         input_hashes=shared.hashes,
         times=times,
-        _data=cases,
+        _timelines=cases,
         _keys=keys,
     )
 
 
-def _times(written: StudyFile, cases: Iterable[CaseData], document: Document) -> tuple[str, ...]:
+def _times(written: StudyFile, cases: Iterable[Timeline], document: Document) -> tuple[str, ...]:
     """Those that the `time` section picks from all that the cases share."""
     hours = [data.hours for data in cases if data.hours]
     if not hours:

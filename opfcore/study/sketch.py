@@ -39,12 +39,11 @@ def _grid(network: Network) -> dict[str, Any]:
 
 
 def _units(case: Case) -> dict[str, Any]:
-    generators, farms = case.network.generators, case.farms
-    names, every = farms.name[: farms.dispatched], every_generator(case.network)
+    units, every = case.units, every_generator(case.network)
     kinds = {name: own[0] for name, own in zip(every.name, every.kinds, strict=True) if own}
+    unknown = np.where(units.is_farm, "farms", "").tolist()
     return {
-        "name": (*generators.name, *names),
-        "bus": [*generators.bus.tolist(), *farms.bus[: len(names)].tolist()],
-        "kind": [kinds.get(name, "") for name in generators.name]
-        + [kinds.get(name, "farms") for name in names],
+        "name": units.name,
+        "bus": units.bus.tolist(),
+        "kind": [kinds.get(*pair) for pair in zip(units.name, unknown, strict=True)],
     }

@@ -11,12 +11,13 @@ from opfcore.case.case import Case
 from opfcore.case.timeline import Timeline
 from opfcore.errors import InputError
 from opfcore.files.text import listed, quoted, tidy
+from opfcore.grid.hours import Profiles
 from opfcore.models.settings import Settings
 from opfcore.outcome import Point
-from opfcore.study.case_data import CaseData
-from opfcore.study.keys import hour_keys
+from opfcore.study.keys import actual_keys, hour_keys, shared_key
 from opfcore.study.keys.errors import learnt_record
 from opfcore.study.keys.hashing import Hasher
+from opfcore.study.keys.hours import keyed_profiles
 from opfcore.study.settings import times
 from opfcore.study.settings.cluster import ClusterSettings
 from opfcore.uncertainty.fit_check import fit_table
@@ -32,24 +33,20 @@ class Study:
     resolved: dict[str, Any] = field(repr=False)  # as JSON, with every default, without `cluster`
     input_hashes: dict[str, str] = field(repr=False)  # SHA-256 of each file, by its name
     times: tuple[str, ...] = field(repr=False)  # of every case; empty without series
-    _data: dict[str, CaseData] = field(repr=False)
+    _timelines: dict[str, Timeline] = field(repr=False)
     _keys: dict[str, str] = field(repr=False)
-    _made: dict[str, Timeline] = field(repr=False, default_factory=dict)
     _fits: dict[object, list[dict[str, Any]]] = field(repr=False, default_factory=dict)
 
     @property
     def case_names(self) -> tuple[str, ...]:
-        return tuple(self._data)
+        return tuple(self._timelines)
 
     def timeline(self, name: str) -> Timeline:
-        """With every hour that the case's series share, whichever the `time` section picks."""
-        name = self._known(name)
-        if name not in self._made:
-            self._made[name] = self._data[name].timeline()
-        return self._made[name]
+        """A case with every hour that its series share, whichever the `time` section picks."""
+        return self._timelines[self._known(name)]
 
     def case(self, name: str, time: object = None) -> Case:
-        """By default at the study's first hour."""
+        """A case at a time, by default at the study's first hour."""
         first = self.times[0] if self.times else None
         return self.timeline(name).at(first if time is None else self.time(time))
 
@@ -62,8 +59,8 @@ class Study:
         except ValueError as error:
             raise InputError(self.name, None, str(error)) from None
         (text,) = times.texts(np.array([second]))
-        for hours in (data.hours for data in self._data.values() if data.hours):
-            if hours.row(text) is None:
+        for hours in (data.hours for data in self._timelines.values() if data.hours):
+            if hours.index(text) is None:
                 nearest = times.texts(hours.seconds[[np.abs(hours.seconds - second).argmin()]])[0]
                 cause = (
                     f"has no hour {text}; its series cover {times.extent(hours.seconds)}, "
@@ -78,15 +75,33 @@ class Study:
 
     def hour_keys(self, name: str) -> dict[str, str]:
         """For each of `times`, a hash of all the data that the hour depends on, and of no other."""
-        return hour_keys(self._data[self._known(name)], self.times)
+        return hour_keys(self.timeline(name), self.times)
+
+    def shared_key(self, name: str) -> str:
+        """A hash of all that a case's hours share. Without series, it is the case's key."""
+        return shared_key(self.timeline(name))
+
+    def series(self, name: str) -> dict[str, Profiles]:
+        """The profiles whose values enter the key of each hour, by their names in the record."""
+        timeline = self.timeline(name)
+        return keyed_profiles(timeline, timeline.hours) if timeline.hours else {}
+
+    def actual_keys(self, name: str) -> dict[str, str]:
+        """For each of `times`, a hash of its actual values, where its own key leaves them out."""
+        return actual_keys(self.timeline(name), self.times)
+
+    @property
+    def step_seconds(self) -> int | None:
+        """The length of a time step. None without series."""
+        return next((own.hours.step for own in self._timelines.values() if own.hours), None)
 
     def error_fit(self, name: str, *, every_hour: bool = False) -> list[dict[str, Any]]:
         """How often errors passed the fitted model's quantiles, on days that it did not see.
 
         By default on an even sample of the history, whichever hours the study solves.
         """
-        hours = self._data[self._known(name)].hours
-        models = {"load": hours.load_errors, "wind": hours.wind_errors} if hours else {}
+        hourly = self.timeline(name).errors.hourly
+        models = {"load": hourly.load, "wind": hourly.wind} if hourly else {}
         rows = []
         for section, model in models.items():
             if model.learnt and model.learnt.method == "fitted":
@@ -104,7 +119,7 @@ class Study:
                 yield Point(model, dict(zip(axes, values, strict=True)), int(replicate), time)
 
     def _known(self, name: str) -> str:
-        if tidy(str(name)) not in self._data:
-            cases = listed(map(quoted, self._data), 20)
+        if tidy(str(name)) not in self._timelines:
+            cases = listed(map(quoted, self._timelines), 20)
             raise InputError(self.name, None, f"has no case {quoted(name)}; its cases are {cases}")
         return tidy(str(name))

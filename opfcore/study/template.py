@@ -133,7 +133,7 @@ def study_text(whole: Network, file: str, costs: str | None = None) -> str:
         island += f"  island: {bus}\n"
     forecast = float(f"{abs(network.load_mw[largest_load]) / 2:.2g}")
     is_large = len(network.bus_name) >= _LARGE
-    has_hours = network.snapshots is not None and len(network.snapshots.time) > 1
+    has_hours = network.hours is not None and len(network.hours.times) > 1
     return _TEXT.format(
         version=VERSION,
         file=_quoted(file),
@@ -162,9 +162,9 @@ def costs_table(network: Network) -> str:
 
 
 def _time(network: Network, most: int) -> str:
-    if network.snapshots is None:
+    if network.hours is None:
         return _NO_TIME
-    times = network.snapshots.time
+    times = network.hours.times
     first, last = (str(time).replace("T", " ").removesuffix(":00") for time in times[[0, -1]])
     every = math.ceil(len(times) / most)
     # A step of whole days would show one time of day only.

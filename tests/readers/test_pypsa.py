@@ -8,7 +8,7 @@ import pytest
 from opfcore.cli import main
 from opfcore.errors import InputError, InputWarning
 from opfcore.grid.dcopf import solve_dcopf
-from opfcore.grid.network import at_snapshot
+from opfcore.grid.hourly import at_own_hour
 from opfcore.readers import read_network
 from opfcore.study import load_study
 from tests.readers.admittances import admittances
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::Deprec
 
 
 def hourly(network):
-    return [solve_dcopf(at_snapshot(network, hour)) for hour in range(len(network.snapshots.time))]
+    return [solve_dcopf(at_own_hour(network, hour)) for hour in range(len(network.hours.seconds))]
 
 
 def series(values):
@@ -277,13 +277,13 @@ def test_what_cannot_be_represented_is_refused_by_name(change, message):
 
 
 def test_snapshots_become_times():
-    assert read_network(triangle(["now"])).snapshots is None
-    backwards = read_network(triangle(HOURS[::-1])).snapshots
-    assert (backwards.time == HOURS.to_numpy()).all()
-    assert backwards.demand_mw[:, 2].tolist() == [260, 230, 200]
+    assert read_network(triangle(["now"])).hours is None
+    backwards = read_network(triangle(HOURS[::-1])).hours
+    assert (backwards.times == HOURS.to_numpy()).all()
+    assert backwards.load_mw[0].values[:, 2].tolist() == [260, 230, 200]
     with pytest.warns(InputWarning, match="no dates"):
-        numbered = read_network(triangle(range(3))).snapshots
-    assert str(numbered.time[2]) == "2000-01-01T02:00:00"
+        numbered = read_network(triangle(range(3))).hours
+    assert str(numbered.times[2]) == "2000-01-01T02:00:00"
 
 
 def test_bad_files_and_a_missing_extra(tmp_path, monkeypatch):

@@ -57,6 +57,7 @@ def build_network(source: str, fields: Mapping[str, object], *, need_costs: bool
         bus_area=extras.areas(buses),
         bus_alias=extras.bus_aliases(every_bus, buses, fields),
         idle=idle,
+        held=extras.dc_lines(fields, number),
         absent=tuple(f"g{row + 1}" for row in absent.tolist()),
         ac=extras.buses_ac(buses),
     )
@@ -135,6 +136,7 @@ def _generators(
     idle = ~on & (bus >= 0) & (low <= high) & (low < _UNLIMITED_MW) & (high > -_UNLIMITED_MW)
     low[low <= -_UNLIMITED_MW], high[high >= _UNLIMITED_MW] = -np.inf, np.inf
     labels, kinds = extras.generator_texts(units, fields)
+    (output,), ramp = extras.columns(units, "PG"), extras.ramp_mw_per_h(units)
 
     def chosen(rows: Ints, needed: bool) -> Generators:
         return Generators(
@@ -147,6 +149,9 @@ def _generators(
             label=tuple(labels[row] for row in rows),
             kinds=tuple(kinds[row] for row in rows),
             ac=extras.generators_ac(units.keep(rows), buses.keep(bus[rows])),
+            output_mw=np.nan_to_num(output[rows]) * on[rows],
+            ramp_up_mw_per_h=ramp[rows],
+            ramp_down_mw_per_h=ramp[rows],
         )
 
     return chosen(running.row, need_costs), chosen(units.row[idle], False) if idle.any() else None

@@ -4,18 +4,20 @@ None of it is a reason to refuse a file.
 """
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Ints
 from opfcore.errors import warn
 from opfcore.files.text import listed, tidy
-from opfcore.grid.network import BranchesAc, BusesAc, GeneratorsAc
+from opfcore.grid.network import BranchesAc, BusesAc, GeneratorsAc, HeldUnits, Kind
 from opfcore.readers.matpower.columns import CONSTANTS
 from opfcore.readers.matpower.table import Table
 from opfcore.readers.matpower.values import Cells
 
+_DC_LINE_COLUMNS = 17  # The last two are its losses: in MW, and as a share of its power.
 _IGNORED = {
     "dcline": "dcline is ignored, as in MATPOWER by default",
     "A": "the extra constraints in A are ignored",
@@ -128,3 +130,39 @@ def branches_ac(lines: Table) -> BranchesAc | None:
         return None
     tap = np.where(tap == 0, 1.0, tap)
     return BranchesAc(resistance, reactance, charging, np.zeros(len(lines)), tap)
+
+
+def ramp_mw_per_h(units: Table) -> Floats:
+    """From the first rate that a row states: by the minute, or in 10 or 30 minutes. Else inf."""
+    ramp = np.full(len(units), np.inf)
+    for name, minutes in (("RAMP_30", 30), ("RAMP_10", 10), ("RAMP_AGC", 1)):
+        if CONSTANTS[name] <= units.values.shape[1]:
+            (stated,) = columns(units, name)
+            ramp = np.where(stated > 0, stated * 60 / minutes, ramp)
+    return ramp
+
+
+def dc_lines(fields: Mapping[str, object], bus_number: Ints) -> HeldUnits | None:
+    """The DC lines that are in service, as dc1, dc2 ... They carry nothing but a study's schedule.
+
+    Each may also be called by its buses and its number between them, as in `113_316_1`.
+    """
+    table = fields.get("dcline")
+    if not isinstance(table, np.ndarray) or table.ndim != 2 or table.shape[1] < 3:
+        return None
+    table = np.pad(table.astype(float), [(0, 0), (0, max(_DC_LINE_COLUMNS - table.shape[1], 0))])
+    bus_of = {number: index for index, number in enumerate(bus_number.tolist())}
+    terminals, seen = [], Counter[tuple[float, float]]()
+    for row, (start, end, status, *others) in enumerate(table.tolist()):
+        seen[start, end] += 1
+        if status > 0 and start in bus_of and end in bus_of:
+            names = f"dc{row + 1}", f"{start:.0f}_{end:.0f}_{seen[start, end]}"
+            fixed_loss_mw, loss_share = np.nan_to_num(others[12:14])
+            terminals.append((*names, bus_of[start], -1.0, 0.0))
+            terminals.append((*names, bus_of[end], 1 - loss_share, -fixed_loss_mw))
+    if not terminals:
+        return None
+    name, label, bus, rate, fixed_mw = zip(*terminals, strict=True)
+    kind, either_way = np.full(len(name), Kind.LINK), np.ones(2)
+    rates = np.outer(rate, either_way), np.outer(fixed_mw, either_way)
+    return HeldUnits(name, kind, np.array(bus), np.zeros(len(name)), *rates, label)

@@ -8,7 +8,8 @@ import numpy as np
 
 from opfcore.arrays import Bools, Floats
 from opfcore.errors import InputError, warn
-from opfcore.grid.network import Branches, BusesAc, Network, Snapshots, joined
+from opfcore.grid.hours import Hours
+from opfcore.grid.network import Branches, BusesAc, Network, joined
 from opfcore.readers.assembly import assembled, counted, named, unique_names
 from opfcore.readers.pypsa.branches import BASE_MVA, read_branches
 from opfcore.readers.pypsa.generators import read_generators
@@ -52,10 +53,19 @@ def read(name: str, source: Any, need_costs: bool) -> Network:
         electric &= ~(lone & (np.abs(load_mw + held_mw) < _UNBALANCED_MW).all(axis=0))
     demand_mw = load_mw if held_mw is None else load_mw + held_mw
 
-    offers, snapshots = (generators.min_mw, generators.max_mw, generators.marginal_cost), None
+    hours = None
     if tables.times is not None:
-        series = demand_mw, *offers, limit_mw, held_mw
-        snapshots = Snapshots(tables.times, *map(_changing, series))
+        own_load_mw = demand_mw if held_mw is None else demand_mw - held_mw
+        is_constant = _changing(demand_mw) is None and _changing(held_mw) is None
+        hours = Hours.of_arrays(
+            tables.times,
+            load_mw=None if is_constant else own_load_mw,
+            held_mw=_changing(held_mw),
+            limit_mw=_changing(limit_mw),
+            min_mw=_changing(generators.min_mw),
+            max_mw=_changing(generators.max_mw),
+            marginal_cost=_changing(generators.marginal_cost),
+        )
     xy, areas = _coordinates(buses), buses.texts("country")
     is_a_map = xy is not None and tables.is_geographic and not (np.abs(xy) > [360, 90]).any()
     listed = Network(
@@ -71,7 +81,7 @@ def read(name: str, source: Any, need_costs: bool) -> Network:
         bus_area=tuple(areas.tolist()) if (areas != "").any() else (),
         bus_xy=xy,
         is_geographic=is_a_map,
-        snapshots=snapshots,
+        hours=hours,
         ac=_buses_ac(tables, load_mw[0], np.nan_to_num(load_mvar[0])),
         held_mw=None if held_mw is None else held_mw[0],
     )

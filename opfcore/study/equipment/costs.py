@@ -7,6 +7,7 @@ import numpy as np
 from opfcore.files.tables.labels import Columns
 from opfcore.files.tables.table import Table
 from opfcore.files.text import listed, quoted
+from opfcore.grid.hours import Profile, by_hour
 from opfcore.grid.network import Network, every_generator, take
 from opfcore.study.equipment.names import UNIT_COLUMN, unit_rows
 
@@ -47,10 +48,9 @@ def with_costs(network: Network, table: Table) -> Network:
         cause = f"has no row for {names}, and {network.source} gives no usable cost either"
         raise table.error(None, None, cause)
 
-    series = network.snapshots
-    if series is not None and series.marginal_cost is not None:
-        is_listed = np.isin(np.arange(running), units)
-        prices = np.where(is_listed, cost.slope[:running, 0], series.marginal_cost)
-        series = replace(series, marginal_cost=prices)
+    if (hours := network.hours) is not None and hours.marginal_cost:
+        is_listed, price = np.isin(np.arange(running), units), cost.slope[:running, 0]
+        prices = np.where(is_listed, price, by_hour(price, hours.marginal_cost))
+        hours = replace(hours, marginal_cost=(Profile.of(prices),))
     idle = None if network.idle is None else take(every, np.arange(running, len(every.row)))
-    return replace(network, generators=take(every, np.arange(running)), idle=idle, snapshots=series)
+    return replace(network, generators=take(every, np.arange(running)), idle=idle, hours=hours)

@@ -17,6 +17,7 @@ from opfcore.files.tables.labels import Columns, Names
 from opfcore.files.tables.numbers import is_number
 from opfcore.files.tables.table import Table
 from opfcore.files.text import listed, quoted
+from opfcore.grid.hours import by_hour
 from opfcore.grid.network import Generators, Network, every_generator, take
 from opfcore.study.equipment.names import Aliased, plants_of_kind
 from opfcore.study.inputs.files import CaseInputs
@@ -35,7 +36,7 @@ _Error = Callable[[int, str, str], InputError]  # from a farm's position, its ke
 
 
 @dataclass(frozen=True)
-class Plants:
+class NamedFarms:
     """The farms on the whole network. They are sorted by name, so the rows' order is no matter."""
 
     farms: Farms  # the forecast is 0 where a series gives it
@@ -53,7 +54,9 @@ class Plants:
         return [series for series in (self.own_forecast, self.forecast) if series is not None]
 
 
-def read_plants(wind: WindSettings, network: Network, buses: Names, inputs: CaseInputs) -> Plants:
+def read_farms(
+    wind: WindSettings, network: Network, buses: Names, inputs: CaseInputs
+) -> NamedFarms:
     written, error = _written(wind, buses, inputs)
     every, replaced = every_generator(network), _of_kinds(wind, network, inputs)
     _check_written(written, error, network, buses, replaced)
@@ -79,7 +82,7 @@ def read_plants(wind: WindSettings, network: Network, buses: Names, inputs: Case
         label=tuple(labels[index] for index in order),
     )
     aliases = tuple(zip(own.label, place[len(written) :].tolist(), strict=True))
-    plants = Plants(
+    named = NamedFarms(
         farms,
         inputs.once(("names", farms.name, aliases), lambda: Aliased(farms.name, aliases)),
         both("std_mw", np.nan, np.full(len(unit), np.nan)),
@@ -87,13 +90,13 @@ def read_plants(wind: WindSettings, network: Network, buses: Names, inputs: Case
         replaced,
         _own_forecast(network, unit, place[len(written) :]),
     )
-    plants = _with_series(plants, wind, inputs)
-    for farm in np.flatnonzero(~np.isfinite(plants.farms.forecast_mw))[:1].tolist():
+    named = _with_series(named, wind, inputs)
+    for farm in np.flatnonzero(~np.isfinite(named.farms.forecast_mw))[:1].tolist():
         cause = f"the farm {quoted(farms.label[farm])} needs a column in wind.forecast"
         if order[farm] >= len(written):
             raise inputs.document.error(("wind", "from_network"), f"{cause}, or a finite limit")
         raise error(int(order[farm]), "forecast_mw", f"{cause}, or a 'forecast_mw'")
-    return plants
+    return named
 
 
 def _natural_order(name: str) -> tuple[str, str]:
@@ -199,19 +202,20 @@ def _capacity_mw(own: Generators, unit: Ints, network: Network) -> Floats:
 def _own_forecast(network: Network, unit: Ints, farm: Ints) -> Series | None:
     """The limits by snapshot of the generators `unit`, which are the farms `farm`."""
     has_series = np.flatnonzero(unit < len(network.generators.name))
-    if network.snapshots is None or network.snapshots.max_mw is None or not len(has_series):
+    if network.hours is None or not network.hours.max_mw or not len(has_series):
         return None
     rising = has_series[np.argsort(farm[has_series])]
-    forecast_mw = np.maximum(network.snapshots.max_mw[:, unit[rising]], 0.0)
+    max_mw = by_hour(network.generators.max_mw, network.hours.max_mw)
+    forecast_mw = np.maximum(max_mw[:, unit[rising]], 0.0)
     return snapshot_series(network, forecast_mw, farm[rising])
 
 
-def _with_series(plants: Plants, wind: WindSettings, inputs: CaseInputs) -> Plants:
-    farms = plants.farms
+def _with_series(named: NamedFarms, wind: WindSettings, inputs: CaseInputs) -> NamedFarms:
+    farms = named.farms
 
     def read(key: str) -> Series | None:
         source = getattr(wind, key) if farms.name else None
-        series = series_of(source, ("wind", key), plants.labels, inputs, farms.capacity_mw)
+        series = series_of(source, ("wind", key), named.labels, inputs, farms.capacity_mw)
         return series and inputs.once(
             ("within", id(series), farms.capacity_mw.tobytes()),
             lambda: within_capacity(
@@ -219,13 +223,13 @@ def _with_series(plants: Plants, wind: WindSettings, inputs: CaseInputs) -> Plan
             ),
         )
 
-    plants = replace(plants, forecast=read("forecast"), actual=read("actual"))
+    named = replace(named, forecast=read("forecast"), actual=read("actual"))
     forecast_mw, constant = farms.forecast_mw.copy(), np.ones(len(farms.name), bool)
-    for series in plants.forecasts:
+    for series in named.forecasts:
         forecast_mw[series.positions], constant[series.positions] = 0.0, False
-    if plants.forecast and (constant := constant & np.isfinite(forecast_mw)).any():
+    if named.forecast and (constant := constant & np.isfinite(forecast_mw)).any():
         which = listed(map(quoted, compress(farms.label, constant)))
         inputs.warn(
             ("wind", "forecast"), f"has no column for {which}: one forecast serves all hours"
         )
-    return replace(plants, farms=replace(farms, forecast_mw=forecast_mw))
+    return replace(named, farms=replace(farms, forecast_mw=forecast_mw))

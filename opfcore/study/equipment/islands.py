@@ -5,6 +5,8 @@ import numpy as np
 from opfcore.arrays import Bools, Ints
 from opfcore.files.document import Document
 from opfcore.files.text import listed, quoted
+from opfcore.grid.hourly import hourly_demand_mw
+from opfcore.grid.hours import by_hour
 from opfcore.grid.network import Network
 from opfcore.grid.parts import part_of
 from opfcore.study.equipment.names import bus_labels
@@ -13,13 +15,9 @@ from opfcore.study.equipment.names import bus_labels
 def live_islands(network: Network, more_buses: Ints | None = None) -> Ints:
     """The islands with a load, a generator that can run, or one of `more_buses`; largest first."""
     generators = network.generators
-    live = network.demand_mw != 0
-    live[generators.bus[(generators.min_mw != 0) | (generators.max_mw != 0)]] = True
-    if (series := network.snapshots) is not None:
-        if series.demand_mw is not None:
-            live |= series.demand_mw.any(axis=0)
-        if series.max_mw is not None:
-            live[generators.bus[series.max_mw.any(axis=0)]] = True
+    live = np.count_nonzero(hourly_demand_mw(network), axis=0) > 0
+    max_mw = by_hour(generators.max_mw, network.hours.max_mw if network.hours else ())
+    live[generators.bus[(generators.min_mw != 0) | max_mw.any(axis=0)]] = True
     if more_buses is not None:
         live[more_buses] = True
     islands = np.unique(network.island[live])

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
-from opfcore.case.timeline import Profile
 from opfcore.errors import InputError
 from opfcore.files.series.series import Series
 from opfcore.files.tables.labels import Names
 from opfcore.files.text import listed, quoted
+from opfcore.grid.hours import Profile, by_hour
 from opfcore.grid.network import Network
 from opfcore.study.equipment.names import Aliased
 from opfcore.study.inputs.files import CaseInputs
@@ -36,9 +36,9 @@ class Loads:
         bus = np.flatnonzero(np.isin(group, positions))
         return Profile(bus, values, np.searchsorted(positions, group[bus]), scale * share[bus])
 
-    def of_snapshots(self, network: Network) -> Series | None:
+    def of_network(self, network: Network) -> Series | None:
         """The whole network's own series of loads, by group."""
-        load_mw = snapshot_loads(network)
+        load_mw = _own_loads(network)
         if load_mw is None:
             return None
         total_mw = np.zeros((len(self.names), len(load_mw)))
@@ -46,17 +46,15 @@ class Loads:
         return snapshot_series(network, total_mw.T)
 
 
-def snapshot_loads(network: Network) -> Floats | None:
-    """(snapshot, bus) without what storage and links draw."""
-    series = network.snapshots
-    if series is None or series.demand_mw is None:
+def _own_loads(network: Network) -> Floats | None:
+    """(time, bus) the file's own series of loads, if it has one."""
+    if network.hours is None or not network.hours.load_mw:
         return None
-    held_mw = network.held_mw if series.held_mw is None else series.held_mw
-    return series.demand_mw if held_mw is None else series.demand_mw - held_mw
+    return by_hour(network.load_mw, network.hours.load_mw)
 
 
 def read_loads(settings: LoadSettings, network: Network, buses: Names, inputs: CaseInputs) -> Loads:
-    own_mw = snapshot_loads(network)
+    own_mw = _own_loads(network)
     load_mw = network.load_mw if own_mw is None else own_mw.mean(axis=0)
     has_series = settings.forecast is not None or settings.actual is not None
     if settings.by != "bus" and not has_series:

@@ -1,7 +1,8 @@
 """A study's `network` section, and the network that it describes."""
 
 import hashlib
-from collections.abc import Mapping
+import warnings
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,48 +10,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.errors import InputWarning
 from opfcore.files.document import Document
 from opfcore.files.text import quoted
+from opfcore.grid.hours import Profile
 from opfcore.grid.network import Network
-from opfcore.readers import read_network, tool_of
+from opfcore.readers import read_network
 from opfcore.study.equipment import costs
 from opfcore.study.equipment.names import branch_labels
-from opfcore.study.settings.network import NetworkSettings
+from opfcore.study.inputs.memory import NetworkInMemory
+from opfcore.study.settings.schema import CaseSettings
 
 if TYPE_CHECKING:
     from opfcore.study.inputs.files import CaseInputs
 
 
-class _InMemory(str):
-    """Stands in a study's settings for another tool's network, where a file's name would."""
-
-    __slots__ = ("network",)
-    network: object
-
-
-def with_named_networks(settings: Any) -> Any:
-    """A study's mapping, with text for each PyPSA or pandapower network that it holds."""
-    if not isinstance(settings, Mapping):
-        return settings
-    named, section = dict(settings), settings.get("network")
-    if tool_of(section):
-        section = {"file": section}
-    if isinstance(section, Mapping) and (tool := tool_of(section.get("file"))):
-        name = _InMemory(f"the {tool} network")
-        name.network = section["file"]
-        named["network"] = {**section, "file": name}
-    if isinstance(cases := settings.get("cases"), Mapping):
-        named["cases"] = {case: with_named_networks(own) for case, own in cases.items()}
-    return named
-
-
-def case_network(settings: NetworkSettings, inputs: "CaseInputs") -> Network:
+def case_network(case: CaseSettings, inputs: "CaseInputs") -> Network:
     """The whole network, not scaled. Cases that describe the same one share it."""
-    document = inputs.document
+    settings, document = case.network, inputs.document
     if settings.file is None:
         cause = f"needs the key 'file', the network file of case {document.name!r}"
         raise document.error(("network",), cause)
-    network = _read(inputs, need_costs=settings.costs is None)
+    with warnings.catch_warnings() if case.schedule.links else nullcontext():
+        if case.schedule.links:  # The DC lines follow the schedule.
+            warnings.filterwarnings("ignore", ".*dcline is ignored", InputWarning)
+        network = _read(inputs, need_costs=settings.costs is None)
     if settings.costs is not None:
         table = inputs.table(inputs.file("network", "costs"), costs.COLUMNS.heading)
         key = ("priced", id(network), id(table))
@@ -66,7 +50,7 @@ def case_network(settings: NetworkSettings, inputs: "CaseInputs") -> Network:
 def _read(inputs: "CaseInputs", *, need_costs: bool) -> Network:
     written = inputs.document.data["network"]["file"]
     identity: int | Path
-    if isinstance(written, _InMemory):
+    if isinstance(written, NetworkInMemory):
         source, identity = written.network, id(written.network)
     else:
         path = inputs.path("network", "file")
@@ -86,7 +70,7 @@ def _digest(path: Path) -> str:
 
 
 def _without_limits(network: Network, names: list[str], document: Document) -> Network:
-    labels, branches, series = branch_labels(network), network.branches, network.snapshots
+    labels, branches = branch_labels(network), network.branches
     unwatched = np.zeros(len(branches.row), bool)
     for position, name in enumerate(names):
         if (branch := labels.index(name)) is None:
@@ -103,5 +87,6 @@ def _without_limits(network: Network, names: list[str], document: Document) -> N
         rate_b_mw=lifted(branches.rate_b_mw),
         rate_c_mw=lifted(branches.rate_c_mw),
     )
-    series = series and replace(series, limit_mw=lifted(series.limit_mw))
-    return replace(network, branches=branches, snapshots=series)
+    hours = network.hours
+    hours = hours and hours.mapped(lambda _, own: Profile.of(lifted(own.values)), "branch")
+    return replace(network, branches=branches, hours=hours)

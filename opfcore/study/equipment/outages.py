@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Ints
+from opfcore.arrays import Floats, Ints
 from opfcore.case.limits import Outages
-from opfcore.case.units import Farms
+from opfcore.case.timeline import Timeline
 from opfcore.errors import InputError
 from opfcore.files.tables.labels import Columns, Names
 from opfcore.files.text import listed, quoted, suggestion, tidy
 from opfcore.grid.flows import grid_of
+from opfcore.grid.hourly import output_limits
+from opfcore.grid.hours import HOUR, Hours, by_hour
 from opfcore.grid.network import Network
 from opfcore.study.inputs.files import CaseInputs
 from opfcore.study.settings.outages import Largest, OutageSettings
@@ -35,15 +37,16 @@ class _Entry(NamedTuple):
 
 
 def read_outages(
-    settings: OutageSettings, inputs: CaseInputs, network: Network, farms: Farms
+    settings: OutageSettings, inputs: CaseInputs, timeline: Timeline
 ) -> Outages | None:
-    """In the order of the network, so that no result depends on the order of a list."""
+    """The outages in the order of the network, so that no result depends on the order of a list."""
     if not (settings.branches or settings.generators):
         if settings.model_fields_set and not settings.model_fields_set & _COLUMNS.keys():
             inputs.warn(("outages",), "has no effect, since it lists no branches and no generators")
         return None
+    network = timeline.at_most()[0]
     branch, absent_branches = _branches(settings.branches, inputs, network)
-    unit, absent_units = _units(settings.generators, inputs, network, farms)
+    unit, absent_units = _units(settings.generators, inputs, timeline)
     splits = grid_of(network).bridges[branch]
     bridges = [network.branches.name[index] for index in branch[splits]]
     absent = [*absent_branches, *absent_units]
@@ -79,11 +82,14 @@ def _branches(
 
 
 def _units(
-    written: str | list[str] | Largest, inputs: CaseInputs, network: Network, farms: Farms
+    written: str | list[str] | Largest, inputs: CaseInputs, timeline: Timeline
 ) -> tuple[Ints, list[str]]:
+    network, farms = timeline.at_most()
     generators = network.generators
     farm_mw = np.where(np.isfinite(farms.capacity_mw), farms.capacity_mw, farms.forecast_mw)
     size_mw = np.append(generators.max_mw, farm_mw)
+    if isinstance(written, Largest) and written.by == "output":
+        size_mw = _usual_output_mw(timeline)
     by_size = np.argsort(-size_mw, kind="stable")[: np.count_nonzero(size_mw > 0)]
     if isinstance(written, Largest):
         return np.sort(by_size[: written.largest]), []
@@ -100,6 +106,18 @@ def _units(
             raise error(f"{quoted(label)} is neither a generator nor a farm of this case{hint}")
         found.add(index)
     return _in_service(found, names, len(size_mw))
+
+
+def _usual_output_mw(timeline: Timeline) -> Floats:
+    """Each generator's mean limit or schedule while it runs, and each farm's mean forecast."""
+    case, hours = timeline.constant, timeline.hours or Hours(np.zeros(1, np.int64), HOUR)
+    generators = case.network.generators
+    output_mw = np.atleast_2d(output_limits(generators, hours, slice(None))[1])
+    if case.schedule is not None:
+        output_mw = by_hour(case.schedule.output_mw[: len(generators.name)], hours.output_mw)
+    runs = output_mw > 0
+    mean_mw = np.sum(output_mw, axis=0, where=runs) / np.maximum(runs.sum(axis=0), 1)
+    return np.append(mean_mw, by_hour(case.farms.forecast_mw, hours.forecast_mw).mean(axis=0))
 
 
 def _entries(written: str | list[str], inputs: CaseInputs, key: str) -> Iterator[_Entry]:

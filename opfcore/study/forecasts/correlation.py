@@ -10,8 +10,8 @@ from opfcore.files.tables.labels import Names, bus_number, warn_unused
 from opfcore.files.tables.numbers import is_number
 from opfcore.files.tables.table import MISSING, Table
 from opfcore.files.text import listed, quoted
-from opfcore.study.case_data import Correlation
 from opfcore.study.settings import sizes
+from opfcore.uncertainty.stated import Correlation
 
 # Half of the last place of a table with two decimals: the most that rounding may explain.
 _ROUNDING = 0.005

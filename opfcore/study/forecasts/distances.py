@@ -5,9 +5,9 @@ import numpy as np
 from opfcore.arrays import Floats, Ints
 from opfcore.files.text import listed
 from opfcore.grid.network import Network
-from opfcore.study.case_data import Nearby
 from opfcore.study.inputs.files import CaseInputs
 from opfcore.study.settings import sizes
+from opfcore.uncertainty.stated import Nearby
 
 _EARTH_RADIUS_KM = 6371.0
 

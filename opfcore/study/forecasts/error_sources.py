@@ -10,13 +10,13 @@ from opfcore.files.series.timed_table import timed_heading
 from opfcore.files.tables.formats import Heading
 from opfcore.files.tables.labels import Names
 from opfcore.grid.network import Network
-from opfcore.study.case_data import Correlated, ErrorData, ScaledRecord
 from opfcore.study.forecasts.correlation import read_correlation
 from opfcore.study.forecasts.distances import nearby
 from opfcore.study.forecasts.records import Record, paired, read_record
 from opfcore.study.inputs.files import CaseInputs, InputFile
 from opfcore.study.settings.forecasts import LoadSettings, WindSettings
 from opfcore.uncertainty.gaussian import Gaussian
+from opfcore.uncertainty.stated import Correlated, ErrorData, ScaledRecord
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from opfcore.arrays import Floats, Ints
 from opfcore.errors import InputError, warn
 from opfcore.files.series.read import read_series
-from opfcore.files.series.series import HOUR, Series, check_clocks, common_step, join, shared_times
+from opfcore.files.series.series import Series, check_clocks, common_step, join, shared_times
 from opfcore.files.tables.labels import Names
 from opfcore.files.tables.layout import SeriesSource, series_files
 from opfcore.files.text import quoted
@@ -49,9 +49,8 @@ def series_of(
 
 def snapshot_series(network: Network, values: Floats, positions: Ints | None = None) -> Series:
     """One of the network's own series, given as (snapshot, column)."""
-    assert network.snapshots is not None
-    times = network.snapshots.time.astype("datetime64[s]")
-    step = int(np.diff(times).astype(np.int64).min()) if len(times) > 1 else HOUR
+    assert network.hours is not None
+    times, step = network.hours.times, network.hours.step
     positions = np.arange(values.shape[1]) if positions is None else positions
     return Series(network.source, times, step, positions, values, "unstated")
 
@@ -106,8 +105,8 @@ class TimeAxis:
         needed, others = ([one for one in part if one is not None] for part in (required, actuals))
         tables = [*needed, *others]
         inputs.once(("clocks", *(str(one.source) for one in tables)), lambda: check_clocks(tables))
-        if network.snapshots is not None:
-            needed.append(snapshot_series(network, np.zeros((len(network.snapshots.time), 1))))
+        if network.hours is not None:
+            needed.append(snapshot_series(network, np.zeros((len(network.hours.seconds), 1))))
         if not needed:
             return None
         step = common_step([*needed, *others])

@@ -8,30 +8,42 @@ the journals of the old one.
 
 from collections.abc import Sequence
 
-from opfcore.study.case_data import CaseData
+from opfcore.case.timeline import Timeline
 from opfcore.study.keys.case import case_record
 from opfcore.study.keys.errors import stated_errors_record
 from opfcore.study.keys.hashing import Hasher, Record
-from opfcore.study.keys.hours import hours_record, keys_by_hour
+from opfcore.study.keys.hours import actuals_by_hour, hours_record, keys_by_hour
 
 RECORD_VERSION = 1
 
 
-def case_key(data: CaseData, hasher: Hasher) -> str:
+def case_key(timeline: Timeline, hasher: Hasher) -> str:
     """A hash of a case with all its series. No path or way of saving a file can change it."""
-    return hasher.digest(_record(data, series=True))
+    return hasher.digest(_record(timeline, series=True))
 
 
-def hour_keys(data: CaseData, times: Sequence[str]) -> dict[str, str]:
+def shared_key(timeline: Timeline) -> str:
+    """A hash of all that a case's hours share: the case without the values of its series."""
+    return Hasher().digest(_record(timeline, series=False))
+
+
+def hour_keys(timeline: Timeline, times: Sequence[str]) -> dict[str, str]:
     """For each time, a hash of all the data that this hour depends on, and of no other."""
-    return keys_by_hour(Hasher().digest(_record(data, series=False)), data.hours, times)
+    return keys_by_hour(shared_key(timeline), timeline, times)
 
 
-def _record(data: CaseData, *, series: bool) -> Record:
+def actual_keys(timeline: Timeline, times: Sequence[str]) -> dict[str, str]:
+    """For each time, a hash of its actual values. Empty where `hour_keys` covers them."""
+    if timeline.hours is None or not timeline.errors.from_past:
+        return {}
+    return actuals_by_hour(timeline.hours, times)
+
+
+def _record(timeline: Timeline, *, series: bool) -> Record:
     return {
         "version": RECORD_VERSION if RECORD_VERSION > 1 else None,  # Version 1 did not state it.
-        "frame": case_record(data.frame),
-        "load": stated_errors_record(data.load),
-        "wind": stated_errors_record(data.wind),
-        "hours": data.hours and hours_record(data.hours, series=series),
+        "frame": case_record(timeline.constant, timeline.errors.time_blocks),
+        "load": stated_errors_record(timeline.errors.load),
+        "wind": stated_errors_record(timeline.errors.wind),
+        "hours": hours_record(timeline, series=series),
     }

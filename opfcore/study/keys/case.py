@@ -4,6 +4,7 @@ import numpy as np
 
 from opfcore.case.case import Case
 from opfcore.case.limits import Outages
+from opfcore.case.schedule import Schedule
 from opfcore.case.settings import Costs, ReserveRules
 from opfcore.case.units import Farms, ReserveOffers
 from opfcore.study.keys.hashing import Record, or_null
@@ -15,8 +16,8 @@ _NO_ERRORS = {"std_mw": _EMPTY, "correlation": 0.0, "root": or_null(None)}
 _NO_ROWS = {"rows": [_EMPTY, _EMPTY], "overload_mw": _EMPTY}
 
 
-def case_record(case: Case) -> Record:
-    """Errors have a record of their own."""
+def case_record(case: Case, time_blocks: int) -> Record:
+    """The record of a case, whose errors have one of their own."""
     ac, outages = case.ac, case.outages
     uses_ac = ac.flows or ac.reactive_limits
     uses_ratings = outages is not None and isinstance(outages.rating, str)
@@ -27,12 +28,16 @@ def case_record(case: Case) -> Record:
         "uncertainty": {
             "load": _NO_ERRORS,
             "wind": _NO_ERRORS,
-            "time_blocks": case.uncertainty.time_blocks,
+            "time_blocks": time_blocks,
         },
         "costs": _costs(case.costs),
         "rules": _reserve_rules(case.rules),
         "offers": or_null(case.offers and _offers(case.offers)),
         "outages": outages and _outages(outages),
+        "schedule": case.schedule and _schedule(case.schedule),
+        "fast_start": case.fast_start,
+        "startable_mw": None if case.fast_start is None else case.network.generators.startable_mw,
+        "outputs": case.outputs or None,
     }
     if uses_ac:
         record["ac"] = {
@@ -81,6 +86,15 @@ def _offers(offers: ReserveOffers) -> Record:
         "down_price": offers.down_price,
         "up_max_mw": offers.up_max_mw,
         "down_max_mw": offers.down_max_mw,
+    }
+
+
+def _schedule(schedule: Schedule) -> Record:
+    return {
+        "output_mw": schedule.output_mw,
+        "redispatch_price": schedule.redispatch_price,
+        "reserve_up_mw": schedule.reserve_up_mw,
+        "reserve_down_mw": schedule.reserve_down_mw,
     }
 
 

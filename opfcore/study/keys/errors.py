@@ -4,11 +4,11 @@ import hashlib
 
 import numpy as np
 
-from opfcore.study.case_data import Correlated, ErrorData, Nearby, ScaledRecord
 from opfcore.study.keys.hashing import Record, canonical, or_null
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.history import DAY
 from opfcore.uncertainty.hourly import ErrorModel, HourlyErrors, Learnt
+from opfcore.uncertainty.stated import Correlated, ErrorData, Nearby, ScaledRecord
 
 
 def stated_errors_record(errors: ErrorData) -> Record:

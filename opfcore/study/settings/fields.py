@@ -42,3 +42,4 @@ Kinds = Annotated[
         json_schema_input_type=list[Name] | str,
     ),
 ]
+AS_LIST = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)

@@ -10,7 +10,16 @@ from opfcore.files.document import Document, Keys, read_document
 from opfcore.study.locate import locate_study
 
 VERSION = 1
-CASE_SECTIONS = ("network", "load", "wind", "generators", "outages", "costs", "reserves")
+CASE_SECTIONS = (
+    "network",
+    "load",
+    "wind",
+    "generators",
+    "schedule",
+    "outages",
+    "costs",
+    "reserves",
+)
 
 _CORRELATIONS = {"correlation", "correlation_km"}
 _GAUSSIAN = {"std", *_CORRELATIONS}

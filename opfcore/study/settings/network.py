@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from opfcore.files.tables.layout import TableSource
 from opfcore.section import Section
 from opfcore.study.settings.fields import FileName
 
@@ -26,7 +27,7 @@ class NetworkSettings(Section):
     """A MATPOWER `.m` or `.mat` file, `pglib:<name>`, a PyPSA `.nc` file or CSV folder, a
     pandapower `.json` file or a PSS/E `.raw` file. In Python, also a PyPSA or pandapower network.
     Every case needs one."""
-    costs: FileName | None = None
+    costs: TableSource | None = None
     """A table with the columns `generator`, `marginal_cost` and, if wanted, `quadratic_cost`: for
     a file without costs, or in place of its own."""
     unwatched: _Names = Field(default=[])

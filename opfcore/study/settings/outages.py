@@ -20,10 +20,13 @@ _List = Annotated[list[_Label], Field(max_length=_MOST_NAMES), Tag("<list>")]
 
 
 class Largest(Section):
-    """The losses that matter most."""
+    """The unit outages that matter most."""
 
     largest: int = Field(ge=1, le=_MOST_NAMES)
-    """This many generators and farms, by capacity. A farm without one counts by its forecast."""
+    """This many generators and farms, ranked as `by` says."""
+    by: Literal["capacity", "output"] = "capacity"
+    """`capacity` ranks a farm by its nameplate, or by its forecast if it has none. `output` ranks
+    it by its mean forecast, and a generator by its mean limit or schedule while it runs."""
 
 
 def _form(value: Any) -> str:

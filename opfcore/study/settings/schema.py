@@ -11,11 +11,12 @@ from opfcore.section import Section
 from opfcore.study.settings import sizes
 from opfcore.study.settings.axes import ModelGrids
 from opfcore.study.settings.cluster import ClusterSettings
-from opfcore.study.settings.fields import WHOLE, FileName, Name
+from opfcore.study.settings.fields import AS_LIST, WHOLE, FileName, Kinds, Name
 from opfcore.study.settings.forecasts import LoadSettings, ScenarioSettings, WindSettings
 from opfcore.study.settings.layers import VERSION
 from opfcore.study.settings.network import NetworkSettings
 from opfcore.study.settings.outages import OutageSettings
+from opfcore.study.settings.schedule import ScheduleSettings
 from opfcore.study.settings.times import TimeSettings
 
 
@@ -28,6 +29,9 @@ class GeneratorSettings(Section):
     """A series of 0 and 1. A unit at 0 gives nothing and costs nothing."""
     min_output: Literal["file", "zero"] = "file"
     """`zero` lets every unit run down to nothing, for a study without a commitment."""
+    fast_start: Kinds = Field(default=[])
+    """Carriers, fuels, types or names of generators that can start within the step. Where one is
+    not committed, it is still available from zero, at its average cost at full load."""
 
 
 class ReserveSettings(ReserveRules):
@@ -45,6 +49,7 @@ class CaseSettings(Section):
     load: LoadSettings = LoadSettings()
     wind: WindSettings = WindSettings()
     generators: GeneratorSettings = GeneratorSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
     outages: OutageSettings = OutageSettings()
     costs: Costs = Costs()
     reserves: ReserveSettings = ReserveSettings()
@@ -66,6 +71,9 @@ class StudyFile(CaseSettings):
     replicates: Annotated[int, Field(ge=1, le=sizes.REPLICATES), WHOLE] = 5
     """How often each point is solved, each time on other training scenarios."""
     scenarios: ScenarioSettings = ScenarioSettings()
+    outputs: Annotated[list[Literal["flows", "prices"]], AS_LIST] = Field(default=[])
+    """Optional variables of the cube and of `solve`: `flows` gives `flow_mw`, and `prices` gives
+    `energy_price` and `risk_price`."""
     seed: int = Field(Settings.seed, ge=0, lt=2**63)
     """Seeds every sample."""
     solver: SolverSettings = SolverSettings()

@@ -24,6 +24,7 @@ from opfcore.outcome import Outcome, Point
 from opfcore.sweep.solving.solver_process import Batch, Unfit
 from opfcore.sweep.storage.records import encode
 from opfcore.sweep.storage.versions import other_version, source_stamp
+from opfcore.uncertainty.history import ShortHistory
 
 _BATCH_SECONDS = 1.0  # The points that are not begun by then are handed back.
 _LONGEST_REASON = 500
@@ -63,6 +64,8 @@ class _Solver:
                 self._engines.clear()
                 try:
                     case = self._timeline.at(point.time)
+                except ShortHistory as error:
+                    return Outcome("unresolved", error.cause[:_LONGEST_REASON])
                 except InputError as error:
                     return Outcome("infeasible", str(error)[:_LONGEST_REASON])
                 self._engines[point.time] = Engine(case, self._settings)

@@ -1,14 +1,12 @@
-"""A case as it was read. What is costly to work out waits until the case is asked for."""
+"""Errors as a study states them. The roots of their correlations wait until they are drawn."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from opfcore.arrays import Floats, Ints
-from opfcore.case.case import Case
-from opfcore.case.timeline import Hours, Timeline
 from opfcore.uncertainty.gaussian import Gaussian, Grouped
 from opfcore.uncertainty.recorded import Recorded
 from opfcore.uncertainty.streams import Errors
@@ -80,21 +78,8 @@ class ScaledRecord:
 ErrorData = Gaussian | Correlated | ScaledRecord
 
 
-@dataclass(frozen=True)
-class CaseData:
-    frame: Case  # complete but for its errors
-    load: ErrorData
-    wind: ErrorData
-    hours: Hours | None = None
-
-    def timeline(self, *, correlated: bool = True) -> Timeline:
-        """No check needs the correlations, whose roots take time."""
-        load, wind = (_errors(data, correlated=correlated) for data in (self.load, self.wind))
-        uncertainty = replace(self.frame.uncertainty, load=load, wind=wind)
-        return Timeline(replace(self.frame, uncertainty=uncertainty), self.hours)
-
-
-def _errors(data: ErrorData, *, correlated: bool) -> Errors:
+def errors_of(data: ErrorData, *, correlated: bool) -> Errors:
+    """Errors that can be drawn. No check needs the correlations, whose roots take time."""
     if isinstance(data, ScaledRecord):
         return Recorded(data.errors_mw if data.scale == 1 else data.errors_mw * data.scale)
     if not isinstance(data, Correlated):

@@ -34,7 +34,7 @@ def check_case(timeline: Timeline, inputs: CaseInputs) -> None:
         inputs.warn(("network",), cause)
     if _is_certain(timeline):
         inputs.warn(("load",), "nothing is uncertain: give load.std, load.errors or wind farms")
-    if beyond := _errors_beyond_capacity(timeline.base):
+    if beyond := _errors_beyond_capacity(case):
         cause = (
             f"the errors of {listed(map(quoted, beyond))} exceed the farm's capacity; "
             "they should be in MW, with no code such as -9999 for a missing value"
@@ -49,8 +49,8 @@ def check_case(timeline: Timeline, inputs: CaseInputs) -> None:
 
 
 def _is_certain(timeline: Timeline) -> bool:
-    stated, hours = timeline.base.uncertainty, timeline.hours
-    models = (hours.load_errors, hours.wind_errors) if hours else ()
+    stated, hourly = timeline.frame.uncertainty, timeline.errors.hourly
+    models = (hourly.load, hourly.wind) if hourly else ()
     return not any(model.learnt or model.share.any() for model in models) and all(
         isinstance(part, Gaussian) and not part.std_mw.any() for part in (stated.load, stated.wind)
     )
@@ -81,9 +81,9 @@ def _check_islands(case: Case, document: CaseDocument) -> None:
 def _cheaper_as_reserve(case: Case) -> list[str]:
     """The generators whose output costs less when it is left out of the schedule."""
     units, costs = case.units, case.costs
-    if costs.energy != "scheduled" or not units.max_mw[units.regular :].any():
+    if costs.energy != "scheduled" or not units.max_mw[units.is_farm].any():
         return []
     # Output beyond the reserve is the cheaper way where the penalty factor is below 1.
     unscheduled = units.up_price * min(costs.reserve_penalty, 1.0) + costs.mileage
     cheap = (unscheduled < units.incremental_cost * (1 - 1e-9)) & (units.alpha_max > 0)
-    return [units.name[unit] for unit in np.flatnonzero(cheap[: units.regular])]
+    return [units.name[unit] for unit in np.flatnonzero(cheap & units.is_generator)]

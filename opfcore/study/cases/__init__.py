@@ -1,0 +1,1 @@
+"""From a case's equipment and forecasts to the timeline that the solvers take."""
