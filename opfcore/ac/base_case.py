@@ -29,7 +29,7 @@ def check(case: Case, *, solving: bool = True) -> None:
 
 
 def base_case(case: Case) -> Response:
-    """That of the DC-OPF's dispatch, or else of units that are all loaded alike."""
+    """The AC response to the DC-OPF's dispatch, or else to units that are all loaded alike."""
     failed = []
     for dispatch in _plain_dispatches(case):
         if (response := Response(case, dispatch)).forecast.solved[0]:
@@ -40,7 +40,7 @@ def base_case(case: Case) -> Response:
 
 
 def why_unsolved(response: Response) -> str:
-    """For a dispatch whose flow at the forecast has no solution."""
+    """Say why a dispatch's AC flow at the forecast has no solution."""
     case, circuit = response.case, response.circuit
     names = case.network.bus_name
     if case.ac.reactive_limits:

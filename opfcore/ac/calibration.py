@@ -39,7 +39,7 @@ def ac_sample(case: Case, linear: Sample, target: float) -> Sample:
 
 @dataclass(frozen=True)
 class OnTrust(Calibration):
-    """While the corrections settle: takes the cheapest candidate, and leaves the sample unseen."""
+    """A calibration for the rounds of settling: it takes the cheapest candidate without a test."""
 
     def certify(self, dispatches: Sequence[Dispatch], target: float) -> tuple[int | None, float]:
         return len(dispatches) - 1, math.nan
@@ -59,7 +59,7 @@ class OnTrust(Calibration):
 
 @dataclass(frozen=True)
 class AcCalibration(OnTrust):
-    """A test takes a power flow for each scenario, so as few candidates as possible are tested.
+    """A calibration by an AC power flow in each scenario, which tests few candidates.
 
     A smaller, separate sample finds the cheapest that is likely to pass. Should it fail, the next
     tests are of safer ones, and the last is of the safest. By Bonferroni's inequality, all their
@@ -70,7 +70,7 @@ class AcCalibration(OnTrust):
     may_retry: bool = False  # raise TooOptimistic where that applies, with the sample still unseen
 
     def certify(self, dispatches: Sequence[Dispatch], target: float) -> tuple[int | None, float]:
-        """`dispatches` go from the safest to the cheapest."""
+        """Pick one of the dispatches, which go from the safest to the cheapest, and bound it."""
         first = self._likely_to_pass(dispatches, target)
         order = dict.fromkeys(max(first - back, 0) for back in (*_STEPS_BACK, first))
         shares = [*_SHARES[: len(order) - 1], sum(_SHARES[len(order) - 1 :])]

@@ -1,6 +1,8 @@
 """A network's AC equations: the power that its branches and buses take at given voltages."""
 
-from typing import TypeVar
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +15,56 @@ from opfcore.grid.network import Network
 Complexes = NDArray[np.complex128]
 _Power = TypeVar("_Power", Floats, Complexes)
 
+MISMATCH_MVA = 1e-5  # a power flow is solved when no bus is out of balance by more
 _COUPLER_PU = 1e-6  # the reactance that stands in for none at all
 
 
+@dataclass(frozen=True)
+class Flows:
+    """AC power flows, with scenarios on the last axis. One that is not solved is NaN throughout."""
+
+    voltage_pu: Complexes  # (bus, scenario)
+    from_mva: Complexes  # (branch, scenario) entering the branch
+    to_mva: Complexes  # (branch, scenario) entering the branch
+    reactive_mvar: Floats  # (bus, scenario) from the generators that are to hold the voltage
+    balance_mw: Floats  # (scenario,) what the units give beyond the demand
+
+    @property
+    def arrays(self) -> tuple[Any, ...]:
+        return self.voltage_pu, self.from_mva, self.to_mva, self.reactive_mvar, self.balance_mw
+
+    def put(self, scenarios: Ints, part: "Flows | None") -> None:
+        """Overwrite these scenarios with other flows, or with None mark them as not solved."""
+        for index, array in enumerate(self.arrays):
+            unsolved = complex(np.nan, np.nan) if np.iscomplexobj(array) else np.nan
+            array[..., scenarios] = unsolved if part is None else part.arrays[index]
+
+    @property
+    def solved(self) -> Bools:
+        return ~np.isnan(self.balance_mw)
+
+    @cached_property
+    def apparent_mva(self) -> Floats:
+        """(branch, scenario) the apparent power, at the end where it is greater."""
+        ends = (end.real**2 + end.imag**2 for end in (self.from_mva, self.to_mva))
+        return np.sqrt(np.maximum(*ends))
+
+    @property
+    def active_mw(self) -> Floats:
+        """(branch, scenario) the active power halfway along, which a DC flow stands for."""
+        return (self.from_mva.real - self.to_mva.real) / 2
+
+    @property
+    def losses_mw(self) -> Floats:
+        """(branch, scenario) the heat in each branch."""
+        return self.from_mva.real + self.to_mva.real
+
+
 class Circuit:
-    """One island is energised. Arrays are (bus, scenario) or (branch, scenario), over all."""
+    """The AC equations of a network in one hour, in which one island is energised.
+
+    Arrays are (bus, scenario) or (branch, scenario), and include the other islands.
+    """
 
     def __init__(self, network: Network, island: int) -> None:
         buses, generators, branches = network.ac, network.generators.ac, network.branches.ac
@@ -33,8 +80,9 @@ class Circuit:
         self.charging: Complexes = branches.conductance + 1j * branches.charging
         series, tap = 1 / self.impedance, branches.tap * np.exp(1j * network.branches.shift_rad)
         own = series + self.charging / 2
-        self._at_from = own / np.abs(tap) ** 2, -series / tap.conj()
-        self._at_to = -series / tap, own
+        at_ends = [[own / np.abs(tap) ** 2, -series / tap.conj()], [-series / tap, own]]
+        # (branch, end, end) the current at the first end, for each per unit at the second
+        self.branch_admittance_mva: Complexes = network.base_mva * np.moveaxis(at_ends, -1, 0)
         self._gather = [self.gather(end) for end in self.ends]
 
         # The generators of a bus act as one, at the set point of the last, as in MATPOWER.
@@ -51,25 +99,36 @@ class Circuit:
         self.fixed_mvar: Floats = self.gather(at[~holds]) @ generators.reactive_mvar[~holds]
 
     def gather(self, buses: Ints) -> sparse.csr_array:
-        """(bus, item) adds up what lies at each bus."""
+        """(bus, item) a sparse matrix that adds up the items at each bus."""
         entries = np.ones(len(buses)), (buses, np.arange(len(buses)))
         return sparse.csr_array(entries, shape=(len(self.live), len(buses)))
+
+    @cached_property
+    def admittance_mva(self) -> sparse.csr_array:
+        """(bus, bus) the admittance matrix with the shunts, times the base power."""
+        ends, every = np.column_stack(self.ends), np.arange(len(self.live))
+        rows, columns = np.repeat(ends, 2, axis=1), np.tile(ends, 2)
+        shunts = self.buses.shunt_mw + 1j * self.buses.shunt_mvar
+        places = np.append(rows, every), np.append(columns, every)
+        values = np.append(self.branch_admittance_mva, shunts)
+        return sparse.csr_array((values, places), shape=(len(every), len(every)))
 
     def branch_mva(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
         """The complex power that enters each branch at its from end, and at its to end."""
         start, end = voltage[self.ends[0]], voltage[self.ends[1]]
-
-        def entering(at: Complexes, admittance: tuple[Complexes, Complexes]) -> Complexes:
-            by_start, by_end = (self.network.base_mva * part[:, None] for part in admittance)
-            return at * (by_start * start + by_end * end).conj()
-
-        return entering(start, self._at_from), entering(end, self._at_to)
+        at_from, at_to = (
+            at * (admittance[:, :1] * start + admittance[:, 1:] * end).conj()
+            for at, admittance in zip(
+                (start, end), self.branch_admittance_mva.swapaxes(0, 1), strict=True
+            )
+        )
+        return at_from, at_to
 
     def at_buses(self, at_from: _Power, at_to: _Power) -> _Power:
-        """Adds up a quantity of the branches' two ends at their buses."""
+        """Add up a quantity of the branches' two ends at their buses."""
         return self._gather[0] @ at_from + self._gather[1] @ at_to
 
     def shunt_mva(self, voltage: Complexes) -> Complexes:
-        """What each bus's shunt draws."""
+        """The complex power that each bus's shunt draws."""
         nominal: Complexes = np.asarray(self.buses.shunt_mw - 1j * self.buses.shunt_mvar)
         return nominal[:, None] * (voltage.real**2 + voltage.imag**2)

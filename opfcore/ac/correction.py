@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from opfcore.ac.circuit import Flows
 from opfcore.ac.injections import conditions_of
-from opfcore.ac.response import Flows, Response, affordable_flows
+from opfcore.ac.response import Response, affordable_flows
 from opfcore.arrays import Floats
 from opfcore.case.ac import Correction
 from opfcore.case.case import Case
@@ -24,21 +25,26 @@ _OF_HEADROOM, _OF_LOSSES = 0.01, 10.0
 
 
 def corrected(response: Response, margin_mva: Floats | float = 0.0) -> Case:
-    """At the forecast, a linear flow is at its limit when the AC flow is `margin_mva` below it."""
+    """Correct the case at the response's AC flow at the forecast.
+
+    A linear flow is then at its limit when the AC flow is `margin_mva` below the line's.
+    """
     case, network, flows = response.case, response.case.network, response.forecast
     active = flows.active_mw
     linear = case.grid.flows(response.circuit.at_buses(active, -active))
+    losses_mw = _losses_by_bus(response, flows)
     correction = Correction(
         offset_mw=(active - linear)[:, 0],
         limit_mw=_active_limit(flows, network.branches.limit_mw - margin_mva),
         rating_mw=_active_limit(flows, ratings_mw(network, case.limits.outages)),
+        losses_mw=float(losses_mw.sum()),
     )
-    demand = network.demand_mw + _losses_by_bus(response, flows)
+    demand = network.demand_mw + losses_mw
     return replace(case, network=replace(network, demand_mw=demand), correction=correction)
 
 
 def _losses_by_bus(response: Response, flows: Flows) -> Floats:
-    """(bus,) half of each branch's loss at either end, and what shunts draw beyond nominal."""
+    """(bus,) half of each branch's losses at either end, and what shunts draw beyond nominal."""
     circuit, half = response.circuit, flows.losses_mw / 2
     drawn = (circuit.at_buses(half, half) + circuit.shunt_mva(flows.voltage_pu)).real[:, 0]
     return drawn - circuit.buses.shunt_mw * circuit.live
@@ -56,7 +62,7 @@ def _active_limit(flows: Flows, rating_mva: Floats) -> Floats:
 
 
 def about_limits(near: Case) -> str:
-    """For a message that speaks of a corrected case's limits."""
+    """Explain a corrected case's limits, for a message that quotes them."""
     limits = near.limits
     text = "With AC flows, a limit in MW is what reactive power leaves of the rating"
     spent = limits.limit_mw <= _LEAST_LIMIT * near.network.branches.limit_mw[limits.branch]
@@ -67,11 +73,11 @@ def about_limits(near: Case) -> str:
 
 
 def tail_margin(response: Response, problem: Problem, line_risk: float) -> Floats:
-    """(branch,) MVA by which the AC flow exceeds the corrected one, each at the level that it
-    passes with a probability of `line_risk`.
+    """(branch,) the MVA by which the AC flow exceeds the corrected one in their tails.
 
-    A correction at the forecast misses how losses and reactive power vary. That decides the risk
-    of a line whose active flow hardly varies, such as that of a unit at its limit.
+    Each is taken at the level that it passes with a probability of `line_risk`. A correction at the
+    forecast misses how losses and reactive power vary. That decides the risk of a line whose active
+    flow hardly varies, such as that of a unit at its limit.
     """
     case, forecast = response.case, response.forecast
     most = max(_TAIL_EFFORT * affordable_flows(case), _FEWEST_SCENARIOS)
@@ -105,11 +111,12 @@ def distance(old: Case, new: Case, flows: Flows) -> float:
 
 
 def _flow_of_balance(case: Case, change_mw: Floats) -> Floats:
-    """(monitored,) spreading the change of total demand keeps it off the reference bus's lines."""
+    """(monitored,) the flow of a change in demand that the loads, not the reference bus, meet."""
     return -case.shortfall_factors * change_mw.sum()
 
 
 def halfway(old: Case, new: Case) -> Case:
+    """The mean of two corrected cases, which damps corrections that swing."""
     assert old.correction is not None and new.correction is not None
     pairs = zip(vars(old.correction).values(), vars(new.correction).values(), strict=True)
     demand = (old.network.demand_mw + new.network.demand_mw) / 2

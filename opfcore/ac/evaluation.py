@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from opfcore.ac.base_case import base_case, why_unsolved
+from opfcore.ac.circuit import Flows
 from opfcore.ac.correction import corrected
 from opfcore.ac.injections import Conditions, conditions_of
-from opfcore.ac.response import TOLERANCE_MVA, Flows, Response
+from opfcore.ac.response import TOLERANCE_MVA, Response
 from opfcore.arrays import Bools, Floats
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
@@ -24,7 +25,7 @@ _TOLERANCE_PU = 1e-6
 
 
 class Tally:
-    """What happened in each scenario of a stream."""
+    """The verdicts of the AC power flow in each scenario of a stream."""
 
     def __init__(self, response: Response, stream: Stream) -> None:
         case, parts = response.case, []
@@ -62,7 +63,7 @@ class Tally:
 
 
 def overloaded_lines(case: Case, flows: Flows) -> Bools:
-    """(line, scenario) in MVA, at either end."""
+    """(line, scenario) whether the apparent power passes the limit, at either end."""
     lines = case.limits.branch
     return flows.apparent_mva[lines] > case.network.branches.limit_mw[lines, None] + TOLERANCE_MVA
 
@@ -75,16 +76,13 @@ def _beyond_voltage_limits(response: Response, flows: Flows) -> Bools:
 
 
 def evaluate(case: Case, stream: Stream, dispatch: Dispatch, gamma_line: float) -> Judged:
-    """The linear figures on `stream`, and the AC ones on the first of its scenarios.
+    """Work out the linear figures on `stream`, and the AC ones on the first of its scenarios.
 
     In a case with AC flows the linear figures are those of flows corrected for this dispatch, and
     the risks among them give way to the AC ones.
     """
-    response = nearest = Response(case, dispatch)
-    if not response.forecast.solved[0]:
-        nearest = base_case(case)
-        cause = f"has no AC power flow at the forecast: {why_unsolved(response)}"
-        warn(None, "the dispatch", cause)
+    response = Response(case, dispatch)
+    nearest = _nearest_solved(response)
     tally = Tally(response, replace(stream, size=case.ac.scenarios))
     near = corrected(nearest) if case.ac.flows else case
     figures, arrays = linear.evaluate(Sample(near, stream), dispatch, gamma_line)
@@ -97,8 +95,25 @@ def evaluate(case: Case, stream: Stream, dispatch: Dispatch, gamma_line: float) 
     return figures | in_ac, arrays | by_line
 
 
+def actual_figures(case: Case, dispatch: Dispatch) -> dict[str, float]:
+    """The `actual_*` figures that `evaluate` gives in a case with AC flows, without any sample."""
+    if case.actual is None:
+        return {}
+    response = Response(case, dispatch)
+    return _actual(response, corrected(_nearest_solved(response)))
+
+
+def _nearest_solved(response: Response) -> Response:
+    """The response itself, or with a warning the base case's if its forecast has no solution."""
+    if response.forecast.solved[0]:
+        return response
+    nearest = base_case(response.case)
+    warn(None, "the dispatch", f"has no AC power flow at the forecast: {why_unsolved(response)}")
+    return nearest
+
+
 def _risks(tally: Tally, near: Case, dispatch: Dispatch) -> Judged:
-    """The intact grid by its AC flows, and the outages by linear ones, in the same scenarios."""
+    """Judge the intact grid by AC flows, and the outages by linear ones in the same scenarios."""
     violated, by_line = tally.violated, tally.overloads / len(tally.violated)
     figures: dict[str, float] = {}
     arrays: dict[str, Floats] = {}
@@ -117,17 +132,23 @@ def _risks(tally: Tally, near: Case, dispatch: Dispatch) -> Judged:
 
 
 def _actual(response: Response, near: Case) -> dict[str, float]:
-    """The same for the scenario that came true. A flow that is not solved has no loading."""
+    """Judge the scenario that came true as `_risks` does. An unsolved flow has no loading."""
     case = response.case
     if case.actual is None:
         return {}
     wind_mw = np.clip(case.actual.wind_mw, 0.0, case.farms.capacity_mw)
-    flows = response.flows(Conditions(case.actual.load_error_mw[:, None], wind_mw[:, None]))
+    conditions = Conditions(case.actual.load_error_mw[:, None], wind_mw[:, None])
+    flows = response.flows(conditions)
     limit = np.maximum(case.network.branches.limit_mw, TOLERANCE_MVA)
     after = linear.actual_figures(_outages_only(near), response.dispatch)
     violated = overloaded_lines(case, flows).any() or not flows.solved[0]
     loading = (flows.apparent_mva[:, 0] / limit).max(initial=after["actual_loading"])
-    return {
+    balance_mw = (
+        flows.balance_mw if flows.solved[0] else np.array([near.demand_mw - case.demand_mw])
+    )
+    _, shortfall_mw = response.injection_mva.outputs(conditions, balance_mw)
+    return after | {
+        "actual_unserved_mw": max(float(shortfall_mw[0]), 0.0),
         "actual_overloaded": max(float(violated), after["actual_overloaded"]),
         "actual_loading": float(loading),
     }
@@ -141,6 +162,7 @@ def after_outages(response: Response, stream: Stream) -> Bools:
 
 
 def _outages_only(near: Case) -> Case:
+    """A corrected case without limits in the intact grid, which AC flows judge."""
     assert near.correction is not None
     unlimited = np.full(near.grid.branches, np.inf)
     return replace(near, correction=replace(near.correction, limit_mw=unlimited))

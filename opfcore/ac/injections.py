@@ -4,20 +4,23 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from opfcore.ac.circuit import Circuit, Complexes
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.recourse import policy
+from opfcore.compiled.lanes import LANES
+from opfcore.recourse.saturation import balance
+from opfcore.recourse.system import system_of
 from opfcore.uncertainty.streams import Stream
 
-_CHUNK_VALUES = 400_000
-_NEWTON_STEPS = 16
-_BALANCED_MW = 1e-9
+_CHUNK_VALUES = 200_000
 
 
 class Conditions(NamedTuple):
+    """The load and the wind of some scenarios."""
+
     load_error_mw: Floats  # (bus, scenario)
     wind_mw: Floats  # (farm, scenario) available
 
@@ -30,69 +33,44 @@ def at_forecast(case: Case) -> Conditions:
 
 
 def conditions_of(case: Case, stream: Stream) -> Iterator[Conditions]:
-    """The scenarios of a stream, a chunk at a time."""
-    farms, chunk = case.farms, max(_CHUNK_VALUES // (case.grid.buses + case.grid.branches), 16)
+    """Yield the scenarios of a stream, a chunk at a time."""
+    farms, grid, loads = case.farms, case.grid, np.arange(len(case.load_bus))
+    chunk = LANES * max(_CHUNK_VALUES // (grid.buses + grid.branches) // LANES, 1)
+    by_bus = sparse.csr_array((1.0 + 0 * loads, (case.load_bus, loads)), (grid.buses, len(loads)))
     for load_error, wind_error in case.uncertainty.draw(stream, chunk):
-        by_bus = np.zeros((case.grid.buses, len(load_error)))
-        np.add.at(by_bus, case.load_bus, load_error.T)
-        yield Conditions(by_bus, np.clip(farms.forecast_mw + wind_error, 0, farms.capacity_mw).T)
+        wind_mw = np.clip(farms.forecast_mw + wind_error, 0, farms.capacity_mw)
+        yield Conditions(by_bus @ load_error.T, wind_mw.T)
 
 
 class Injections:
-    """Loads keep their power factor, and farms give no reactive power."""
+    """The injections under one dispatch. Loads keep their power factor, and farms give no Mvar."""
 
     def __init__(self, case: Case, circuit: Circuit, dispatch: Dispatch) -> None:
-        self._case, self._circuit, self._dispatch = case, circuit, dispatch
+        self.case, self.circuit, self.dispatch = case, circuit, dispatch
         self._of_units = circuit.gather(case.units.bus)
         self._of_farms = circuit.gather(case.farms.bus[~case.farms.is_dispatched])
+        network, buses = case.network, circuit.buses
+        load_mvar = buses.fixed_mvar + buses.reactive_ratio * (network.load_mw - buses.shunt_mw)
+        # (bus,) at the forecast, without any output of the units and the farms
+        self.at_rest_mva: Complexes = (
+            buses.shunt_mw - network.demand_mw + 1j * (circuit.fixed_mvar - load_mvar)
+        )
+
+    def outputs(self, conditions: Conditions, balance_mw: Floats) -> tuple[Floats, Floats]:
+        """The outputs (unit, scenario) and the shortfall, with `balance_mw` beyond the demand."""
+        case, p0, alpha = self.case, self.dispatch.p0, self.dispatch.alpha
+        demand = case.network.demand_mw.sum() + conditions.load_error_mw.sum(axis=0) + balance_mw
+        return balance(system_of(case).fleet, p0, alpha, demand, conditions.wind_mw)
 
     def __call__(self, conditions: Conditions, balance_mw: Floats) -> Complexes:
-        """(bus, scenario) where the units give `balance_mw` beyond the demand.
+        """(bus, scenario) the injections when the units give `balance_mw` beyond the demand.
 
         Shunts are left out, and so is the reactive power that holds voltages.
         """
-        case, buses, network = self._case, self._circuit.buses, self._case.network
-        units, dispatched = case.units, case.farms.is_dispatched
-        high = units.max_mw[:, None].repeat(len(balance_mw), axis=1)
-        high[units.is_farm] = conditions.wind_mw[dispatched]
-        fixed_wind = conditions.wind_mw[~dispatched]
-        demand = network.demand_mw.sum() + conditions.load_error_mw.sum(axis=0)
-        demand += balance_mw - fixed_wind.sum(axis=0)
-        output = outputs_mw(self._dispatch, units.min_mw, high, demand)
-
-        not_served = case.shortfall_share[:, None] * (demand - output.sum(axis=0))
-        change = conditions.load_error_mw - not_served
+        case, (output, shortfall) = self.case, self.outputs(conditions, balance_mw)
+        fixed_wind = conditions.wind_mw[~case.farms.is_dispatched]
+        change = conditions.load_error_mw - case.shortfall_share[:, None] * shortfall
         injection = np.empty(change.shape, complex)
         injection.real = self._of_units @ output + self._of_farms @ fixed_wind - change
-        injection.real -= (network.demand_mw - buses.shunt_mw)[:, None]
-        load_mw = (network.load_mw - buses.shunt_mw)[:, None] + change
-        fixed_mvar = self._circuit.fixed_mvar - buses.fixed_mvar
-        injection.imag = fixed_mvar[:, None] - buses.reactive_ratio[:, None] * load_mw
-        return injection
-
-
-def outputs_mw(dispatch: Dispatch, low: Floats, high: Floats, demand_mw: Floats) -> Floats:
-    """(unit, scenario) of `policy.respond`, whose bisection takes longer than a power flow.
-
-    The total output is piecewise linear in the signal, so Newton's method mostly ends in a few
-    steps. The scenarios in which it does not are left to the bisection.
-    """
-    p0, alpha = dispatch.p0, dispatch.alpha
-    output, pending = np.empty(high.shape), np.arange(len(demand_mw))
-    signal = demand_mw - p0.sum()
-    below, above = np.full((2, len(signal)), [[-np.inf], [np.inf]])
-    for _ in range(_NEWTON_STEPS):
-        target = p0[:, None] + alpha[:, None] * signal
-        given, slope = policy.saturate(target, low[:, None], high[:, pending], 0.0)
-        output[:, pending] = given
-        gap = demand_mw[pending] - given.sum(axis=0)
-        below, above = np.where(gap > 0, signal, below), np.where(gap > 0, above, signal)
-        signal = signal + gap / np.maximum(alpha @ slope, 1e-6)
-        signal = np.where((below < signal) & (signal < above), signal, (below + above) / 2)
-        left = np.abs(gap) > _BALANCED_MW
-        pending, signal, below, above = pending[left], signal[left], below[left], above[left]
-        if not len(pending):
-            return output
-    bisected = policy.respond(p0, alpha, low, high[:, pending], demand_mw[pending])
-    output[:, pending] = bisected.output_mw
-    return output
+        injection.imag = -self.circuit.buses.reactive_ratio[:, None] * change
+        return injection + self.at_rest_mva[:, None]

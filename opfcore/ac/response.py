@@ -1,15 +1,15 @@
 """AC power flows of one dispatch, in which the units cover the losses by the saturating policy."""
 
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from opfcore.ac.circuit import Circuit, Complexes
+from opfcore.ac.chord import Chord
+from opfcore.ac.circuit import Circuit, Complexes, Flows
 from opfcore.ac.injections import Conditions, Injections, at_forecast
 from opfcore.ac.solver import Solver
-from opfcore.arrays import Bools, Floats, Ints
+from opfcore.arrays import Bools, Floats
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 
@@ -17,41 +17,11 @@ EXACT_MW = 1e-5
 TOLERANCE_MVA = 1e-4  # a limit is passed only by more than this: ten times the solver's mismatch
 _PASSES = 100
 _LEAST_SLACK = 1e-3
+_AT_SET_POINT_PU = 1e-10
 # Moving 1 MW between two buses moves a flow by about 1 MW at most. This leaves a wide margin.
 _SAFE_DISTANCE = 5.0
 _AFFORDABLE = 12_000_000  # flows times buses
 _LIMITS_EFFORT = 5  # a flow with reactive limits over one without
-
-
-@dataclass(frozen=True)
-class Flows:
-    """The last axis is the scenario. One that is not solved has NaN throughout."""
-
-    voltage_pu: Complexes  # (bus, scenario)
-    from_mva: Complexes  # (branch, scenario) entering the branch
-    to_mva: Complexes  # (branch, scenario) entering the branch
-    reactive_mvar: Floats  # (bus, scenario) from the generators that are to hold the voltage
-    balance_mw: Floats  # (scenario,) what the units give beyond the demand
-
-    @property
-    def solved(self) -> Bools:
-        return ~np.isnan(self.balance_mw)
-
-    @cached_property
-    def apparent_mva(self) -> Floats:
-        """(branch, scenario) at the end where it is greater."""
-        ends = (end.real**2 + end.imag**2 for end in (self.from_mva, self.to_mva))
-        return np.sqrt(np.maximum(*ends))
-
-    @property
-    def active_mw(self) -> Floats:
-        """(branch, scenario) halfway along, which is what a DC flow stands for."""
-        return (self.from_mva.real - self.to_mva.real) / 2
-
-    @property
-    def losses_mw(self) -> Floats:
-        """(branch, scenario)"""
-        return self.from_mva.real + self.to_mva.real
 
 
 def circuit_of(case: Case) -> Circuit:
@@ -66,11 +36,10 @@ def affordable_flows(case: Case) -> float:
 
 
 class Response:
-    """The losses are not known until the flow is solved, nor the outputs until the losses are.
+    """The AC power flows of one dispatch, in any scenario.
 
-    So each scenario is solved with a guess of its losses. What the guess lacks goes to a
-    distributed slack, which cannot saturate. Where the policy would have put that power
-    elsewhere, the scenario is solved again with the better guess.
+    The compiled chord method solves nearly all scenarios. Newton's method solves the forecast, and
+    the scenarios in which the chord method fails or a generator must let go of its voltage.
     """
 
     def __init__(self, case: Case, dispatch: Dispatch) -> None:
@@ -81,11 +50,11 @@ class Response:
 
     @cached_property
     def forecast(self) -> Flows:
-        """The one scenario without errors. The others start from it."""
-        flows = self.solve(at_forecast(self.case), self._flat_start, 0.0)
+        """The flow of the scenario without errors, from which all others start."""
+        flows = self._by_newton(at_forecast(self.case), self._flat_start, 0.0)
         if flows.solved[0] or self.loadability[0] < 1:
             return flows
-        return self.solve(at_forecast(self.case), self.loadability[1], 0.0)
+        return self._by_newton(at_forecast(self.case), self.loadability[1], 0.0)
 
     @cached_property
     def loadability(self) -> tuple[float, Complexes]:
@@ -100,34 +69,60 @@ class Response:
     def _flat_start(self) -> Complexes:
         return self._solver.flat_start(self._lossless_mva)
 
+    @cached_property
+    def _chord(self) -> Chord | None:
+        """The chord method at the forecast, unless a reactive limit already binds there."""
+        held = self.circuit.holds_voltage
+        off_pu = np.abs(self.forecast.voltage_pu[held, 0]) - self.circuit.voltage_pu[held]
+        if np.abs(off_pu).max() < _AT_SET_POINT_PU:
+            with suppress(RuntimeError):  # The Jacobian is singular.
+                return Chord(self.injection_mva, self.forecast, self._slack)
+        return None
+
     def flows(self, conditions: Conditions, tolerance_mw: float = EXACT_MW) -> Flows:
-        """Up to `tolerance_mw` may be left with the wrong units, if it decides no overload."""
+        """Solve scenarios. Up to `tolerance_mw` may lie with the wrong units, far from limits."""
         if not self.forecast.solved[0]:
-            return self.solve(conditions, self._flat_start, 0.0, tolerance_mw)
-        start, guess = self.forecast.voltage_pu[:, 0], self._guessed_losses(conditions)
-        return self.solve(conditions, start, guess, tolerance_mw)
+            return self._by_newton(conditions, self._flat_start, 0.0, tolerance_mw)
+        start = self.forecast.voltage_pu[:, 0]
+        if self._chord is None:
+            return self._by_newton(
+                conditions, start, self._guessed_losses(conditions), tolerance_mw
+            )
+        flows = self._chord.flows(conditions)
+        is_left = ~flows.solved
+        if self.case.ac.reactive_limits:
+            is_left |= self.beyond_reactive_limits(flows).any(axis=0)
+        if is_left.any():
+            rest = conditions.only(is_left)
+            again = self._by_newton(rest, start, self._guessed_losses(rest), tolerance_mw)
+            flows.put(np.flatnonzero(is_left), again)
+        return flows
 
     def linear_change_mw(self, conditions: Conditions) -> Floats:
-        """(branch, scenario) of the DC flows, from those at the forecast and with its losses."""
+        """(branch, scenario) the change of the DC flows from the forecast, at its losses."""
         case, balance = self.case, self.forecast.balance_mw
         change = self.injection_mva(conditions, balance.repeat(conditions.wind_mw.shape[1])).real
         change -= self.injection_mva(at_forecast(case), balance).real
         return case.grid.caused_by(np.arange(case.grid.buses), change)
 
     def _guessed_losses(self, conditions: Conditions) -> Floats:
-        """(scenario,) the forecast's, and the change of r·F² on each branch."""
+        """(scenario,) the losses at the forecast, plus the change of r·F² on each branch."""
         change, forecast = self.linear_change_mw(conditions), self.forecast
         resistance = self.circuit.impedance.real / self.case.network.base_mva
         return forecast.balance_mw + resistance @ (change * (2 * forecast.active_mw + change))
 
-    def solve(
+    def _by_newton(
         self,
         conditions: Conditions,
         start: Complexes,
         balance_mw: Floats | float,
         tolerance_mw: float = EXACT_MW,
     ) -> Flows:
-        """From a guess of the voltages (bus,) and of the losses."""
+        """Solve scenarios by Newton's method, from a guess of the voltages and of the losses.
+
+        What the guess of the losses lacks goes to a distributed slack, which cannot saturate.
+        Where the policy would have put that power elsewhere, the scenario is solved again.
+        """
         circuit, count = self.circuit, conditions.wind_mw.shape[1]
         holding = circuit.holds_voltage[:, None].repeat(count, axis=1)
         pinned_mvar, balance = np.zeros(holding.shape), np.full(count, balance_mw)
@@ -137,7 +132,8 @@ class Response:
             given = injection + 1j * pinned_mvar[:, pending]
             voltage = self._solver.voltages(given, holding[:, pending], start)
             flows = self._flows_at(voltage, injection, balance[pending])
-            whole = flows if whole is None else _put(whole, pending, flows)
+            whole = whole or flows
+            whole.put(pending, flows)
 
             slack_mw = np.nan_to_num(flows.balance_mw - balance[pending])
             balance[pending] += slack_mw
@@ -157,18 +153,17 @@ class Response:
             if not len(pending):
                 break
         assert whole is not None
-        for array in _arrays(whole):
-            array[..., pending] = np.nan
-        return Flows(*_arrays(whole))
+        whole.put(pending, None)
+        return Flows(*whole.arrays)  # without the cached apparent power of the first pass
 
     def beyond_reactive_limits(self, flows: Flows) -> Bools:
-        """(bus, scenario)"""
+        """(bus, scenario) whether the generators that hold a voltage pass a reactive limit."""
         circuit, given = self.circuit, flows.reactive_mvar
         beyond = np.maximum(given - circuit.max_mvar[:, None], circuit.min_mvar[:, None] - given)
         return circuit.holds_voltage[:, None] & (beyond > TOLERANCE_MVA)
 
     def _slack_shares(self) -> Floats:
-        """(bus,) how the policy shares a little more demand near the forecast."""
+        """(bus,) the shares in which the policy meets a little more demand at the forecast."""
         case, forecast = self.case, at_forecast(self.case)
         scheduled_mw = self.dispatch.p0.sum() - case.demand_mw
         steps = scheduled_mw + np.array([-1.0, 1.0]) * max(1e-3 * abs(case.demand_mw), 1.0)
@@ -183,16 +178,7 @@ class Response:
         return Flows(voltage, at_from, at_to, lacking.imag, balance_mw + lacking.real.sum(axis=0))
 
     def _allowed_mw(self, flows: Flows, tolerance_mw: float) -> Floats:
+        """(scenario,) the power that may be left with the wrong units: it decides no overload."""
         distance = np.abs(flows.apparent_mva - self.case.network.branches.limit_mw[:, None])
         safe_mw = distance.min(axis=0, initial=np.inf) / _SAFE_DISTANCE
         return np.clip(safe_mw, EXACT_MW, tolerance_mw)
-
-
-def _arrays(flows: Flows) -> tuple[Any, ...]:
-    return flows.voltage_pu, flows.from_mva, flows.to_mva, flows.reactive_mvar, flows.balance_mw
-
-
-def _put(whole: Flows, scenarios: Ints, part: Flows) -> Flows:
-    for array, values in zip(_arrays(whole), _arrays(part), strict=True):
-        array[..., scenarios] = values
-    return whole

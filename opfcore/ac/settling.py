@@ -28,7 +28,7 @@ Solve = Callable[[Problem], Solution]
 
 
 def solve(case: Case, start: Problem, model: Model, parameters: dict[str, float]) -> Solution:
-    """`start` is the problem of `case` as corrected at its base case."""
+    """Solve a point in AC. `start` is the problem of `case` as corrected at its base case."""
 
     def on(problem: Problem) -> Solution:
         return model.solve(problem, **parameters)
@@ -39,12 +39,14 @@ def solve(case: Case, start: Problem, model: Model, parameters: dict[str, float]
         _, solution, note = _settled(case, start, on)
     except NoSolution as error:
         reason = f"{error.reason}. {about_limits(start.case)}"
-        raise NoSolution(error.status, reason, error.lowest_risk, error.safest) from None
+        raise NoSolution(
+            error.status, reason, error.lowest_risk, error.safest, error.tables
+        ) from None
     return _noted(solution, note)
 
 
 def _calibrated(case: Case, problem: Problem, on: Solve, target: float) -> Solution:
-    """The last round's candidates are kept in its problem, so certifying them solves nothing."""
+    """Settle on trust, and then certify the last round's candidates in AC."""
 
     def by(kind: Callable[[Sample, float], Calibration], own: Problem) -> Solution:
         def calibration(sample: Sample, confidence: float) -> Calibration:

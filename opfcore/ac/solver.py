@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from opfcore.ac.circuit import Circuit, Complexes
+from opfcore.ac.circuit import MISMATCH_MVA, Circuit, Complexes
 from opfcore.arrays import Bools, Floats
 from opfcore.errors import InputError
 
-_MISMATCH_MVA = 1e-5
 _ITERATIONS = 20
 _LEAST_STEP = 0.002
 _FEWEST_SWEPT = 3  # scenarios that repay setting up a sweep
@@ -24,7 +23,7 @@ def library() -> Any:
 
 
 class Solver:
-    """Whatever active power is missing, the buses make up in the shares `slack`."""
+    """Newton's method, in which the buses give any missing power in the shares `slack`."""
 
     def __init__(self, circuit: Circuit, slack: Floats) -> None:
         self._library, self._circuit = library(), circuit
@@ -33,7 +32,7 @@ class Solver:
         self._passive = self._passive_grid()
 
     def voltages(self, injection_mva: Complexes, holding: Bools, start: Complexes) -> Complexes:
-        """(bus, scenario) from `start` (bus,); NaN in a scenario that does not converge.
+        """(bus, scenario) the voltages, solved from `start` (bus,), or NaN without convergence.
 
         The buses that are `holding` their voltage in a scenario give any reactive power it takes.
         """
@@ -48,15 +47,15 @@ class Solver:
                 voltage[group] = self._sweep(injection[group], holding[group[0]], start)
         for scenario in np.flatnonzero(np.isnan(voltage[:, 0]) & holding.any(axis=1)).tolist():
             grid = self._grid(injection[scenario], holding[scenario])
-            if len(solved := grid.ac_pf(start.copy(), _ITERATIONS, _MISMATCH_MVA)):
+            if len(solved := grid.ac_pf(start.copy(), _ITERATIONS, MISMATCH_MVA)):
                 voltage[scenario] = solved
         return self._at_every_bus(voltage.T)
 
     def flat_start(self, injection_mva: Complexes) -> Complexes:
-        """(bus,) 1 per unit or the set point, at the angles of the DC flow."""
+        """(bus,) voltages of 1 per unit or the set point, at the angles of the DC flow."""
         holding = self._circuit.holds_voltage[self._live]
         flat = np.ones(len(self._live), complex)
-        linear = self._grid(injection_mva[self._live], holding).dc_pf(flat, 1, _MISMATCH_MVA)
+        linear = self._grid(injection_mva[self._live], holding).dc_pf(flat, 1, MISMATCH_MVA)
         angle = np.angle(linear if len(linear) else flat)
         magnitude = np.where(holding, self._circuit.voltage_pu[self._live], 1.0)
         return self._at_every_bus(magnitude * np.exp(1j * angle))
@@ -85,18 +84,18 @@ class Solver:
         return whole
 
     def _sweep(self, injection: Complexes, holding: Bools, start: Complexes) -> Complexes:
-        """Each scenario keeps its first Jacobian, which serves where the start is near."""
+        """Solve scenarios with their first Jacobian alone, which serves where the start is near."""
         sweep = self._library.InjectionSweepCPP(self._grid(injection.mean(axis=0), holding))
         chord = self._library.NR_SparseLU()
         chord.set_refactor_policy(self._library.RefactorPolicyType.Chord)
         sweep.set_algo_config(chord.get_config())
         sweep.modify_load_p(-injection.real)
         sweep.modify_load_q(-injection.imag)
-        sweep.compute(start, _ITERATIONS, _MISMATCH_MVA)
+        sweep.compute(start, _ITERATIONS, MISMATCH_MVA)
         return np.where(np.array(sweep.converged_mask())[:, None], sweep.get_voltages(), np.nan)
 
     def _grid(self, injection: Complexes, holding: Bools) -> Any:
-        """Every injection is a load. Generators only hold voltages and share the slack."""
+        """Build a grid whose injections are all loads. Generators hold voltages and the slack."""
         grid, at = self._passive.copy(), np.flatnonzero(holding | (self._slack > 0))
         grid.init_loads(-injection.real, -injection.imag, np.arange(len(injection), dtype=np.int32))
         none, voltage = np.zeros(len(at)), np.nan_to_num(self._circuit.voltage_pu[self._live[at]])
@@ -108,7 +107,7 @@ class Solver:
         return grid
 
     def _passive_grid(self) -> Any:
-        """The branches, each as a transformer, and the shunts."""
+        """Build a grid of the shunts and the branches, each of them as a transformer."""
         circuit, buses = self._circuit, len(self._live)
         kept = np.flatnonzero(circuit.live[circuit.ends[0]])
         start, end = (np.searchsorted(self._live, bus[kept]) for bus in circuit.ends)

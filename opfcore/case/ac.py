@@ -7,6 +7,8 @@ from opfcore.arrays import Floats
 
 @dataclass(frozen=True)
 class AcSettings:
+    """Whether a case uses AC power flows, and on how many scenarios."""
+
     flows: bool = False  # points are solved and judged in AC
     reactive_limits: bool = False
     scenarios: int = 10_000  # that a dispatch is judged on in AC
@@ -15,8 +17,9 @@ class AcSettings:
 
 @dataclass(frozen=True)
 class Correction:
-    """Brings the linear flows and their bounds near those of an AC solution."""
+    """The changes that bring the linear flows and their bounds near those of an AC solution."""
 
     offset_mw: Floats  # (branch,) added to each flow
     limit_mw: Floats  # (branch,) in place of the limit
     rating_mw: Floats  # (branch,) in place of the rating after an outage
+    losses_mw: float = 0.0  # the part of the corrected case's demand that is losses

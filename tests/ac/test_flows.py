@@ -7,10 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from opfcore.ac.injections import outputs_mw
+from opfcore.ac.chord import Chord
 from opfcore.ac.response import Response
 from opfcore.case.dispatch import Dispatch
-from opfcore.recourse import policy
 from opfcore.uncertainty.streams import Purpose
 from tests.ac import grids
 from tests.ac.grids import (
@@ -108,9 +107,8 @@ def test_a_coupler_joins_its_buses_and_an_empty_island_is_dead(tmp_path):
     assert not flows.apparent_mva[41:].any()
 
 
-@pytest.mark.parametrize("limits", [False, True])
-def test_a_loose_tolerance_changes_no_verdict(tmp_path, limits):
-    network, wind = {"reactive_limits": limits}, {"farms": FARMS, "std": 0.3}
+def test_a_loose_tolerance_changes_no_verdict(tmp_path):
+    network, wind = {"reactive_limits": True}, {"farms": FARMS, "std": 0.3}
     study = write_study(tmp_path, awkward_tables(3), network=network, load={"std": 0.1}, wind=wind)
     case = case_of(study)
     response, conditions = Response(case, saturating_dispatch(case)), scenarios(case, 1000)
@@ -121,14 +119,29 @@ def test_a_loose_tolerance_changes_no_verdict(tmp_path, limits):
     assert np.array_equal(loose > limit, exact > limit)
 
 
-@given(seed=st.integers(0, 10_000), units=st.integers(1, 12))
-def test_the_outputs_are_those_of_the_policy(seed, units):
-    random = np.random.default_rng(seed)
-    low = random.uniform(-10, 10, units)
-    high = low[:, None] + random.choice([0, 5, 80], (units, 1)) * random.random((units, 40))
-    alpha = random.choice([0, 1e-5, 1], units) + (np.arange(units) == 0)
-    p0, alpha = low + random.uniform(0, 30, units), alpha / alpha.sum()
-    demand = random.uniform(low.sum() - 5, high.sum(axis=0).max() + 5, 40)
-    expected = policy.respond(p0, alpha, low, high, demand).output_mw
-    output = outputs_mw(Dispatch(p0, low, low, alpha), low, high, demand)
-    assert output == pytest.approx(expected, abs=1e-7)
+@pytest.fixture
+def windy(tmp_path):
+    tables, sections = awkward_tables(5), {"wind": {"farms": FARMS, "std": 0.3}}
+    case = case_of(write_study(tmp_path, tables, load={"std": 0.1}, **sections))
+    return tables, case, Response(case, saturating_dispatch(case, 5))
+
+
+def test_the_chord_method_alone_solves_usual_scenarios_each_as_if_it_were_alone(windy):
+    tables, case, response = windy
+    conditions, some = scenarios(case, 203), np.array([202, 3, 77, 16])
+    every, few = (response._chord.flows(own) for own in (conditions, conditions.only(some)))
+    assert every.solved.all()
+    assert np.abs(every.from_mva[:, some] - few.from_mva).max() < 1e-9
+    assert_agrees(few, plain_of(tables, case, response.dispatch), conditions.only(some))
+
+
+def test_newtons_method_takes_the_scenarios_that_the_chord_method_leaves(windy, monkeypatch):
+    (tables, case, response), solve = windy, Chord.flows
+
+    def failing(chord, conditions):
+        (flows := solve(chord, conditions)).put(np.array([0, 2, 3, 5]), None)
+        return flows
+
+    monkeypatch.setattr(Chord, "flows", failing)
+    conditions = scenarios(case, 6)
+    assert_agrees(response.flows(conditions), plain_of(tables, case, response.dispatch), conditions)

@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 import opfcore
 from opfcore.ac import settling
 from opfcore.ac.correction import corrected
+from opfcore.ac.evaluation import actual_figures
 from opfcore.ac.response import Response
 from opfcore.recourse import policy
 from opfcore.security.scopf import monitored_flows
+from opfcore.study import study_from_mapping
 from tests.ac import grids
 from tests.ac.grids import FARMS, case_of, congested_study, dispatch_of, write_study
 
@@ -147,6 +149,20 @@ def test_the_actual_values_meet_the_ac_flow(hourly, hour, load_mw, wind_mw):
     worst = loading(plain, plain.solve(np.zeros(30), np.array(wind_mw, float))).max()
     assert point["actual_loading"].item() == pytest.approx(worst, abs=1e-5)
     assert point["actual_overloaded"] == hour == (worst > 1)
+
+
+def test_the_actual_figures_need_no_sample_and_count_the_losses_as_demand(hourly, tmp_path):
+    tables, study = hourly
+    tables["gen"][:, 8] = 30.0
+    study, time = write_study(tmp_path, tables, **study), "2024-03-01 01:00"
+    point = opfcore.solve(study, "det", time=time)
+    case = study_from_mapping(study, folder=".", name="study").case("base", time)
+    figures = actual_figures(case, dispatch_of(point))
+    assert figures == {name: point[name].item() for name in point if name.startswith("actual_")}
+    tables["bus"][:, 2:4] *= 189 / tables["bus"][:, 2].sum()
+    flow = grids.plain_of(tables, case, dispatch_of(point)).solve(np.zeros(30), np.array([1.0, 2]))
+    losses = (flow.from_mva + flow.to_mva).real.sum()
+    assert figures["actual_unserved_mw"] == pytest.approx(189 + losses - 183, abs=1e-4)
 
 
 def test_an_hour_without_a_base_case_is_recorded(tmp_path):
