@@ -68,7 +68,7 @@ def build_case(
         Gaussian(wind_std * forecast, correlation),
     )
     if offers is not None:
-        count = len(units) + wind.dispatched
+        count = len(units) + int(wind.is_dispatched.sum())
         default = ReserveOffers(np.ones(count, bool), *np.full((4, count), NAN))
         offers = replace(default, **{key: np.array(value) for key, value in offers.items()})
     rules = ReserveRules(**(rules or {}))

@@ -38,7 +38,7 @@ def some_scenarios(case, count, seed=0):
 
 def assert_feasible(case, dispatch):
     """Every constraint of the first stage."""
-    units, regular, slack = case.units, slice(case.units.regular), 1e-7
+    units, regular, slack = case.units, case.units.is_generator, 1e-7
     assert dispatch.p0.sum() == pytest.approx(case.demand_mw, abs=1e-6)
     assert dispatch.alpha.sum() == pytest.approx(1, abs=1e-9)
     for value, low, high in [

@@ -8,7 +8,7 @@ import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.ac import AcSettings, Correction
-from opfcore.case.limits import NO_OUTAGES, Limits, Outages
+from opfcore.case.limits import NO_OUTAGES, Limits, Outages, ratings_mw
 from opfcore.case.schedule import Audit, Schedule, audited
 from opfcore.case.settings import Costs, ReserveRules
 from opfcore.case.units import Farms, ReserveOffers, Units, build_units
@@ -102,6 +102,14 @@ class Case:
     def limits(self) -> Limits:
         plants = (*self.network.generators.name, *self.farms.name)
         return Limits(self.network, self.outages or NO_OUTAGES, plants, self.correction)
+
+    @property
+    def bounds(self) -> Correction:
+        """Every branch's offset, limit and rating: the correction, or else the network's own."""
+        branches, outages = self.network.branches, self.outages or NO_OUTAGES
+        return self.correction or Correction(
+            np.zeros(len(branches.row)), branches.limit_mw, ratings_mw(self.network, outages)
+        )
 
     @cached_property
     def net_demand_mw(self) -> Floats:

@@ -1,6 +1,7 @@
 """The table of units: generators, farms, storage and links, with their limits and prices."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -26,11 +27,6 @@ class Farms:
         object.__setattr__(self, "label", self.label or self.name)
 
     @property
-    def dispatched(self) -> int:
-        """How many farms are units: none where wind is a negative load."""
-        return 0 if self.role == "negative_load" else len(self.name)
-
-    @property
     def is_dispatched(self) -> Bools:
         """(farm,) false where wind is a negative load, which gives all that it has."""
         return np.full(len(self.name), self.role != "negative_load")
@@ -52,7 +48,6 @@ class Units:
     """Every array is (unit,) and finite. A unit that is not dispatched has no range."""
 
     name: tuple[str, ...]
-    regular: int
     label: tuple[str, ...]  # an alias, such as gen_name; by default the name
     kind: Ints  # a `Kind`
     is_dispatched: Bools
@@ -95,7 +90,8 @@ class Units:
 
 
 def unit_names(network: Network, farms: Farms) -> tuple[str, ...]:
-    return (*network.generators.name, *farms.name[: farms.dispatched])
+    """The names of the units that are dispatched."""
+    return (*network.generators.name, *compress(farms.name, farms.is_dispatched))
 
 
 def build_units(
@@ -106,23 +102,24 @@ def build_units(
     rules: ReserveRules,
     offers: ReserveOffers | None,
 ) -> Units:
-    generators, wind = network.generators, slice(farms.dispatched)
+    """Every unit of a case: the generators, then the farms, then storage and links."""
+    generators, wind = network.generators, farms.is_dispatched
     names = unit_names(network, farms)
-    regular = len(generators.row)
-    is_farm = np.arange(len(names)) >= regular
+    kind = np.repeat([Kind.GENERATOR, Kind.FARM], [len(generators.row), wind.sum()])
+    is_farm = kind == Kind.FARM
     if offers is None:
         offers = ReserveOffers(np.ones(len(names), bool), *np.full((4, len(names)), np.nan))
 
     wind_max = farms.forecast_mw + rules.wind_schedule_stds * wind_std_mw
     limits = np.array(
         [
-            np.append(generators.min_mw, np.zeros(farms.dispatched)),
+            np.append(generators.min_mw, np.zeros(wind.sum())),
             np.append(generators.max_mw, np.minimum(wind_max, farms.capacity_mw)[wind]),
         ]
     )
     power = np.abs(network.demand_mw).sum() + np.abs(limits[np.isfinite(limits)]).sum() + 1
     min_mw, max_mw = np.clip(limits, -_UNLIMITED * power, _UNLIMITED * power)
-    cost = _with_free_units(generators.cost, farms.dispatched)
+    cost = _with_free_units(generators.cost, int(wind.sum()))
     incremental = _incremental_cost(cost, limits, np.abs(network.demand_mw).sum())
 
     movable = max_mw > min_mw
@@ -137,10 +134,9 @@ def build_units(
     span = np.where(provides | is_farm, max_mw - min_mw, 0.0)
     dispatched = Units(
         name=names,
-        label=(*generators.label, *farms.label[wind]),
+        label=(*generators.label, *compress(farms.label, wind)),
         is_dispatched=np.ones(len(names), bool),
-        regular=regular,
-        kind=np.where(is_farm, Kind.FARM, Kind.GENERATOR),
+        kind=kind,
         bus=np.append(generators.bus, farms.bus[wind]),
         min_mw=min_mw,
         max_mw=max_mw,
@@ -169,7 +165,6 @@ def _held(
     zero = np.zeros(len(name))
     return Units(
         name=name,
-        regular=0,
         label=label,
         kind=kind,
         is_dispatched=zero > 0,

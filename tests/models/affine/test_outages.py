@@ -27,7 +27,7 @@ def written_out(problem, model, gamma_line, second):
     load_error, wind_error = next(case.uncertainty.draw(stream, stream.size))
     injection = np.zeros((len(case.network.bus_number), stream.size))
     np.add.at(injection, case.load_bus, -load_error.T)
-    if not case.farms.dispatched:
+    if not case.farms.is_dispatched.any():
         wind = np.clip(case.farms.forecast_mw + wind_error, 0, case.farms.capacity_mw)
         np.add.at(injection, case.farms.bus, (wind - case.farms.forecast_mw).T)
     constant, factors, bound = on_outputs(case, limits.values())
