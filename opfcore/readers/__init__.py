@@ -19,10 +19,11 @@ _SAVE_AS = {
 }
 
 
-def read_network(source: object, *, need_costs: bool = True) -> Network:
-    """From a path, `pglib:<name>`, or a PyPSA or pandapower network, which is not changed.
+def read_network(source: object, *, need_costs: bool = True, as_schedule: bool = False) -> Network:
+    """Read a path, `pglib:<name>`, or a PyPSA or pandapower network, which is not changed.
 
     Unless `need_costs`, a cost that is missing or unusable is NaN, for the caller to replace.
+    With `as_schedule`, a dispatch that a PyPSA network holds as `p_set` fixes no generator.
     """
     if isinstance(source, str | os.PathLike):
         name, tool = os.fspath(source), _tool_of_path(Path(source))
@@ -36,12 +37,17 @@ def read_network(source: object, *, need_costs: bool = True) -> Network:
         raise InputError(None, None, f"{cause}, not {type(source).__name__}")
 
     if tool == "PyPSA":
-        from opfcore.readers.pypsa import read
+        from opfcore.readers import pypsa
+
+        network = pypsa.read(name, source, need_costs, as_schedule)
     elif tool == "pandapower":
-        from opfcore.readers.pandapower import read
+        from opfcore.readers import pandapower
+
+        network = pandapower.read(name, source, need_costs)
     else:
-        from opfcore.readers.psse import read
-    network = read(name, source, need_costs)
+        from opfcore.readers import psse
+
+        network = psse.read(name, source, need_costs)
     return require_costs(network) if need_costs else network
 
 

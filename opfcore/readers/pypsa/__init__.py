@@ -24,7 +24,7 @@ _SOLVE_FIRST = (
 )
 
 
-def read(name: str, source: Any, need_costs: bool) -> Network:
+def read(name: str, source: Any, need_costs: bool, as_schedule: bool) -> Network:
     tables = Tables(name, loaded(name, source) if isinstance(source, Path) else source)
     buses, units = tables.buses, tables.component("generators", "generator")
     lines = tables.component("lines", "line")
