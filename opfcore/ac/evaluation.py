@@ -112,6 +112,12 @@ def _nearest_solved(response: Response) -> Response:
     return nearest
 
 
+def risk_by_line(response: Response, sample: Sample) -> Floats:
+    """(line,) the risk of each line, on a sample of the case as corrected at this response."""
+    _, arrays = _risks(Tally(response, sample.stream), sample.case, response.dispatch)
+    return arrays["violation_probability_by_line"]
+
+
 def _risks(tally: Tally, near: Case, dispatch: Dispatch) -> Judged:
     """Judge the intact grid by AC flows, and the outages by linear ones in the same scenarios."""
     violated, by_line = tally.violated, tally.overloads / len(tally.violated)
@@ -148,7 +154,7 @@ def _actual(response: Response, near: Case) -> dict[str, float]:
     )
     _, shortfall_mw = response.injection_mva.outputs(conditions, balance_mw)
     return after | {
-        "actual_unserved_mw": max(float(shortfall_mw[0]), 0.0),
+        "actual_unserved_mw": float(shortfall_mw[0]) if shortfall_mw[0] > TOLERANCE_MVA else 0.0,
         "actual_overloaded": max(float(violated), after["actual_overloaded"]),
         "actual_loading": float(loading),
     }

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from opfcore.ac.base_case import why_unsolved
 from opfcore.ac.calibration import AcCalibration, OnTrust, TooOptimistic, ac_sample
 from opfcore.ac.correction import about_limits, corrected, distance, halfway, tail_margin
+from opfcore.ac.evaluation import risk_by_line
 from opfcore.ac.response import Response
 from opfcore.case.case import Case
 from opfcore.models.descent.calibration import Calibration
+from opfcore.models.diagnosis import MissedTarget, missed_target
 from opfcore.models.interface import Model, NoSolution, Solution
 from opfcore.models.problem import Problem
 from opfcore.recourse.sample import Sample
+from opfcore.uncertainty.streams import Purpose
 
 _ROUNDS, _UNDAMPED_ROUNDS = 10, 4
 _ROUNDS_WITH_TARGET = 5
@@ -23,6 +26,7 @@ _SETTLED, _NEARLY_SETTLED = 1e-4, 2e-3
 # A line's limit is corrected at the flow that it passes with this share of the target. The later
 # ones are for grids in which the corrected flows still miss too much of the risk.
 _LINE_SHARES = (0.1, 5e-3, 1e-5)
+_DIAGNOSED = 10_000  # scenarios on which a missed target is explained
 
 Solve = Callable[[Problem], Solution]
 
@@ -57,10 +61,29 @@ def _calibrated(case: Case, problem: Problem, on: Solve, target: float) -> Solut
     for share in _LINE_SHARES:
         problem, _, note = _settled(case, problem, partial(by, OnTrust), share * target)
         in_ac = partial(AcCalibration, case=case, may_retry=share > _LINE_SHARES[-1])
-        with suppress(TooOptimistic):
-            solution = by(in_ac, problem)
-            break
-    return _noted(solution, note)
+        try:
+            return _noted(by(in_ac, problem), note)
+        except TooOptimistic:
+            continue
+        except MissedTarget as missed:
+            raise _explained_in_ac(case, problem, missed, target) from None
+    raise AssertionError("the last calibration may not ask for another")
+
+
+def _explained_in_ac(
+    case: Case, problem: Problem, missed: MissedTarget, target: float
+) -> MissedTarget:
+    """Diagnose a missed target again: by AC risks, and on limits without the search's margins."""
+    assert missed.safest is not None
+    response = Response(case, missed.safest)
+    if not response.forecast.solved[0]:
+        cause = "the safest dispatch found has no AC power flow at the forecast"
+        reason = f"{cause}: {why_unsolved(response)}"
+        return MissedTarget(missed.status, reason, missed.lowest_risk, missed.safest)
+    sample = Sample(corrected(response), problem.stream(Purpose.SEARCH, _DIAGNOSED))
+    proof = missed.lowest_risk, problem.settings.solver.confidence
+    by_line = risk_by_line(response, sample)
+    return missed_target(missed.status, sample, missed.safest, target, *proof, by_line)
 
 
 def _settled(

@@ -7,6 +7,9 @@ from scipy.stats import binom, norm
 import opfcore
 from opfcore.ac import calibration, settling
 from opfcore.ac.calibration import AcCalibration, ac_risk
+from opfcore.engine import Engine
+from opfcore.models.settings import Settings
+from opfcore.outcome import Point
 from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
 from tests.ac import grids
@@ -119,3 +122,16 @@ def test_the_certificate_covers_the_outages_too(tmp_path):
     point = opfcore.solve(study, "risk", max_violation=0.05)
     assert point["set_aside_pairs"] == 0
     assert point["intact_violation_probability"] < 0.02 < point["line_violation_probability"] < 0.05
+
+
+def test_a_missed_target_is_explained_by_ac_risks_alone(tmp_path):
+    sizes = {"training": 50, "evaluation": 500, "ac": 4000, "ac_calibration": 4000}
+    sections = {"network": AC, "load": {"std": 0.1}, "scenarios": sizes, "solver": {"effort": 0.1}}
+    case = case_of(write_study(tmp_path, two_buses(55, RATING_MVA), **sections))
+    outcome = Engine(case, Settings(evaluation=500)).solve(Point("risk", {"max_violation": 0.01}))
+    most_mw = RATING_MVA * np.sqrt(1 - (RATING_MVA / 100 * REACTANCE) ** 2)
+    (row,) = outcome.tables["overloads"]
+    assert row["unavoidable_risk"] <= row["risk"]
+    assert row["risk"] == pytest.approx(norm.sf((most_mw - 55) / 5.5), abs=0.015)
+    assert outcome.reason.startswith("no dispatch can move the flow on l1")
+    assert "No dispatch has a risk below" not in outcome.reason
