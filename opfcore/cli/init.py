@@ -1,8 +1,9 @@
 """Write a commented study file for a network.
 
 The study runs as it is, with 3% load errors, the file's wind and solar plants as farms, and a small
-sweep. Its comments show how to add farms, hours, outages and AC flows. For a file without costs,
-a table is written beside it, whose prices you fill in.
+sweep at market prices. For a solved PyPSA or pandapower network, it audits and redispatches the
+solution. Its comments show how to add farms, hours, fast starts, outages and AC flows. For a file
+without costs, a table is written beside it, whose prices you fill in.
 """
 
 import argparse
@@ -70,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _read(source: str) -> "tuple[Network, bool]":
-    """And whether its costs will do."""
+    """The network, and whether its costs will do."""
     from opfcore.readers import read_network
 
     try:
@@ -84,7 +85,7 @@ def _is_pglib(network: str) -> bool:
 
 
 def _default_name(network: str) -> str:
-    """Plain, since it also names the folder of results."""
+    """A plain file name, since it also names the folder of results."""
     stem = Path(network.partition(":")[2] if _is_pglib(network) else os.path.abspath(network)).stem  # noqa: PTH100
     plain = re.sub(r"[^\w.-]+", "_", stem)[:50].strip("._-")
     return f"{plain or 'study'}.yaml"

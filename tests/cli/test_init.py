@@ -26,7 +26,7 @@ def test_every_model_of_the_study_solves(capsys):
     study = load_study("grid.yaml")
     engine = Engine(study.case("base"), study.settings)
     statuses = {model: engine.solve(next(study.points(model))).status for model in study.axes}
-    assert statuses == dict.fromkeys(["sa", "gp", "cap", "det"], "solved")
+    assert statuses == dict.fromkeys(["sa", "gp", "cap", "det", "market"], "solved")
 
 
 @pytest.mark.filterwarnings("error")
@@ -39,6 +39,16 @@ def test_the_settings_in_comments_can_be_switched_on():
     assert study.case("low_load").farms.name == ("farm1",)
     assert study.case("normal").outages is not None
     assert study.case("normal").ac.flows
+    assert study.case("normal").fast_start.tolist() == [False, True]
+
+
+def test_the_study_has_market_prices_and_learns_from_the_past():
+    main(["init", "grid.m"])
+    study = load_study("grid.yaml")
+    costs = study.case("base").costs
+    assert (costs.energy, costs.reserve_factor, costs.wind_reserve_factor) == ("delivered", 0.2, 1)
+    assert study.resolved["scenarios"]["learn_from"] == "past"
+    assert "market" in study.axes and "given" not in study.axes
 
 
 def test_the_files_wind_and_solar_plants_become_farms():
@@ -151,4 +161,4 @@ def test_a_large_pglib_case_gets_a_smaller_sweep():
     assert main(["init", "pglib:case1354_pegase"]) == 0
     study = load_study("case1354_pegase.yaml")
     assert list(study.input_hashes) == ["pglib:case1354_pegase"]
-    assert [len(list(study.points(model))) for model in study.axes] == [1, 1, 1, 4]
+    assert [len(list(study.points(model))) for model in study.axes] == [1, 1, 1, 4, 4]
