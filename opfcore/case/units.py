@@ -125,6 +125,8 @@ def build_units(
     movable = max_mw > min_mw
     spills = is_farm & (farms.role == "spill_only")
     provides = movable & offers.provides & ~spills
+    if generators.sheds_load is not None:
+        provides[np.flatnonzero(generators.sheds_load)] = False
     alpha_min, alpha_max = _participation(network, provides, spills & movable, rules)
 
     paid = incremental[movable & (incremental > 0)]

@@ -21,6 +21,7 @@ def at_hour(network: Network, hours: Hours, hour: int, fast_start: Bools | None 
         held_mw = overlaid(held_mw, hours.held_mw, hour)
         demand_mw += held_mw
     limit_mw = overlaid(network.branches.limit_mw, hours.limit_mw, hour)
+    shift_rad = overlaid(network.branches.shift_rad, hours.shift_rad, hour)
     held, ac = network.held, network.ac
     if held is not None:
         held = replace(held, output_mw=overlaid(held.output_mw, hours.held_output_mw, hour))
@@ -34,7 +35,7 @@ def at_hour(network: Network, hours: Hours, hour: int, fast_start: Bools | None 
         held_mw=held_mw,
         held=held,
         generators=_generators(network.generators, hours, hour, fast_start),
-        branches=replace(network.branches, limit_mw=limit_mw),
+        branches=replace(network.branches, limit_mw=limit_mw, shift_rad=shift_rad),
         ac=ac,
         hours=None,
     )
@@ -78,6 +79,8 @@ def _generators(base: Generators, hours: Hours, hour: int, fast_start: Bools | N
     if may_start.any():
         full_load_mw = np.where(may_start & np.isfinite(max_mw), max_mw, 1.0)
         average = replace(base.cost, slope=slope)(full_load_mw) / full_load_mw
+        if base.start_cost is not None:
+            average += base.start_cost / full_load_mw
         cost = replace(cost, slope=np.where(may_start[:, None], average[:, None], cost.slope))
     ac = base.ac
     if ac is not None:  # A unit that may only be started holds no voltage yet.

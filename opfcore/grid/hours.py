@@ -47,6 +47,7 @@ class Hours:
     reactive_ratio: Profiles = _along("bus")  # this and the next as in `BusesAc`
     fixed_mvar: Profiles = _along("bus")
     limit_mw: Profiles = _along("branch")
+    shift_rad: Profiles = _along("branch")
     held_output_mw: Profiles = _along("terminal")  # of `Network.held`
 
     min_mw: Profiles = _along("generator")

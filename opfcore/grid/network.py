@@ -71,6 +71,8 @@ class Generators:
     nameplate_mw: Floats | None = None  # (generator,) where `max_mw` is only what is available now
     output_mw: Floats | None = None  # (generator,) the file's own schedule, if it is solved
     startable_mw: Floats | None = None  # (generator,) as in `Hours`
+    start_cost: Floats | None = None  # (generator,) $/h that a fast start costs beside its energy
+    sheds_load: Bools | None = None  # (generator,) it stands for unserved demand; None if none does
     ramp_up_mw_per_h: Floats | None = None  # (generator,) inf where there is no limit
     ramp_down_mw_per_h: Floats | None = None  # (generator,)
     # What an hour took from the generators, so that a message can name it as a cause.

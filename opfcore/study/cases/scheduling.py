@@ -83,6 +83,10 @@ def with_schedule(case: Case, hours: Hours, equipment: Equipment) -> tuple[Case,
         cause = f"has no column for {unlisted}, which count as scheduled at their least output"
         equipment.inputs.warn(("schedule", "output"), cause)
     if settings.ramps is None:
+        own = (generators.ramp_up_mw_per_h, generators.ramp_down_mw_per_h)
+        if any(ramp is not None and np.isfinite(ramp).any() for ramp in own):
+            cause = "the network's ramp limits are not applied; to keep them, add `ramps: network`"
+            equipment.inputs.warn(("schedule",), cause)
         return case, hours
     within = np.clip(np.nan_to_num(output_mw), low, high)
     return case, _with_ramps(case, hours, equipment, within, low, high)

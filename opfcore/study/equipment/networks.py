@@ -34,7 +34,7 @@ def case_network(case: CaseSettings, inputs: "CaseInputs") -> Network:
     with warnings.catch_warnings() if case.schedule.links else nullcontext():
         if case.schedule.links:  # The DC lines follow the schedule.
             warnings.filterwarnings("ignore", ".*dcline is ignored", InputWarning)
-        network = _read(inputs, need_costs=settings.costs is None)
+        network = _read(inputs, settings.costs is None, case.schedule.output is not None)
     if settings.costs is not None:
         table = inputs.table(inputs.file("network", "costs"), costs.COLUMNS.heading)
         key = ("priced", id(network), id(table))
@@ -47,7 +47,7 @@ def case_network(case: CaseSettings, inputs: "CaseInputs") -> Network:
     )
 
 
-def _read(inputs: "CaseInputs", *, need_costs: bool) -> Network:
+def _read(inputs: "CaseInputs", need_costs: bool, as_schedule: bool) -> Network:
     written = inputs.document.data["network"]["file"]
     identity: int | Path
     if isinstance(written, NetworkInMemory):
@@ -56,8 +56,10 @@ def _read(inputs: "CaseInputs", *, need_costs: bool) -> Network:
         path = inputs.path("network", "file")
         inputs.record("network", "file", path.resolve(), lambda: _digest(path))
         source, identity = written if written.startswith("pglib:") else path, path
-    key = ("network", identity, need_costs)
-    return inputs.once(key, lambda: read_network(source, need_costs=need_costs))
+    key = ("network", identity, need_costs, as_schedule)
+    return inputs.once(
+        key, lambda: read_network(source, need_costs=need_costs, as_schedule=as_schedule)
+    )
 
 
 def _digest(path: Path) -> str:

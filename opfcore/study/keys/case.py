@@ -37,6 +37,7 @@ def case_record(case: Case, time_blocks: int) -> Record:
         "schedule": case.schedule and _schedule(case.schedule),
         "fast_start": case.fast_start,
         "startable_mw": None if case.fast_start is None else case.network.generators.startable_mw,
+        "start_cost": None if case.fast_start is None else case.network.generators.start_cost,
         "outputs": case.outputs or None,
     }
     if uses_ac:

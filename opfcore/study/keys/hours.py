@@ -101,6 +101,7 @@ def keyed_profiles(
         "farm_reserve_down_mw": hours.farm_reserve_down_mw,
         "ramp_min_mw": hours.ramp_min_mw,
         "ramp_max_mw": hours.ramp_max_mw,
+        "shift_rad": hours.shift_rad,
     }
     if case.ac.flows or case.ac.reactive_limits:
         where_used |= {

@@ -28,6 +28,7 @@ def _generators(generators: Generators, with_ac: bool) -> Record:
         "bus": generators.bus,
         "min_mw": generators.min_mw,
         "max_mw": generators.max_mw,
+        "sheds_load": generators.sheds_load,
         "cost": {"quadratic": cost.quadratic, "slope": cost.slope, "intercept": cost.intercept},
     }
     if with_ac and (ac := generators.ac):
