@@ -10,7 +10,7 @@ from opfcore.grid.flows import grid_of
 from opfcore.grid.network import Network
 from opfcore.grid.program import FlowLimits, OpfProgram, selection
 
-_FEASIBLE_MW = 1e-4
+FEASIBLE_MW = 1e-4  # a limit that must be passed by less than this counts as met
 _WIDTH_MW = 1e-6
 
 
@@ -55,11 +55,11 @@ def optimal_output(network: Network, limits: FlowLimits) -> Floats:
     relaxed, output = OpfProgram(network, limits, least_overload=True).solve()
     flow = limits.weights @ _flows(network, output) + limits.offset_mw
     overload = np.abs(flow) - limits.bound_mw
-    if relaxed.endswith("Solved") and overload.max(initial=0.0) > _FEASIBLE_MW:
+    if relaxed.endswith("Solved") and overload.max(initial=0.0) > FEASIBLE_MW:
         worst = f"{limits.describe(int(overload.argmax()))} by {overload.max():.6g} MW"
         cause = f"no dispatch keeps every branch within its limit; the closest overloads {worst}"
         raise NoOptimum(network.source, "infeasible", cause)
-    if relaxed.endswith("Solved") and overload.max(initial=-np.inf) > -_FEASIBLE_MW:
+    if relaxed.endswith("Solved") and overload.max(initial=-np.inf) > -FEASIBLE_MW:
         # The limits are just met, and an interior-point method needs some space within them.
         widened = limits._replace(bound_mw=limits.bound_mw + np.maximum(overload, 0.0) + _WIDTH_MW)
         status, output = OpfProgram(network, widened).solve()
@@ -95,7 +95,7 @@ def _check_capacity(network: Network) -> None:
     demand = np.bincount(network.island, network.demand_mw, islands)
     least = np.bincount(island, generators.min_mw, islands)
     most = np.bincount(island, generators.max_mw, islands)
-    for at in np.flatnonzero(np.maximum(least - demand, demand - most) > _FEASIBLE_MW):
+    for at in np.flatnonzero(np.maximum(least - demand, demand - most) > FEASIBLE_MW):
         bus = network.bus_name[network.reference_bus[at]]
         where = f" in the island of bus {bus}" if islands > 1 else ""
         cause = (

@@ -28,12 +28,17 @@ class LinearProgram:
         for name, value in (usual | options).items():
             _check(self._highs.setOptionValue(name, value), f"the option {name}")
         self.values: Floats = np.empty(0)  # (column,) of the last optimum
+        self.duals: Floats = np.empty(0)  # (row,) its cost's rise for each 1 that a bound rises
 
-    def add_columns(self, low: Floats, high: Floats, cost: Floats | float = 0.0) -> Ints:
-        """Add variables, and return their indices."""
-        first, count, none = self._highs.getNumCol(), len(low), np.empty(0, np.int32)
-        costs, starts = cost + np.zeros(count), np.zeros(count, np.int32)
-        status = self._highs.addCols(count, costs, low, high, 0, starts, none, np.empty(0))
+    def add_columns(
+        self, low: Floats, high: Floats, cost: Floats | float = 0.0, rows: Ints | None = None
+    ) -> Ints:
+        """Add variables, and return their indices. Each has a 1 in its entry of `rows`, if any."""
+        first, count = self._highs.getNumCol(), len(low)
+        index = np.array(() if rows is None else rows, np.int32)
+        starts = np.arange(count, dtype=np.int32).clip(max=len(index))
+        entries = len(index), starts, index, np.ones(len(index))
+        status = self._highs.addCols(count, cost + np.zeros(count), low, high, *entries)
         _check(status, "a variable's bounds or cost")
         return np.arange(first, first + count)
 
@@ -60,7 +65,8 @@ class LinearProgram:
             self._highs.clearSolver()  # the basis may have become ill-conditioned
             status = self._run()
         if status == _OPTIMAL:
-            self.values = np.array(self._highs.getSolution().col_value)
+            solution = self._highs.getSolution()
+            self.values, self.duals = np.array(solution.col_value), np.array(solution.row_dual)
         elif status != _INFEASIBLE:
             raise SolverFailure(f"HiGHS ended with {self._highs.modelStatusToString(status)!r}")
         return bool(status == _OPTIMAL)

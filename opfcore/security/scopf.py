@@ -88,6 +88,14 @@ def monitored_flows(case: Case, output_mw: Floats) -> Floats:
     return case.base_flow_mw + caused[case.limits.monitored, 0]
 
 
+def bus_factors(case: Case, rows: Rows) -> Floats:
+    """(flow, bus) each monitored flow's change for each MW injected. None follows a unit outage."""
+    other, factor = case.limits.terms(rows)
+    branches, place = np.unique(np.append(rows.line, other), return_inverse=True)
+    own, outaged = np.split(case.grid.ptdf_rows(case.limits.monitored[branches])[place], 2)
+    return own + factor[:, None] * outaged
+
+
 def flow_limits(case: Case, rows: Rows, margin: float = 0.0) -> FlowLimits:
     """The limits of these monitored flows, cut by `margin`.
 
