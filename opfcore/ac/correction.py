@@ -32,14 +32,13 @@ def corrected(response: Response, margin_mva: Floats | float = 0.0) -> Case:
     case, network, flows = response.case, response.case.network, response.forecast
     active = flows.active_mw
     linear = case.grid.flows(response.circuit.at_buses(active, -active))
-    losses_mw = _losses_by_bus(response, flows)
     correction = Correction(
         offset_mw=(active - linear)[:, 0],
         limit_mw=_active_limit(flows, network.branches.limit_mw - margin_mva),
         rating_mw=_active_limit(flows, ratings_mw(network, case.limits.outages)),
-        losses_mw=float(losses_mw.sum()),
+        lossless_demand_mw=case.demand_mw,
     )
-    demand = network.demand_mw + losses_mw
+    demand = network.demand_mw + _losses_by_bus(response, flows)
     return replace(case, network=replace(network, demand_mw=demand), correction=correction)
 
 

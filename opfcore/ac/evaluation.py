@@ -14,6 +14,7 @@ from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.confidence import upper_bound
 from opfcore.errors import warn
+from opfcore.models.participation import by_capacity
 from opfcore.recourse import evaluation as linear
 from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Stream
@@ -22,6 +23,7 @@ Judged = tuple[dict[str, float], dict[str, Floats]]  # scalars and arrays, by th
 
 _MISPLACED_MW = 0.1  # in a scenario whose flows are all far from their limits
 _TOLERANCE_PU = 1e-6
+_OF_LOSSES = 0.02  # the share by which another tool's losses may differ from ours
 
 
 class Tally:
@@ -90,7 +92,8 @@ def evaluate(case: Case, stream: Stream, dispatch: Dispatch, gamma_line: float) 
         load_mw, with_losses_mw = (float(own.network.demand_mw.sum()) for own in (case, near))
         figures["wind_share"] *= with_losses_mw / (load_mw or 1.0)
         risks, by_equipment = _risks(tally, near, dispatch)
-        figures, arrays = figures | risks | _actual(response, near), arrays | by_equipment
+        figures |= risks | _actual(response, near) | _schedule_imbalance(case)
+        arrays |= by_equipment
     in_ac, by_line = tally.judged()
     return figures | in_ac, arrays | by_line
 
@@ -101,6 +104,17 @@ def actual_figures(case: Case, dispatch: Dispatch) -> dict[str, float]:
         return {}
     response = Response(case, dispatch)
     return _actual(response, corrected(_nearest_solved(response)))
+
+
+def _schedule_imbalance(case: Case) -> dict[str, float]:
+    """A schedule from an AC tool exceeds the demand by its losses, which is no imbalance."""
+    if case.audit is None or case.units.schedule_mw is None or case.audit.imbalance_mw <= 0:
+        return {}
+    none = np.zeros(len(case.units))
+    schedule = Response(case, Dispatch(case.units.schedule_mw, none, none, by_capacity(case.units)))
+    losses_mw = max(float(np.nan_to_num(schedule.forecast.balance_mw[0])), 0.0)
+    surplus_mw = case.audit.imbalance_mw - losses_mw
+    return {"schedule_imbalance_mw": surplus_mw if surplus_mw > _OF_LOSSES * losses_mw else 0.0}
 
 
 def _nearest_solved(response: Response) -> Response:

@@ -22,4 +22,5 @@ class Correction:
     offset_mw: Floats  # (branch,) added to each flow
     limit_mw: Floats  # (branch,) in place of the limit
     rating_mw: Floats  # (branch,) in place of the rating after an outage
-    losses_mw: float = 0.0  # the part of the corrected case's demand that is losses
+    # The case's `demand_mw` before the losses joined it, against which a schedule is audited.
+    lossless_demand_mw: float | None = None

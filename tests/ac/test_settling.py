@@ -188,3 +188,12 @@ def test_a_sweep_gives_the_points_that_are_solved_alone(hourly, tmp_path):
     alone = opfcore.solve(hourly[1], "det", time=cube["time"][1])
     for name in ("p0", "losses_mw", "ac_violation_probability_by_line", "actual_loading"):
         assert np.array_equal(cube[name].isel(time=1), alone[name])
+
+
+def test_an_hour_whose_units_meet_the_load_but_not_the_losses_is_infeasible(tmp_path):
+    tables = grids.two_buses(100, reactance=0.05)
+    tables["branch"][0, 2], tables["gen"][0, 8] = 0.02, 101
+    study = write_study(tmp_path, tables, network=AC, load={"std": 0.01})
+    point = opfcore.solve(study, "risk", max_violation=0.05)
+    assert point["status"] == "infeasible" and "includes the losses" in point["reason"].item()
+    assert point["capacity_short_mw"] == pytest.approx(1.1 + 3.09, abs=0.2)

@@ -76,7 +76,7 @@ def test_a_line_that_is_safe_at_the_forecast_may_be_needed_whenever_the_wind_dro
         (town(uncommitted_mw=[30.0, 0]), "no dispatch can move", "unwatched", town(lines=[np.inf])),
         (
             with_outages(town(lines=[15, 15]), [0]),
-            "no dispatch keeps l2 (1-2)",
+            "no dispatch keeps l1 (1-2) and other lines within the rating after the outage of l2",
             "outages.rating",
             town(lines=[15, 15]),
         ),
