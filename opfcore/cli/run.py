@@ -5,15 +5,10 @@ prints the cheapest solutions. However a run ends, the same command carries on f
 """
 
 import argparse
-from contextlib import closing
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from opfcore.cli.study_argument import add_study_argument, named_plan
 from opfcore.errors import InputError
-
-if TYPE_CHECKING:
-    from opfcore.study.settings.cluster import ClusterSettings
 
 _MOST_CORES = 10_000
 
@@ -47,37 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from opfcore.sweep.workflow.attach import launch
-    from opfcore.sweep.workflow.sweep import Sweep
+    from opfcore.api.running.workflow import chosen_cluster, run_workflow
 
     plan = named_plan(arguments)
-    cluster = _cluster(plan.study.cluster, arguments)
+    given = _cluster_keys(arguments)
+    cluster = chosen_cluster(plan.study.cluster, given, arguments.cores, "command line")
     options = {name: getattr(arguments, name) for name in ("retry_failed", "keep_earlier")}
-    cores = arguments.cores or _all_cores()
-    with closing(Sweep(plan, cluster, **options)) as sweep:
-        sweep.lock()
-        sweep.listen()
-        try:
-            sweep.on_start()
-            is_solving = sweep.start(cores).is_solving
-            # The solvers are at work while these are imported, and Snakemake.
-            from opfcore.results.publish.folder import best_table, preload
-
-            if is_solving:
-                preload()
-            launch(sweep, cores)
-        except KeyboardInterrupt:
-            sweep.on_error()
-            raise
-        # Snakemake calls no hook if there was nothing to do.
-        sweep.on_success(best_table)
+    run_workflow(plan, cluster, arguments.cores, print_best=True, **options)
     return 0
-
-
-def _all_cores() -> int:
-    from dask.system import cpu_count
-
-    return cpu_count()
 
 
 def _cores(text: str) -> int | None:
@@ -88,24 +60,14 @@ def _cores(text: str) -> int | None:
     return int(text)
 
 
-def _cluster(written: "ClusterSettings", arguments: argparse.Namespace) -> "ClusterSettings":
-    from opfcore.files.document import document_from_mapping
-    from opfcore.study.settings.cluster import ClusterSettings
-    from opfcore.study.settings.validation import validate
-
+def _cluster_keys(arguments: argparse.Namespace) -> dict[str, Any]:
     flags = {
         "kind": arguments.cluster,
         "address": arguments.address,
         "scheduler_file": arguments.scheduler_file,
     }
     given = dict(map(_option, arguments.cluster_option))
-    given |= {key: value for key, value in flags.items() if value is not None}
-    # --cores is the command line's word for the number of local workers.
-    settings = written.overridden(given)
-    if arguments.cores and settings["kind"] == "local" and "workers" not in given:
-        settings.pop("workers", None)
-    document = document_from_mapping(settings, Path(), "command line")
-    return validate(ClusterSettings, document.data, document).relative_to(Path())
+    return given | {key: value for key, value in flags.items() if value is not None}
 
 
 def _option(text: str) -> tuple[str, Any]:

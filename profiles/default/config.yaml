@@ -7,3 +7,10 @@ rerun-incomplete: true
 force-use-threads: true
 scheduler: greedy
 quiet: host
+# Without `source-cache` in this list, Snakemake needs no cache in the home folder.
+shared-fs-usage:
+  - input-output
+  - persistence
+  - software-deployment
+  - sources
+  - storage-local-copies

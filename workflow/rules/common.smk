@@ -10,6 +10,7 @@ from opfcore.sweep.workflow.sweep import Sweep
 
 
 def configured_sweep():
+    console.show_warnings_as_lines()
     if IS_MODULE:
         study = module_study(workflow.configfiles, config)
     else:

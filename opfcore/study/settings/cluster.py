@@ -11,6 +11,7 @@ from opfcore.section import Section
 
 Kind = Literal["local", "address", "slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor"]
 
+MOST_WORKERS = 10_000
 # The keys that go to dask-jobqueue under their own names.
 QUEUE_KEYS = (
     "queue",
@@ -43,7 +44,7 @@ class ClusterSettings(Section):
 
     kind: Kind = "local"
     """`local` processes, the `address` of a running Dask scheduler, or a job queue."""
-    workers: int | None = Field(None, ge=1, le=10_000)
+    workers: int | None = Field(None, ge=1, le=MOST_WORKERS)
     """Workers to start, of one core each. Default: `--cores` (local), or one job (queues)."""
     point_timeout: float = Field(21_600.0, gt=0, le=1e9)
     """Seconds after which a point is stopped and recorded as failed. Compiling does not count."""
@@ -61,7 +62,7 @@ class ClusterSettings(Section):
     """For queues: the partition or queue that takes the jobs."""
     account: str | None = None
     """For queues: the account that the jobs are charged to."""
-    cores: int | None = Field(None, ge=1, le=10_000)
+    cores: int | None = Field(None, ge=1, le=MOST_WORKERS)
     """For queues: cores of a job, each of which runs one worker. Default: 1."""
     memory: str | None = None
     """For queues: memory of a job, such as `16GB`. Default: 2GB a core."""

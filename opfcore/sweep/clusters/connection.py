@@ -1,11 +1,10 @@
 """A client's tie to a scheduler: who its workers are, and whether it is still there."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from time import monotonic
 from typing import Any
 
 from distributed import Client, Security
@@ -22,22 +21,16 @@ _PARTING_SECONDS = 2.0
 @dataclass(frozen=True)
 class Connection:
     client: Any  # an asynchronous distributed.Client
+    address: str  # of the scheduler
     settings: ClusterSettings
     # Raises once the jobs of a queue cannot be replaced. None: the workers are not in such jobs.
     upkeep: Callable[[], Awaitable[None]] | None
 
     async def roll_calls(self) -> AsyncIterator[dict[str, int]]:
-        """The workers' thread counts by address, again and again."""
-        patience = self.settings.worker_timeout
-        address = self.client.scheduler.address
-        last_seen, pause = monotonic(), _FIRST_PAUSE
-        threads: dict[str, int] = {}
+        """Yield the workers' thread counts by address, again and again."""
+        pause, threads = _FIRST_PAUSE, dict[str, int]()
         while True:
-            before, threads = threads, await self._ask(address)
-            if threads:
-                last_seen = monotonic()
-            elif patience is not None and monotonic() - last_seen > patience:
-                raise RunError(f"the scheduler at {address} has had no worker for {patience:g} s")
+            before, threads = threads, await self._ask("ncores")
             yield threads
             if self.upkeep is not None:
                 await self.upkeep()
@@ -51,14 +44,22 @@ class Connection:
             with suppress(Exception):
                 await asyncio.wait_for(self.client.run(function, run), _PARTING_SECONDS)
 
-    async def _ask(self, address: str) -> dict[str, int]:
+    async def tasks_of(self, workers: Collection[str]) -> set[str]:
+        """The keys of the tasks that these workers are to run, or whose results they hold."""
+        if not workers:
+            return set()
+        tables = [await self._ask(question) for question in ("processing", "has_what")]
+        return {key for table in tables for worker in workers for key in table.get(worker, ())}
+
+    async def _ask(self, question: str) -> dict[str, Any]:
+        """The scheduler's answer, by worker."""
         # Two tries, because this process may itself have been suspended during one.
         for _ in range(2):
             if self.client.status == "running":
                 with suppress(OSError):
-                    answer = self.client.scheduler.ncores()
+                    answer = getattr(self.client.scheduler, question)()
                     return await asyncio.wait_for(answer, self.settings.connect_timeout / 2)
-        raise RunError(f"lost the scheduler at {address}. {CARRIES_ON}")
+        raise RunError(f"lost the scheduler at {self.address}. {CARRIES_ON}")
 
 
 @asynccontextmanager
@@ -74,7 +75,7 @@ async def connected(
     )
     try:
         await _connect(client, address, timeout + _PARTING_SECONDS)
-        yield Connection(client, settings, upkeep)
+        yield Connection(client, address, settings, upkeep)
     finally:
         await parting(client.close())
         # A client that could not close would try again when it is collected, with no event loop.

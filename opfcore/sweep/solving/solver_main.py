@@ -78,29 +78,33 @@ class _Solver:
 
 
 def serve(connection: Connection) -> None:
+    """Answer batches until the worker closes the connection."""
     on_compile.append(lambda kernel: connection.send(("compiling", kernel)))
     stamp = source_stamp()
+    connection.send(("ready", None))
     while True:
         batch: Batch = connection.recv()
-        if batch.source_stamp != stamp:
-            raise Unfit(other_version(stamp, batch.source_stamp))
+        if batch.terms.source_stamp != stamp:
+            raise Unfit(other_version(stamp, batch.terms.source_stamp))
         if batch.data is not None:
-            solver = _Solver(batch.data)
-        points: dict[str, Point] = pickle.loads(batch.points)
-        for model in {point.model for point in points.values()}:
+            solver, used_models = _Solver(batch.data), set[str]()
+        points: dict[str, tuple[Point, str]] = pickle.loads(batch.points)
+        for model in {point.model for point, _ in points.values()}:
             import_module(f"opfcore.models.{model}")
         connection.send(("clock", True))
         deadline = monotonic() + _BATCH_SECONDS
         with event.install_listener("numba:compiler_lock", _CompilationPauses(connection)):
-            for key, point in points.items():
-                connection.send(("record", encode(key, point, solver.solve(point))))
+            for key, (point, actual_key) in points.items():
+                record = encode(key, point, solver.solve(point), actual_key)
+                connection.send(("record", (record, point.model not in used_models)))
+                used_models.add(point.model)
                 if monotonic() > deadline:
                     break
         connection.send(("end", None))
 
 
 def _end_with_the_worker() -> None:
-    """Only the worker has the other end of standard input, and it never writes."""
+    """Exit when standard input closes. Only the worker has its other end, and never writes."""
     os.read(0, 1)
     os._exit(1)
 

@@ -1,12 +1,11 @@
 """What runs on a Dask worker: it keeps a solver process for each busy thread."""
 
 import threading
-from functools import partial
 from pathlib import Path
 
-from opfcore.sweep.solving.solver_process import Batch, Reply, SolverProcess, Unfit
+from opfcore.sweep.solving.solver_process import Batch, Crashed, Reply, SolverProcess, Unfit
 
-COMPILING = "opfcore-compiling"  # the topic of the event that a worker logs
+ACTIVITY_TOPIC = "opfcore-activity"  # of the events that tell a run what its solvers are doing
 # A run that was killed says no goodbye, so a solver process ends after this long without work.
 _IDLE_SECONDS = 15.0
 
@@ -14,31 +13,39 @@ _idle: dict[SolverProcess, threading.Timer | None] = {}
 _lock = threading.RLock()
 
 
-def warm_up(run: str, count: int, log: Path) -> None:
-    """Start the local worker's solver processes, so that they load while Dask does."""
+def start_solvers(run: str, count: int, log: Path) -> None:
+    """Start the local worker's solver processes ahead of it, so that they load while Dask does."""
     log.parent.mkdir(parents=True, exist_ok=True)
     log.write_bytes(b"")
     for _ in range(count):
-        solver = SolverProcess(log)
-        solver.holds, _idle[solver] = (run, ""), None
+        _idle[SolverProcess(run, log)] = None
 
 
 def solve_batch(batch: Batch) -> Reply:
+    """The Dask task. It raises `Crashed` for a point's fault, and `Unfit` for the worker's."""
     from distributed import Status, get_worker
 
-    worker = get_worker()
+    worker, terms = get_worker(), batch.terms
     task = worker.state.tasks[worker.get_current_task()]
 
     def is_abandoned() -> bool:
-        """Dask cannot stop a running task. It only marks it, as when the driver has gone."""
+        """Dask cannot stop a running task. It only marks it, as when the run has gone."""
         return task.state == "cancelled" or worker.status in (Status.closing, Status.closed)
 
-    solver = _take_idle(batch) or SolverProcess(batch.log)
+    def announce(activity: str) -> None:
+        worker.log_event(ACTIVITY_TOPIC, (terms.run, activity))
+
     try:
-        reply = solver.solve(batch, is_abandoned, partial(worker.log_event, COMPILING, batch.run))
+        solver = _take_idle(batch) or SolverProcess(terms.run, terms.log)
+        reply = solver.solve(batch, is_abandoned, announce)
+    except Crashed:
+        raise
     except Unfit as error:
         raise Unfit(str(error), worker.address) from None
-    reply.worker = worker.address
+    except Exception as error:
+        cause = f"its solver process does not start: {type(error).__name__}: {error}"
+        raise Unfit(cause, worker.address) from None
+    reply.worker, reply.solver = worker.address, solver.pid
     with _lock:
         _idle[solver] = expiry = threading.Timer(_IDLE_SECONDS, _end, [solver])
         expiry.daemon = True
@@ -49,7 +56,7 @@ def solve_batch(batch: Batch) -> Reply:
 def release(run: str) -> None:
     """End the run's idle solver processes. A busy one ends when its task is cancelled."""
     for solver in list(_idle):
-        if solver.holds[0] == run:
+        if solver.run == run:
             _end(solver)
 
 
@@ -61,12 +68,12 @@ def _end(solver: SolverProcess) -> None:
 
 
 def _take_idle(batch: Batch) -> SolverProcess | None:
-    """The one whose caches are of most use."""
+    """The idle solver process that has the most of the work that this batch shares."""
     with _lock:
-        usable = [each for each in _idle if each.is_alive and each.holds[0] == batch.run]
+        usable = [solver for solver in _idle if solver.is_alive and solver.run == batch.terms.run]
         if not usable:
             return None
-        best = max(usable, key=lambda s: (s.holds[1] == batch.case, s.group == batch.group))
+        best = max(usable, key=lambda s: (s.pid == batch.last_solver, s.case == batch.case))
         if expiry := _idle.pop(best):
             expiry.cancel()
         return best

@@ -18,13 +18,14 @@ from opfcore.models import MODELS
 from opfcore.outcome import Outcome, Point
 from opfcore.stores import store_attributes, write_store
 from opfcore.study.sketch import sketch
+from opfcore.sweep.progress import doing
 from opfcore.sweep.storage.cube import build_cube
 from opfcore.sweep.storage.keys import digest
 from opfcore.sweep.storage.plan import Plan, Tally, Work, cube_solvers
 from opfcore.sweep.storage.versions import is_current, source_stamp
 
 SET_ASIDE = "set_aside.csv"
-_SIDE_FILES = (SET_ASIDE, "outages_left_out.csv", "error_fit.csv", "grid.json")
+SIDE_FILES = (SET_ASIDE, "outages_left_out.csv", "error_fit.csv", "grid.json")
 # The pairs that are set aside, by case and time.
 _SetAside = dict[tuple[str, str | None], list[dict[str, Any]]]
 
@@ -66,6 +67,7 @@ def cube_is_current(plan: Plan, points: Tally) -> bool:
         return False
 
 
+@doing("writing the cube")
 def collect(plan: Plan, *, mark: bool) -> Tally:
     """Write the cube from the journal. The caller holds the cube's lock.
 
@@ -81,7 +83,7 @@ def collect(plan: Plan, *, mark: bool) -> Tally:
     for marker in plan.state.glob("collected-*"):
         marker.unlink(missing_ok=True)
     _keep_earlier_cube(plan, points)
-    for name, content in zip(_SIDE_FILES, _side_files(plan, set_aside), strict=True):
+    for name, content in zip(SIDE_FILES, _side_files(plan, set_aside), strict=True):
         if content:
             write_atomically(plan.folder / name, content)
         else:
@@ -101,7 +103,7 @@ def _keep_earlier_cube(plan: Plan, points: Tally) -> None:
             draft = plan.state / "earlier"
             shutil.rmtree(draft, ignore_errors=True)
             shutil.copytree(plan.cube, draft / plan.cube.name)
-            for name in filter(lambda name: (plan.folder / name).exists(), _SIDE_FILES):
+            for name in filter(lambda name: (plan.folder / name).exists(), SIDE_FILES):
                 shutil.copy(plan.folder / name, draft)
             plan.earlier.mkdir(exist_ok=True)
             draft.rename(kept)
@@ -131,6 +133,6 @@ def _side_files(plan: Plan, set_aside: _SetAside) -> tuple[bytes, ...]:
 
 def _fingerprint(plan: Plan) -> bytes:
     """Changes when a file is lost, cut short or edited. Zarr reads a lost chunk as NaN."""
-    paths = *plan.cube.rglob("*"), *(plan.folder / name for name in _SIDE_FILES)
+    paths = *plan.cube.rglob("*"), *(plan.folder / name for name in SIDE_FILES)
     files = {str(path.relative_to(plan.folder)): path.stat() for path in paths if path.is_file()}
     return digest({name: (at.st_size, at.st_mtime_ns) for name, at in files.items()}).encode()

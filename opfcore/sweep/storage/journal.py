@@ -19,7 +19,7 @@ from opfcore.errors import InputError, RunError, warn
 from opfcore.files.atomic import write_atomically
 from opfcore.outcome import Outcome
 from opfcore.sweep.progress import CARRIES_ON
-from opfcore.sweep.storage.records import decode, heading
+from opfcore.sweep.storage.records import Heading, decode, heading
 
 FORMAT_VERSION = 2
 DAMAGED = "damaged"
@@ -34,13 +34,14 @@ class Entry(NamedTuple):
     file: Path
     line: int
     key: str  # in the record. Format 1 knew a point by another key
+    actual_key: str  # of the actuals that its solver saw, where they are no part of its key
 
 
 class Journal:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        # The keys and statuses in each file that has been read. None for a damaged one.
-        self._headings: dict[Path, list[tuple[str, str]] | None] = {}
+        # The records' headings in each file that has been read. None for a damaged one.
+        self._headings: dict[Path, list[Heading] | None] = {}
 
     def append(self, name: str, records: Sequence[bytes]) -> None:
         # Names sort by time, so that the last attempt at a point is known.
@@ -66,8 +67,8 @@ class Journal:
                 warn(file, None, f"damaged, so set aside in {aside}; its points are solved again")
             elif self._headings[file] is None and is_new:
                 warn(file, None, "damaged, so its points count as pending")
-            for line, (key, status) in enumerate(self._headings[file] or ()):
-                yield key, Entry(status, solver, file, line, key)
+            for line, (key, status, actual_key) in enumerate(self._headings[file] or ()):
+                yield key, Entry(status, solver, file, line, key, actual_key)
 
     def outcomes(self, entries: Mapping[str, Entry]) -> Iterator[tuple[str, Outcome]]:
         """File by file. A point whose file has changed since it was listed is left out."""
@@ -76,7 +77,7 @@ class Journal:
             wanted[entry.file][entry.line, entry.key] = key
         for file, keys in wanted.items():
             for line, record in enumerate(_read(file) or ()):
-                if key := keys.get((line, heading(record)[0]), ""):
+                if key := keys.get((line, heading(record).key), ""):
                     yield key, decode(record)
 
     def prune(

@@ -30,6 +30,11 @@ class Part:
     # With series, all cases share one: a point's key has its hour's, which outlasts other changes.
     shelf: str
     points: dict[str, Point]  # by key, in the study's order
+    # By time: the key of the hour's actuals. Empty where they are part of the points' keys.
+    actual_keys: dict[str, str] = field(default_factory=dict)
+
+    def actual_key(self, point: Point) -> str:
+        return self.actual_keys.get(point.time or "", "")
 
     @property
     def folder(self) -> str:

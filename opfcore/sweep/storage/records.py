@@ -1,41 +1,47 @@
 """One finished point as one line of JSON: `[key, status, details]`.
 
-Arrays are little-endian and in base64, so they come back bit for bit. Of an array along `line` or
-`outage`, only the entries that are not zero are kept.
+Arrays are little-endian and in base64, so they come back bit for bit. Of an array that is mostly
+zero, only the other entries are kept. Where an hour's actuals are no part of the point's key, the
+details begin with `actuals`: the key of the actuals under which the `actual_*` figures hold.
 """
 
 import json
 import math
 import sys
 from base64 import b64decode, b64encode
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.outcome import EVERY_VARIABLE, Outcome, Point
+from opfcore.outcome import Outcome, Point
 
 
-def encode(key: str, point: Point, outcome: Outcome) -> bytes:
+class Heading(NamedTuple):
+    key: str
+    status: str
+    actual_key: str
+
+
+def encode(key: str, point: Point, outcome: Outcome, actual_key: str = "") -> bytes:
     details = {
+        **({"actuals": actual_key} if actual_key else {}),
         # The key is a hash, so this is for people who read the journal.
         "point": [point.model, point.parameters, point.replicate, *filter(None, [point.time])],
         "reason": outcome.reason,
         "method": outcome.method,
         "figures": {name: float(x) for name, x in outcome.figures.items() if not math.isnan(x)},
-        "arrays": {
-            name: _text(values, "<f8") if name in EVERY_VARIABLE["generator"] else _sparse(values)
-            for name, values in outcome.arrays.items()
-        },
+        "arrays": {name: _stored(values) for name, values in outcome.arrays.items()},
         "tables": outcome.tables,
     }
     return json.dumps([key, outcome.status, details], separators=(",", ":")).encode()
 
 
-def heading(record: bytes) -> tuple[str, str]:
-    """The key and the status, without parsing the rest."""
-    _, key, _, status, _ = record.split(b'"', 4)
-    return key.decode(), sys.intern(status.decode())
+def heading(record: bytes) -> Heading:
+    """The start of a record, which is read without parsing the rest."""
+    _, key, _, status, _, first_name, _, first_value, _ = record.split(b'"', 8)
+    actual_key = first_value.decode() if first_name == b"actuals" else ""
+    return Heading(key.decode(), sys.intern(status.decode()), sys.intern(actual_key))
 
 
 def decode(record: bytes) -> Outcome:
@@ -56,8 +62,10 @@ def _values(text: str, dtype: str) -> Any:
     return np.frombuffer(b64decode(text), dtype)
 
 
-def _sparse(values: Floats) -> dict[str, Any]:
-    index = np.flatnonzero(values)
+def _stored(values: Floats) -> str | dict[str, Any]:
+    index = np.flatnonzero((values != 0) | np.signbit(values))
+    if 2 * len(index) >= len(values):
+        return _text(values, "<f8")
     return {"size": len(values), "index": _text(index, "<u4"), "value": _text(values[index], "<f8")}
 
 

@@ -1,5 +1,6 @@
 """Ties a sweep to the Snakemake workflow that is being read."""
 
+import os
 import re
 from contextlib import suppress
 from contextvars import ContextVar
@@ -20,11 +21,13 @@ launched: ContextVar[Sweep | None] = ContextVar("launched", default=None)
 
 
 class Paths:
-    """As the rules spell them: without a module's prefix, which Snakemake adds."""
+    """The paths of a sweep as the rules spell them, without the prefix that a module may get."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan, results = plan, results_folder(plan.study)
-        if _MISREAD.search(results.name):
+        if plan.folder.is_absolute():  # `opfcore.run` chose it, and works within it.
+            results = Path(os.path.relpath(plan.folder))
+        elif _MISREAD.search(results.name):
             results = results.with_name(f".{digest(results.name)}")
 
         def spelt(path: Path) -> str:
@@ -37,7 +40,9 @@ class Paths:
         self.cube = spelt(collection.cube_marker(plan))
 
     def settle(self, cube_marker: str) -> None:
-        """Put the results where Snakemake has put this path."""
+        """Move the plan's folder to where Snakemake has put the cube's marker."""
+        if self._plan.folder.is_absolute():
+            return
         folder, name = Path(cube_marker).parents[1], self._plan.study.name
         if _MISREAD.search(name):
             folder.with_name(name).mkdir(parents=True, exist_ok=True)
@@ -59,7 +64,11 @@ def launch(sweep: Sweep, cores: int) -> None:
         with SnakemakeApi(types.OutputSettings(quiet={types.Quietness.HOST})) as api:
             console.hide_chatter()
             resources = types.ResourceSettings(cores=cores)
-            workflow = api.workflow(resources, snakefile=bundled_root() / "Snakefile")
+            # Snakemake then caches its sources in a temporary folder, and needs no cache home.
+            shared = types.SharedFSUsage.all() - {types.SharedFSUsage.SOURCE_CACHE}
+            storage = types.StorageSettings(shared_fs_usage=shared)
+            snakefile = bundled_root() / "Snakefile"
+            workflow = api.workflow(resources, storage_settings=storage, snakefile=snakefile)
             workflow.dag(types.DAGSettings(force_incomplete=True)).execute_workflow(
                 execution_settings=types.ExecutionSettings(lock=False, use_threads=True),
                 scheduling_settings=types.SchedulingSettings(scheduler="greedy"),

@@ -12,24 +12,23 @@ from types import FrameType
 from typing import Any
 
 from opfcore.errors import InputError, InputWarning, RunError
+from opfcore.sweep import progress
 from opfcore.sweep.progress import CARRIES_ON, tell
 
-# It comes after a kill or a full disk, and opfcore's own markers make up for the record.
+# This warning of Snakemake's comes after a kill or a full disk. Our markers make up for it.
 _NOISE = "Ignore corrupted or currently written"
 
 
-def report(error: BaseException, folder: Path = Path()) -> int:
+def report(error: Exception, folder: Path = Path()) -> int:
     """Tell of an error as the `opfcore` command does, and give the exit status."""
     if isinstance(error, OSError) and error.strerror:
-        tell(f"error: {error.filename or folder}: {error.strerror}. {CARRIES_ON}")
-    else:
-        tell(f"error: {error}")
+        error = RunError(f"{error.filename or folder}: {error.strerror}. {CARRIES_ON}")
+    progress.screen.fail(error)
     return 2 if isinstance(error, InputError) else 1
 
 
-@contextmanager
-def reporting() -> Iterator[None]:
-    """Within a Snakefile: warnings about input get one line, and so does an error, which exits."""
+def show_warnings_as_lines() -> None:
+    """Under the `snakemake` command, give each warning about input one line, as `opfcore` does."""
     show_other = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
@@ -39,6 +38,11 @@ def reporting() -> Iterator[None]:
             show_other(message, category, *args, **kwargs)
 
     warnings.showwarning = show
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Within a Snakefile, turn an error that is no bug into one line and an exit status."""
     try:
         yield
     except (InputError, RunError, OSError) as error:
@@ -63,7 +67,7 @@ def hide_chatter(*, errors_too: bool = False) -> None:
 
 
 def on_signals(stop: Callable[[int], None], *numbers: signal.Signals) -> None:
-    """Hear of them before Snakemake does, which only waits for its jobs to end."""
+    """Call `stop` on these signals. Snakemake's own handlers only wait for its jobs to end."""
     previous = {number: signal.getsignal(number) for number in numbers}
 
     def handle(number: int, frame: FrameType | None) -> None:

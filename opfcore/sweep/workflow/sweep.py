@@ -4,13 +4,13 @@ import atexit
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from signal import SIGHUP, SIGINT, SIGTERM, Signals
 
 from opfcore.errors import InputError, RunError
 from opfcore.study.settings.cluster import ClusterSettings
-from opfcore.sweep.progress import CARRIES_ON, tell
+from opfcore.sweep.progress import CARRIES_ON, doing, tell
 from opfcore.sweep.solving.run import Run, prepare_main_thread
 from opfcore.sweep.storage import collection, locks
 from opfcore.sweep.storage.plan import Plan
@@ -23,6 +23,7 @@ class Sweep:
         """`which_points` are the options of `Plan.unfinished`."""
         self.plan, self._cluster, self._which_points = plan, cluster, which_points
         self._is_module = self._is_job = self._has_lock = self._has_concluded = False
+        self.prints_best = True
         self._held = ExitStack()
         self._run: Run | None = None
         self._turn = threading.Lock()
@@ -37,11 +38,12 @@ class Sweep:
         collection.withdraw_false_markers(self.plan, self.plan.unfinished(**self._which_points))
 
     def listen(self) -> None:
+        """Handle Ctrl-C from now on. Only the main thread may call this."""
         prepare_main_thread(self._cluster)
         console.on_signals(self._interrupt, SIGINT)
 
     def prepare(self, *, is_module: bool, is_job: bool) -> None:
-        """While the Snakefile is read. A job may be a process of its own, which reads it again."""
+        """Take the lock while the Snakefile is read. A job in a process of its own reads it too."""
         if self._has_lock:
             return
         self._is_module, self._is_job = is_module, is_job
@@ -56,7 +58,7 @@ class Sweep:
                 raise
 
     def on_start(self, *, is_verbose: bool = True) -> None:
-        """Snakemake has just set its own handler for SIGTERM."""
+        """Refuse a second run, and take over SIGTERM, for which Snakemake has set a handler."""
         if not self._has_lock:
             sys.exit(console.report(locks.already_running(self.plan)))
         console.on_signals(self._interrupt, SIGTERM, SIGHUP)
@@ -64,7 +66,7 @@ class Sweep:
             console.hide_chatter()
 
     def start(self, cores: int) -> Run:
-        """Set all missing points going, unless they are."""
+        """Start solving all missing points, unless that has begun."""
         with self._turn:
             if self._run is None:
                 if self._is_job:  # The first solves all, and the others wait.
@@ -98,10 +100,11 @@ class Sweep:
                 tell(*summary(self.plan))
 
     @contextmanager
-    def job(self) -> Iterator[None]:
-        """Around a rule's body: an error that is no bug ends the run with one clear message."""
+    def job(self, activity: str = "") -> Iterator[None]:
+        """Wrap a rule's body, so that an error that is no bug ends the run with one message."""
         try:
-            yield
+            with doing(activity) if activity else nullcontext():
+                yield
         except Exception as error:
             # Snakemake would take what a failed job was to make from this cube as up to date.
             collection.cube_marker(self.plan).unlink(missing_ok=True)
@@ -113,11 +116,13 @@ class Sweep:
             raise
 
     def on_success(self, best_table: Callable[[Path], str]) -> None:
+        """Give the summary and print the table of the cheapest points, once."""
         if not self._has_concluded and collection.cube_marker(self.plan).exists():
             self._has_concluded = True
             tell(*summary(self.plan))
-            with suppress(BrokenPipeError):  # A reader such as `head` has seen enough.
-                print(best_table(self.plan.folder), flush=True)
+            if self.prints_best:
+                with suppress(BrokenPipeError):  # A reader such as `head` has seen enough.
+                    print(best_table(self.plan.folder), flush=True)
 
     def on_error(self) -> None:
         self.close()

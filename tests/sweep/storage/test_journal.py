@@ -34,7 +34,7 @@ def test_a_record_is_one_line_that_gives_back_every_bit(reason, cost, p0, by_lin
     line = encode("ab", POINT, Outcome("solved", reason, "newton", {"expected_cost": cost}, arrays))
     outcome = decode(line)
     assert line.splitlines() == [line]
-    assert heading(line) == ("ab", "solved")
+    assert heading(line) == ("ab", "solved", "")
     assert (outcome.reason, outcome.method) == (reason, "newton")
     assert repr(outcome.figures.get("expected_cost", math.nan)) == repr(cost)
     assert all(outcome.arrays[name].tobytes() == arrays[name].tobytes() for name in arrays)

@@ -1,0 +1,1 @@
+"""The workflow behind `opfcore run`, and the process in which `opfcore.run` runs it."""
