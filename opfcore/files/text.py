@@ -88,6 +88,11 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip(" \t\n\u200b\ufeff\u3000")
 
 
+def natural_order(name: str) -> tuple[str, str]:
+    """A key for sorting names so that w9 comes before w18."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name.casefold()), name
+
+
 def quoted(value: object) -> str:
     """A user's value for a message: short, and with no control characters."""
     text = repr(value)

@@ -7,9 +7,8 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.files.series.clock_changes import may_change, on_the_wall
-from opfcore.files.series.series import DAY, HOUR
-from opfcore.files.series.stamps import Stamps, read_stamps, zone_offset
-from opfcore.files.series.time_columns import TimeColumns, is_time_name
+from opfcore.files.series.parse import Stamps, TimeColumns, is_time_name, read_stamps
+from opfcore.files.tables.dates import DAY, HOUR, zone_offset
 from opfcore.files.tables.layout import TimedFile
 from opfcore.files.tables.table import Table
 from opfcore.files.text import quoted
@@ -20,10 +19,13 @@ _YES = {"y", "yes", "true", "t", "1"}
 
 @dataclass(frozen=True)
 class Calendar:
-    valid: Stamps
+    """The times of a table's rows, on the clock on which they are written."""
+
+    valid: Stamps  # the time that each row is about
     issued: Stamps | None
     step: int | None  # seconds, where the way of counting shows it
     ends: bool  # each time is the end of its step
+    written_as_ends: bool  # also where hours ending have been turned into starts
     may_be_ends: bool  # nothing says which end they are
     doubts: list[str]  # what had to be assumed
 
@@ -32,8 +34,10 @@ class CalendarReader:
     def __init__(self, columns: TimeColumns, layout: TimedFile) -> None:
         self._columns, self._layout, self._table = columns, layout, columns.table
         self._step = None if layout.step_minutes is None else round(60 * layout.step_minutes)
-        self._ends = layout.stamps == "end"  # as it is left for the caller to allow for
+        self._ends = layout.stamps == "end"  # The caller is then to go back one step.
+        self._hours_end = False
         self._doubts: list[str] = []
+        self._counted: set[int] = set()  # the columns that the times are made from
 
     def read(self) -> Calendar:
         columns = self._columns
@@ -41,20 +45,59 @@ class CalendarReader:
         lead = columns.counters.get("lead")
         if lead is not None and issued is None and self._is_issue_alone():
             issued = valid
+            self._table.note(columns.dates[0], "time of issue")
+            self._table.note(lead, "hours from the issue")
             valid = replace(valid, wall=valid.wall + HOUR * self._table.numbers([lead])[:, 0])
         elif not (valid.wall % DAY).any():
             valid = self._within_days(valid)
         if columns.zone is not None:
             valid = self._with_zones(valid, columns.zone)
+            self._table.note(columns.zone, "time zone")
         if columns.flag is not None:
+            self._table.note(columns.flag, "marks the hour that comes twice")
             flags = [cell.lower() in _YES for cell in self._table.cells(columns.flag)]
             valid = replace(valid, marked=np.array(flags))
         # Marks that run on beyond the night of a change are those of summer time.
         if (valid.marked & (valid.wall % DAY > 4 * HOUR)).any():
             valid = replace(valid, marked=~valid.marked)
         is_said = any(map(columns.is_start, columns.dates + columns.clocks)) or valid.is_interval
+        if self._layout.stamps is None and (ends := self._ends_by_periods(valid)) is not None:
+            self._ends, is_said = ends, True
         is_said = is_said or self._ends or self._layout.stamps is not None
-        return Calendar(valid, issued, self._step, self._ends, not is_said, self._doubts)
+        as_ends = self._ends or self._hours_end
+        return Calendar(valid, issued, self._step, self._ends, as_ends, not is_said, self._doubts)
+
+    def _ends_by_periods(self, valid: Stamps) -> bool | None:
+        """Whether times are ends, if a column beside them numbers the day's periods from 1.
+
+        Period 1 of half an hour starts at 00:00 and ends at 00:30. The periods may be counted on
+        another clock than the times, so shorter steps than hours are compared within the hour.
+        """
+        table, counters = self._table, self._columns.counters
+        column = counters.get("period", counters.get("hour"))
+        if column is None or column in self._counted or self._ends or valid.is_interval:
+            return None
+        distances = np.diff(np.unique(valid.wall))
+        words = self._columns.words(column)
+        if not len(distances) or not _all_numbers(table, column) or words & {"step", "t"}:
+            return None
+        step, numbers = distances.min(), table.measurements([column], {})[:, 0]
+        counts_from_one = (
+            "period" in counters or self._columns.is_end(column) or numbers.max() >= 24
+        )
+        if HOUR % step or not (counts_from_one and numbers.min() >= 1):
+            return None
+        turn = DAY if step == HOUR else HOUR
+        for ends in (True, False):
+            if not ((valid.wall - step * (numbers - (not ends))) % turn).any():
+                table.note(column, f"shows that times are {'ends' if ends else 'starts'} of steps")
+                return ends
+        return None
+
+    def _use(self, column: int, meaning: str) -> int:
+        self._counted.add(column)
+        self._table.note(column, meaning)
+        return column
 
     def _is_issue_alone(self) -> bool:
         return len(self._columns.dates) == 1 and self._columns.is_issue(self._columns.dates[0])
@@ -71,10 +114,12 @@ class CalendarReader:
         issue = issues[0] if issues and others else None
         if issue is None:
             best, issue = self._by_order(best, read)
-        valid = read[best]
+        valid = read[self._use(best, "time" if (read[best].wall % DAY).any() else "date")]
         self._ends = self._marks_ends(best, valid, self._closes_days(best))
         order = self._layout.day_first if valid.day_first is None else valid.day_first
-        return valid, None if issue is None else self._stamps(issue, order)
+        return valid, None if issue is None else self._stamps(
+            self._use(issue, "time of issue"), order
+        )
 
     def _rank(self, column: int, stamps: Stamps) -> tuple[bool, ...]:
         columns = self._columns
@@ -85,7 +130,7 @@ class CalendarReader:
         return tuple(not merit for merit in merits)
 
     def _by_order(self, best: int, read: dict[int, Stamps]) -> tuple[int, int | None]:
-        """Of two columns that no heading explains, the one that is never later is the issue."""
+        """The columns of time and of issue, where no heading tells: the issue is the earlier."""
         columns = self._columns
         for other in (column for column in read if column != best and not columns.is_end(column)):
             lead = read[best].wall - read[other].wall
@@ -110,7 +155,7 @@ class CalendarReader:
         return self._with_heading(read_stamps(self._table, column, day_first), column)
 
     def _with_heading(self, stamps: Stamps, column: int) -> Stamps:
-        """`Time (UTC)` and `Time (UTC+1)` give an offset. `Time (CET)` may have summer time."""
+        """Add a heading's zone. `Time (UTC+1)` is an offset; `Time (CET)` may have summer time."""
         heading = self._table.heading(column).lower()
         if self._columns.is_utc(column) and "bst" not in heading:
             stated = re.search(r"(utc|gmt) ?[-+][\d:]+", heading)
@@ -120,7 +165,9 @@ class CalendarReader:
         return replace(stamps, is_local=stamps.is_local or is_local is not None)
 
     def _counted_days(self) -> Stamps:
-        columns = [self._columns.counters[name] for name in ("year", "month", "day")]
+        columns = [
+            self._use(self._columns.counters[name], name) for name in ("year", "month", "day")
+        ]
         numbers = self._table.numbers(columns)
         for column, values, (least, most) in zip(
             columns, numbers.T, ((1800, 2300), (1, 12), (1, 31)), strict=True
@@ -148,7 +195,7 @@ class CalendarReader:
         else:
             self._step = self._step or (DAY if len(np.unique(days.wall)) > 1 else None)
             return days
-        clock = self._with_heading(clock, column)
+        clock = self._with_heading(clock, self._use(column, "time of day"))
         return replace(
             days,
             wall=days.wall + clock.wall,
@@ -199,15 +246,15 @@ class CalendarReader:
         if (hours.wall % HOUR).any():
             self._ends = ends
             return hours
-        self._ends = False
+        self._ends, self._hours_end = False, ends
         hours = self._through_changes(replace(hours, wall=hours.wall - HOUR * ends), days, HOUR)
         table.require(hours.wall < DAY, column, "is past the end of its day")
         within = np.zeros(len(table))
         if "minute" in counters:
-            within = 60 * table.numbers([counters["minute"]])[:, 0]
+            within = 60 * table.numbers([self._use(counters["minute"], "minute")])[:, 0]
             self._ends = within.min() > 0 and within.max() == HOUR
         elif "period" in counters:
-            periods = table.numbers([counters["period"]])[:, 0]
+            periods = table.numbers([self._use(counters["period"], "part of the hour")])[:, 0]
             within = (periods - periods.min()) * HOUR / (np.ptp(periods) + 1)
         else:
             self._step = self._step or (HOUR if len(np.unique(hours.wall)) < 3 else None)
@@ -232,7 +279,7 @@ class CalendarReader:
         return clock
 
     def _through_changes(self, clock: Stamps, days: Floats, step: int) -> Stamps:
-        """Markets count straight through a day of 23 or 25 hours."""
+        """The clock's times for periods that are counted straight through 23 or 25 hours."""
         wall, marked = clock.wall.copy(), clock.marked.copy()
         # The last day of a table may be cut short.
         for day in np.unique(days[(days < days.max()) | (wall >= DAY)]).tolist():

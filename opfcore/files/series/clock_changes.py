@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
-from opfcore.files.series.series import DAY, HOUR
+from opfcore.files.tables.dates import DAY, HOUR
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Month and day, from and to: north of the equator, then south.
@@ -50,7 +50,7 @@ def second_pass(wall: Floats, twice: Bools, marked: Bools, groups: Ints) -> Bool
 
 
 def on_the_wall(midnight: float, elapsed: Floats, step: float, zone: str | None) -> Floats | None:
-    """For periods that are counted through a day of 23 or 25 hours: the clock at their starts."""
+    """The clock at the starts of periods that are counted through a day of 23 or 25 hours."""
     day = _EPOCH + timedelta(seconds=midnight)
     # The usual zones of such tables. They differ only in which hour of the night is affected.
     usual = ("Europe/London" if step == HOUR / 2 else "Europe/Berlin", "America/New_York")

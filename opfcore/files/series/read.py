@@ -1,5 +1,7 @@
-"""A time series in MW from a table."""
+"""A time series in MW on regular steps, from a table."""
 
+import re
+import warnings
 from dataclasses import replace
 from itertools import pairwise
 from typing import Literal
@@ -7,50 +9,99 @@ from typing import Literal
 import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
-from opfcore.errors import Source, warn
+from opfcore.errors import warn
 from opfcore.files.series.clock_changes import may_change
-from opfcore.files.series.gaps import mended
-from opfcore.files.series.reshaping import reshaped
-from opfcore.files.series.series import HOUR, Series, Starts
-from opfcore.files.series.stamps import UNCLEAR_DATES
-from opfcore.files.series.timed_table import (
-    TimedValues,
-    find_columns,
-    read_values,
-    timed_heading,
-    warn_unknown_sites,
-)
-from opfcore.files.tables.formats import parse_table
-from opfcore.files.tables.labels import Names, warn_unused
+from opfcore.files.series.columns import Found, find_columns, warn_unknown_sites
+from opfcore.files.series.parse import UNCLEAR_DATES
+from opfcore.files.series.series import Series, Starts
+from opfcore.files.series.shape import reshaped
+from opfcore.files.series.units import to_mw
+from opfcore.files.series.values import TimedValues, mended, read_values, time_text
+from opfcore.files.tables import limits
+from opfcore.files.tables.dates import HOUR
+from opfcore.files.tables.labels import Names, squeezed, warn_unused
 from opfcore.files.tables.layout import SeriesFile
-from opfcore.files.tables.table import MAX_CELLS
+from opfcore.files.tables.reading import note_ranges
+from opfcore.files.tables.table import Table
 from opfcore.files.text import listed, quoted
 
-_PREFIXES = {"k": 1e-3, "m": 1.0, "g": 1e3}
+SeriesRole = Literal["forecast", "actual"] | None
+
+RENAME = "match them as {file: ..., columns: {old: new}}"
 # So many equal distances in a row are another resolution, and not as many gaps.
 _RUN = 12
 
 
 def read_series(
-    content: bytes,
-    source: Source,
+    table: Table,
     names: Names | None,
     layout: SeriesFile,
-    role: Literal["forecast", "actual"] | None = None,
+    role: SeriesRole = None,
     capacity_mw: Floats | None = None,
+    advice: str = RENAME,
 ) -> Series:
-    """Without `names` the table has one column of values, such as a total load.
+    """The series in a table. Without `names` it has one column of values, such as a total load.
 
-    The `role` picks the columns of a table that has both. `capacity_mw` is by name.
+    The `role` picks the columns of a table that has both. `capacity_mw` is by name. `advice` ends
+    the message about a table that has none of the names.
     """
-    table = reshaped(parse_table(content, source, timed_heading(names), layout), names)
-    found = find_columns(table, names, role)
+    found = _columns(reshaped(table, names), names, role, advice)
+    return _series(found, layout, role, capacity_mw)
+
+
+def read_members(
+    table: Table,
+    names: Names | None,
+    layout: SeriesFile,
+    role: SeriesRole = None,
+    capacity_mw: Floats | None = None,
+    advice: str = RENAME,
+) -> dict[str, Series]:
+    """The series of each member of an ensemble, by its label in the table's column `member`."""
+    table = reshaped(table, names)
+    headings = [squeezed(heading) for heading in table.header]
+    if "member" not in headings:
+        cause = f"needs a column 'member'; it has {listed(map(quoted, table.header), 12)}"
+        advice = "name one as {file: ..., columns: {heading: member}}"
+        raise table.error(None, None, f"{cause}; {advice}")
+    column = headings.index("member")
+    labels = np.array(table.texts(column))
+    table.require(labels != "", column, "is empty, but needs the label of a member")
+    table.note(column, "member")
+    found = _columns(table, names, role, advice, (column,))
+    members = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for label in dict.fromkeys(labels.tolist()):
+            rows = np.flatnonzero(labels == label)
+            clock = replace(found.clock, table=table.rows(rows))
+            own = replace(found, clock=clock, sites=found.sites[rows])
+            if own.positions != found.positions:
+                lacking = (found.names[one] for one in found.positions if one not in own.positions)
+                cause = f"member {quoted(label)} has no rows for {listed(map(quoted, lacking))}"
+                raise table.error(None, None, cause)
+            members[label] = _series(own, layout, role, capacity_mw)
+    # The members mostly share their faults, so each kind is told once, whatever its figures.
+    for one in {re.sub(r"[\d,]+", "", str(one.message)): one for one in caught[::-1]}.values():
+        warnings.warn(one.message, stacklevel=2)
+    if table.reading.timing:
+        table.reading.timing.members = len(members)
+    return members
+
+
+def _columns(
+    table: Table, names: Names | None, role: SeriesRole, advice: str, taken: tuple[int, ...] = ()
+) -> Found:
+    found = find_columns(table, names, role, taken)
     if names is not None and not found.positions:
         has = listed(map(quoted, found.unknown_sites or table.header))
         cause = f"has none of {names.plural} ({listed(map(quoted, names.names), 3)}), but {has}"
-        raise table.error(
-            None, None, f"{cause}; match them as {{file: ..., columns: {{old: new}}}}"
-        )
+        raise table.error(None, None, f"{cause}; {advice}")
+    return found
+
+
+def _series(found: Found, layout: SeriesFile, role: SeriesRole, capacity: Floats | None) -> Series:
+    table = found.clock.table
     timed = read_values(found, layout, role, found.positions)
     if timed.times.is_guess:
         raise table.error(None, None, UNCLEAR_DATES)
@@ -58,6 +109,17 @@ def read_series(
         warn(table.source, None, doubt)
     warn_unused(table, found.unused)
     warn_unknown_sites(found)
+    series = _on_regular_steps(timed, layout, capacity)
+    reading = table.reading
+    note_ranges(reading.site_ranges, [found.names[one] for one in found.positions], series.values)
+    if timing := reading.timing:
+        timing.first, timing.last = map(time_text, series.times[[0, -1]].astype(np.int64))
+        timing.count, timing.step, timing.range_unit = len(series.times), series.step, "MW"
+    return series
+
+
+def _on_regular_steps(timed: TimedValues, layout: SeriesFile, capacity_mw: Floats | None) -> Series:
+    table = timed.table
     starts, values = _first_passes(timed)
     step = timed.times.step or HOUR
     if layout.step_minutes is None:
@@ -65,15 +127,17 @@ def read_series(
     lengths = _lengths(starts, step)
     values = _in_mw(values, lengths, timed, layout, capacity_mw)
     step, longest = int(np.gcd.reduce(lengths)), int(lengths.max())
-    if np.ptp(starts) // step * values.shape[1] > MAX_CELLS:
+    if np.ptp(starts) // step * values.shape[1] > limits.MAX_CELLS:
         cause = f"has times from {quoted(timed.label(0))} to {quoted(timed.label(-1))}"
         raise table.error(None, None, f"{cause}, too far apart for steps of {step / 60:g} minutes")
     if step < longest:
         starts, rows = _cut(starts, lengths, step)
         values = values[rows]
     positions = np.array(timed.positions)
-    series = _regular(Series(source, _stamps(starts), step, positions, values, timed.times.clock))
-    gap = str(series.times[np.isnan(series.values).any(axis=1).argmax()])[:16].replace("T", " ")
+    series = _regular(
+        Series(table.source or "", _stamps(starts), step, positions, values, timed.times.clock)
+    )
+    gap = time_text(series.times[np.isnan(series.values).any(axis=1).argmax()].astype(np.int64))
     values = mended(series.values, series.times.astype(float), layout, table, f"at {gap}")
     series = replace(series, values=values)
     if step == longest:
@@ -85,7 +149,7 @@ def read_series(
 
 
 def _first_passes(timed: TimedValues) -> tuple[Ints, Floats]:
-    """A clock with no zone has no name for the second pass of an hour."""
+    """Times and values without the second pass of an hour, which a clock with no zone lacks."""
     seconds = timed.stamps[:, 0]
     again = (seconds % HOUR > HOUR - 1) & (timed.times.clock in ("local", "unstated"))
     if again.any():
@@ -99,7 +163,7 @@ def _first_passes(timed: TimedValues) -> tuple[Ints, Floats]:
 
 
 def _without_spare_rows(starts: Ints, values: Floats, step: int) -> tuple[Ints, Floats, int]:
-    """Half-hourly values may share a table with those of quarter hours."""
+    """Drop the empty rows of half-hourly values that share a table with quarter-hourly ones."""
     known = ~np.isnan(values).all(axis=1)
     distances = np.diff(starts[known])
     own = int(np.gcd.reduce(distances))
@@ -123,8 +187,7 @@ def _in_mw(
     largest = np.nan_to_num(values).max(initial=0)
     if not (layout.unit or timed.unit) and 0 < largest <= 1 and 5 < capacity.max() < np.inf:
         warn(table.source, None, f"no value is above 1, yet they are read as MW; {advice}")
-    values = values * _PREFIXES[unit[0]]
-    return values * (HOUR / lengths)[:, None] if unit.endswith("h") else values
+    return to_mw(values, unit, lengths)
 
 
 def _cut(starts: Ints, lengths: Ints, step: int) -> tuple[Ints, Ints]:
@@ -135,7 +198,7 @@ def _cut(starts: Ints, lengths: Ints, step: int) -> tuple[Ints, Ints]:
 
 
 def _regular(series: Series) -> Series:
-    """With every step from the first to the last. Readings between count as long as they last."""
+    """The series on every step from first to last. Extra readings count as long as they last."""
     starts, step = series.times.astype(np.int64), series.step
     phases, counts = np.unique(starts % step, return_counts=True)
     if step > HOUR and len(phases) > 1:  # as summer time moves them
@@ -154,7 +217,7 @@ def _stamps(seconds: Ints) -> Starts:
 
 
 def _lengths(starts: Ints, step: int) -> Ints:
-    """Of each row's step, in a table whose resolution changes on the way."""
+    """The length of each row's step, in a table whose resolution changes on the way."""
     lengths = np.full(len(starts), step)
     distances = np.diff(starts)
     edges = np.flatnonzero(np.r_[True, np.diff(distances) != 0, True]).tolist()
@@ -165,7 +228,7 @@ def _lengths(starts: Ints, step: int) -> Ints:
 
 
 def _in_skipped_hour(grid: Ints, known: Ints) -> Bools:
-    """One hour without a value, in a night when clocks go forward, is no gap."""
+    """The times in a lone hour without values, in a night when clocks go forward: no gap."""
     hours = np.setdiff1d(grid[may_change(grid.astype(float), back=False)] // HOUR, known // HOUR)
     is_alone = np.isin(hours - 1, known // HOUR) & np.isin(hours + 1, known // HOUR)
     return np.isin(grid // HOUR, hours[is_alone])

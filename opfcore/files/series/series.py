@@ -10,16 +10,17 @@ from numpy.typing import NDArray
 
 from opfcore.arrays import Floats, Ints
 from opfcore.errors import InputError, Source, warn
+from opfcore.files.tables.dates import DAY
 
 Starts = NDArray[np.datetime64]
 # In UTC; turned into UTC; local, by the table's own word; or as written, with no word on it.
 Clock = Literal["utc", "converted", "local", "unstated"]
 
-HOUR, DAY = 3600, 86_400
-
 
 @dataclass(frozen=True)
 class Series:
+    """Values in MW for some of a list of names, on steps of one length."""
+
     source: Source
     times: Starts  # (time,) datetime64[s], rising: the start of each step. Steps may be absent
     step: int  # seconds
@@ -28,7 +29,7 @@ class Series:
     clock: Clock = "utc"
 
     def at(self, times: Starts, step: int) -> Floats:
-        """(time, column) over steps that start at the rising `times`; NaN where not all is known.
+        """(time, column) means over steps that start at the rising `times`; NaN if any is lacking.
 
         A finer series is averaged, and a coarser one is held through each of its steps.
         """
@@ -77,7 +78,7 @@ def shared_times(series: Sequence[Series], step: int) -> Starts:
 
 
 def check_clocks(series: Sequence[Series]) -> None:
-    """Series that are used together must be on one clock."""
+    """Refuse series that are used together, but are not on one clock."""
     by_clock: dict[str, Source] = {one.clock: one.source for one in reversed(series)}
     advice = "give this series its zone, as {file: ..., timezone: Europe/Berlin} or UTC"
     for one, other in (("local", "utc"), ("local", "converted"), ("unstated", "converted")):

@@ -13,7 +13,7 @@ from opfcore.files.text import closest, listed, quoted
 
 
 def squeezed(text: str) -> str:
-    """Letters and digits alone, so that `Forecast (MW)` is `forecast_mw`."""
+    """A text's letters and digits in lower case, so that `Forecast (MW)` is `forecast_mw`."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
@@ -54,6 +54,8 @@ class Columns:
             if name not in found:
                 has = listed(map(quoted, table.header))
                 raise table.error(None, None, f"has no column {name!r}; it has {has}")
+        for name, column in found.items():
+            table.note(column, name)
         warn_unused(table, [column for column in others if column or table.header[column]])
         return found
 
@@ -88,7 +90,7 @@ class Names:
 
 
 class BusNumbers(Names):
-    """Buses, labelled `7`, `7.0` or `bus 7`."""
+    """The numbers of buses, which a table may write as `7`, `7.0` or `bus 7`."""
 
     kind, plural = "the load at bus", "bus numbers"
 

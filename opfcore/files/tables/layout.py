@@ -69,15 +69,18 @@ class TimedFile(TableFile):
 class SeriesFile(TimedFile):
     """A time series."""
 
-    unit: Literal["MW", "kW", "GW", "MWh", "kWh", "GWh", "share_of_capacity"] | None = None
-    """Of the values; an energy is that of one step. Default: as the headings say, or else MW."""
+    unit: (
+        Literal["MW", "kW", "GW", "MWh", "kWh", "GWh", "W", "Wh", "TWh", "share_of_capacity"] | None
+    ) = None
+    """The unit of the values; an energy is that of one step. Default: as the headings say, or
+    else MW."""
 
 
 class RecordFile(TimedFile):
     """Recorded forecast errors."""
 
     unit: Literal["MW", "share_of_forecast", "share_of_capacity"] | None = None
-    """Of the errors. Default: MW, with a warning if they look like levels or like shares."""
+    """The unit of the errors. Default: MW, with a warning if they look like levels or shares."""
 
 
 TableSource = Annotated[

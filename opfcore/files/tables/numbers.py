@@ -41,7 +41,7 @@ def read_number(text: str, mark: str) -> float:
 
 
 def read_simple(columns: Sequence[Sequence[str]], *, point_is_usual: bool) -> Floats | None:
-    """(row, column) if all cells are numbers with one clear decimal mark: the quick, usual case."""
+    """(row, column) numbers in the quick, usual case that all cells share a clear decimal mark."""
     texts = ["\n".join(cells) for cells in columns]
     mark = "," if any("," in text for text in texts) else "."
     is_clear = (point_is_usual and mark == ".") or not any(mark in text for text in texts)

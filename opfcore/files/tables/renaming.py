@@ -1,4 +1,4 @@
-"""A table with the column names and the rows that a study asks for."""
+"""Applying a study's `columns` and `where` to a table."""
 
 from dataclasses import replace
 
@@ -10,32 +10,42 @@ from opfcore.files.tables.layout import TableFile
 from opfcore.files.tables.table import Table
 from opfcore.files.text import listed, quoted, suggestion, tidy
 
-_IGNORE = "ignore"
+IGNORE = "ignore"
 
 
-def widened(heading: Heading, layout: TableFile) -> Heading:
+def with_named_columns(heading: Heading, layout: TableFile) -> Heading:
     """A header is also known by the columns that the study names."""
     named = Names([*layout.columns, *layout.where])
     return heading._replace(knows=lambda cell: heading.knows(cell) or named.fits(cell))
 
 
 def as_laid_out(table: Table, layout: TableFile) -> Table:
-    headings = Names(table.header)
+    """The table with the names and the rows that the study asks for."""
     header, labels = list(table.header), {}
     for key, name in layout.columns.items():
-        if (column := headings.index(key)) is not None:
-            header[column] = tidy(name)
-        elif not any(key in table.cells(column) for column in range(len(header))):
-            is_reversed = headings.fits(name)
+        labels[key] = name = tidy(name)
+        if (column := Names(table.header).index(key)) is not None:
+            header[column] = name
+        elif any(key in table.cells(column) for column in range(len(header))):
+            continue  # It labels rows, which are renamed when they are read.
+        elif columns := _with_part(table, key):
+            for column in columns:
+                renamed = f" {header[column]} ".replace(f" {key} ", f" {name} ", 1).strip()
+                header[column] = IGNORE if name == IGNORE else renamed
+        else:
+            is_reversed = Names(table.header).fits(name)
             advice = f"; write it as {quoted(name)}: {quoted(key)}" if is_reversed else ""
             raise table.error(None, None, _no_column(table, key, advice))
-        labels[key] = tidy(name)
     for key, value in layout.where.items():
-        column = headings.index(key)
-        if column is None and key not in header:
+        column = Names(table.header).index(key)
+        if column is None and key in header:
+            column = header.index(key)
+        if column is None and len(columns := _with_part(table, key)) == 1:
+            column = columns[0]
+        if column is None:
             raise table.error(None, None, _no_column(table, key))
-        table = _where(table, header.index(key) if column is None else column, value)
-    kept = [column for column, name in enumerate(header) if name != _IGNORE or not labels]
+        table = _where(table, column, value)
+    kept = [column for column, name in enumerate(header) if name != IGNORE or not labels]
     return replace(
         table,
         header=[header[column] for column in kept],
@@ -44,6 +54,15 @@ def as_laid_out(table: Table, layout: TableFile) -> Table:
         renamed=labels,
         decimal=layout.decimal,
     )
+
+
+def _with_part(table: Table, key: str) -> list[int]:
+    """The columns whose headings begin or end with `key`, as those of several rows do."""
+    return [
+        column
+        for column, heading in enumerate(table.header)
+        if heading.startswith(f"{key} ") or heading.endswith(f" {key}")
+    ]
 
 
 def _no_column(table: Table, key: str, advice: str = "") -> str:
@@ -57,4 +76,6 @@ def _where(table: Table, column: int, value: str) -> Table:
     if not fitting:
         has = listed(map(quoted, dict.fromkeys(cells)))
         raise table.error(None, column, f"has no row with {quoted(value)}; it has {has}")
-    return table.rows(np.flatnonzero([cell in fitting for cell in cells]))
+    table.note(column, f"chooses the rows with {quoted(value)}")
+    reason = f"their {quoted(table.heading(column))} is not {quoted(value)}"
+    return table.without_rows(np.array([cell not in fitting for cell in cells]), reason)

@@ -1,5 +1,6 @@
 """A table of cells that gives numbers and names, or says which cell is at fault."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -11,10 +12,8 @@ from numpy.typing import NDArray
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.errors import InputError, Source
 from opfcore.files.tables.numbers import MARKS, read_number, read_simple
+from opfcore.files.tables.reading import Reading, note_ranges
 from opfcore.files.text import check_guess, quoted, tidy
-
-MAX_BYTES = 250_000_000
-MAX_CELLS = 25_000_000
 
 # Text, or the numbers or times of a typed format such as Parquet.
 Column = Sequence[str] | NDArray[Any]
@@ -26,13 +25,19 @@ GAPS = MISSING | {"-", "--", "---", "–", "—", "n/e", "n.a.", "n.e.", "n.v.",
 GAPS |= {"null", "none", "missing", "<na>", "#n/a", "#na", "#nv", "\\n"}
 _UNLIMITED = {"inf", "+inf", "infinity"}
 
+NO_VALUE = "#FORMULA!"  # stands in a cell of a workbook whose formula has no stored value
+_ERROR = re.compile(r"#[A-Z][A-Z/0_]+[!?]")
 
-def too_many_cells(source: Source) -> InputError:
-    return InputError(source, None, f"has more than the limit of {MAX_CELLS:,} cells")
+
+def is_fault(cell: str) -> bool:
+    """Whether a cell holds a spreadsheet's error in place of a value. `#N/A` is a gap instead."""
+    return cell == NO_VALUE or (cell.startswith("#") and _ERROR.fullmatch(cell) is not None)
 
 
 @dataclass(frozen=True)
 class Table:
+    """Cells by column, as a file has them, with what is needed to name a cell's place."""
+
     source: Source | None
     header: Sequence[str]
     columns: Sequence[Column]
@@ -40,19 +45,22 @@ class Table:
     line_word: str = "line"
     point_is_usual: bool = True  # so that 1.234 needs no other number to show what it means
     decimal: str | None = None  # the mark, where the study states it
-    guessed: bool = False  # the encoding
+    guessed: bool = False  # the encoding is not UTF-8, and is taken to be Windows-1252
     written: Sequence[str] = ()  # the header in the file, where the study renames columns
-    renamed: Mapping[str, str] = field(default_factory=dict)  # labels in cells, likewise
+    renamed: Mapping[str, str] = field(default_factory=dict)  # new names for labels in cells
+    title: str = ""  # all that stands above the header
+    is_report: bool = False  # a market's, in which each line starts with its type
+    reading: Reading = field(default_factory=Reading, compare=False)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def heading(self, column: int) -> str:
-        """As the file has it."""
+        """A column's heading as the file has it, before the study renames it."""
         return (self.written or self.header)[column]
 
     def rows(self, kept: Ints) -> "Table":
-        """Those at the rising positions `kept`, which may repeat if all are there."""
+        """The rows at the rising positions `kept`, which may repeat if all are there."""
         if len(kept) == len(self):
             return self
         rows = kept.tolist()
@@ -61,6 +69,15 @@ class Table:
             for column in self.columns
         ]
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
+
+    def without_rows(self, left_out: Bools, reason: str) -> "Table":
+        if left_out.any():
+            self.reading.rows_left_out[reason] = int(left_out.sum())
+        return self.rows(np.flatnonzero(~left_out))
+
+    def note(self, column: int, meaning: str) -> None:
+        """Record what a column is used as."""
+        self.reading.meanings[self.heading(column)] = meaning
 
     def row(self, row: int) -> list[str]:
         one = self.rows(np.array([row]))
@@ -73,6 +90,11 @@ class Table:
         return ", ".join(parts)
 
     def error(self, row: int | None, column: int | None, cause: str) -> InputError:
+        cell = "" if row is None or column is None else self.cells(column)[row]
+        if cell == NO_VALUE:
+            cause = "is a formula with no stored value; open the file in a spreadsheet and save it"
+        elif is_fault(cell):
+            cause = f"holds the spreadsheet's error {cell}; mend the cell"
         return InputError(self.source, self.place(row, column), cause)
 
     def require(self, holds: Bools, column: int | None, cause: str) -> None:
@@ -81,7 +103,7 @@ class Table:
             raise self.error(int(np.argmin(holds)), column, cause)
 
     def cells(self, column: int, count: int | None = None) -> Sequence[str]:
-        """As text; with `count`, only the first ones."""
+        """A column's cells as text; with `count`, only the first ones."""
         values = self.columns[column] if count is None else self.columns[column][:count]
         if not isinstance(values, np.ndarray):
             return values
@@ -97,7 +119,10 @@ class Table:
         return self.rows(rows), np.searchsorted(rows, first)
 
     def texts(self, column: int) -> list[str]:
+        """A column of names or labels, as the study renames them."""
         texts = [tidy(cell) for cell in self.cells(column)]
+        self.require(~np.fromiter(map(is_fault, texts), bool), column, "holds an error")
+        self.reading.meanings.setdefault(self.heading(column), "labels")
         for row, text in enumerate(texts if self.guessed else ()):
             check_guess(text, self.source or "", self.place(row, column))
         return [self.renamed.get(text, text) for text in texts]
@@ -105,7 +130,7 @@ class Table:
     def first(self, column: int) -> str:
         """The first cell that is no gap, which shows what the column holds."""
         cells = (cell for count in (1, None) for cell in self.cells(column, count))
-        return next((cell for cell in cells if cell.lower() not in GAPS), "")
+        return next((cell for cell in cells if cell.lower() not in GAPS and not is_fault(cell)), "")
 
     def measurements(self, columns: Sequence[int], words: Mapping[str, str]) -> Floats:
         """(row, column) numbers, with NaN in the gaps. `words` stand for numbers."""
@@ -128,7 +153,7 @@ class Table:
                 gaps[rows, index] = [not meanings[cells[row]] for row in rows]
                 for row in rows:
                     cells[row] = meanings[cells[row]] or "0"
-        return np.where(gaps, np.nan, replace(self, columns=spelt).numbers(columns))
+        return np.where(gaps, np.nan, replace(self, columns=spelt)._finite(columns, (), ()))
 
     def numbers(
         self, columns: Sequence[int], optional: Collection[int] = (), limits: Collection[int] = ()
@@ -137,6 +162,17 @@ class Table:
 
         Ask for all columns at once: one number's decimal mark tells how to read another's.
         """
+        values = self._finite(columns, optional, limits)
+        headings = [self.heading(column) for column in columns]
+        for column, heading in zip(columns, headings, strict=True):
+            self.reading.meanings.setdefault(heading, self.header[column])
+            self.reading.ranges.pop(heading, None)
+        note_ranges(self.reading.ranges, headings, values)
+        return values
+
+    def _finite(
+        self, columns: Sequence[int], optional: Collection[int], limits: Collection[int]
+    ) -> Floats:
         values = self._values(columns)
         for index in np.flatnonzero(~np.isfinite(values).all(axis=0)).tolist():
             column = columns[index]

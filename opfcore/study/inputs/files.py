@@ -12,6 +12,7 @@ from opfcore.errors import InputError, warn
 from opfcore.files.document import Keys
 from opfcore.files.tables.formats import MAX_BYTES, Heading, parse_table
 from opfcore.files.tables.layout import TableFile
+from opfcore.files.tables.reading import Reading
 from opfcore.files.tables.table import Table
 from opfcore.files.text import quoted, read_bytes, suggestion
 from opfcore.readers.matpower import locate
@@ -28,11 +29,21 @@ class InputFile:
     label: str  # as the study names it, but never an absolute path
     content: bytes
     layout: TableFile | None = None  # where the study says how to read it
+    keys: Keys = field(default=(), compare=False)  # at which the study names it
 
     @property
     def key(self) -> Hashable:
-        """Equal where the same table is read in the same way."""
+        """A key that is equal where the same table is read in the same way."""
         return self.path, self.layout and self.layout.model_dump_json(exclude={"file"})
+
+
+@dataclass(frozen=True)
+class ReadTable:
+    """How one of a study's tables was understood."""
+
+    label: str
+    keys: list[Keys]  # all that name it, as they are written in the study
+    reading: Reading
 
 
 @dataclass(frozen=True)
@@ -41,26 +52,30 @@ class StudyInputs:
 
     hashes: dict[str, str] = field(default_factory=dict)  # SHA-256 of each file, by label
     made: dict[Hashable, Any] = field(default_factory=dict)
+    tables: dict[Reading, ReadTable] = field(default_factory=dict)  # in the order of reading
 
 
 class CaseInputs:
+    """One case's way to the files that its settings name."""
+
     def __init__(self, document: CaseDocument, shared: StudyInputs) -> None:
         self.document, self._shared = document, shared
         self.labels: dict[Keys, str] = {}  # of the files that were read, by their keys
 
     def once(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
+        """The value that `make` gives, made once a study for each key."""
         made = self._shared.made
         if key not in made:
             made[key] = make()
         return made[key]
 
     def warn(self, keys: Keys, cause: str) -> None:
-        """Once a study, however many cases have the same cause."""
+        """Warn once a study, however many cases have the same cause."""
         self.once(("warning", cause), lambda: warn(*self.document.place(keys), cause))
 
     def file(self, *keys: str | int) -> InputFile:
         """The file that is named at these keys, or by the key `file` of a section there."""
-        section = self._value(keys)
+        section, named_at = self._value(keys), self.document.written(keys)
         keys, written = self._written(keys)
 
         def find() -> InputFile:
@@ -74,13 +89,14 @@ class CaseInputs:
 
         file = self.once(("path", self.document.folder(keys), written), find)
         self.labels[keys] = file.label
+        file = replace(file, keys=named_at)
         if not isinstance(section, dict):
             return file
         layout = {key: section[key] for key in TableFile.model_fields if key in section}
         return replace(file, layout=TableFile.model_validate(layout))
 
     def path(self, *keys: str | int) -> Path:
-        """Of a file or a folder that is read elsewhere, and then noted by `record`."""
+        """The path of a file or a folder that is read elsewhere, and then noted by `record`."""
         keys, written = self._written(keys)
         return _find(written, self.document, keys, os.path.exists)
 
@@ -91,10 +107,18 @@ class CaseInputs:
         )
 
     def table(self, file: InputFile, heading: Heading) -> Table:
-        """Parsed for the first case that asks: the header is the same row for all."""
-        return self.once(
+        """A file's table, parsed for the first case that asks: the header is the same for all."""
+        table = self.once(
             ("table", file.key), lambda: parse_table(file.content, file.path, heading, file.layout)
         )
+        self.note(file, table.reading)
+        return table
+
+    def note(self, file: InputFile, reading: Reading) -> None:
+        """Keep the record of how a file was understood, for `opfcore check`."""
+        known = self._shared.tables.setdefault(reading, ReadTable(file.label, [], reading))
+        if file.keys not in known.keys:
+            known.keys.append(file.keys)
 
     def _value(self, keys: Keys) -> Any:
         value: Any = self.document.data

@@ -15,9 +15,9 @@ from pydantic import BaseModel
 
 from opfcore.files.atomic import write_atomically
 from opfcore.files.document import MAX_DEPTH, Keys, document_from_mapping, key_path
-from opfcore.files.tables.frames import is_labelled, table_from_frame
+from opfcore.files.tables.formats.frames import is_labelled, table_from_frame
+from opfcore.files.tables.formats.parquet import as_parquet
 from opfcore.files.tables.layout import SeriesFile, TableFile
-from opfcore.files.tables.parquet import as_parquet
 from opfcore.readers import tool_of
 from opfcore.study.settings.schema import StudyFile
 from opfcore.study.settings.validation import sections_in

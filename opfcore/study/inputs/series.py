@@ -1,29 +1,40 @@
 """The series of a case, read and put on common times."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import TypeVar
 
 import numpy as np
 
 from opfcore.arrays import Floats, Ints
 from opfcore.errors import InputError, warn
-from opfcore.files.series.read import read_series
+from opfcore.files.document import Keys
+from opfcore.files.series.columns import TOTAL, timed_heading
+from opfcore.files.series.read import RENAME, SeriesRole, read_members, read_series
 from opfcore.files.series.series import Series, check_clocks, common_step, join, shared_times
+from opfcore.files.tables.formats import parse_table
 from opfcore.files.tables.labels import Names
-from opfcore.files.tables.layout import SeriesSource, series_files
-from opfcore.files.text import quoted
+from opfcore.files.tables.layout import SeriesFile, SeriesSource, series_files
+from opfcore.files.tables.reading import Reading
+from opfcore.files.tables.table import Table
+from opfcore.files.text import natural_order, quoted
 from opfcore.grid.network import Network
 from opfcore.study.inputs.files import CaseInputs
 from opfcore.study.settings.times import extent
 
-_ROLES: dict[str, Literal["forecast", "actual"]] = {"forecast": "forecast", "actual": "actual"}
+_Part = TypeVar("_Part")
+_Whole = TypeVar("_Whole")
+
+_GIVE_BY = (
+    "its columns are read as buses, since load.by is not given; give `by: total` for the load of "
+    "the whole network, or `by: area` for a column for each area"
+)
 
 
 def series_of(
     source: SeriesSource | None,
-    keys: tuple[str, str],
+    keys: Keys,
     names: Names | None,
     inputs: CaseInputs,
     capacity_mw: Floats | None = None,
@@ -31,20 +42,61 @@ def series_of(
     """The series that is written at `keys`. Without `names` it has a single column."""
     if source is None:
         return None
-    files = [(inputs.file(*keys, *more), layout) for more, layout in series_files(source)]
-    role = _ROLES.get(keys[1])
+    return _read(read_series, join, source, keys, names, inputs, capacity_mw)
 
-    def read() -> Series:
-        parts = [
-            read_series(file.content, file.path, names, how, role, capacity_mw)
-            for file, how in files
-        ]
-        return join(parts, names.names if names else ("total",))
+
+def members_of(
+    source: SeriesSource,
+    keys: Keys,
+    names: Names | None,
+    inputs: CaseInputs,
+    capacity_mw: Floats | None = None,
+) -> dict[str, Series]:
+    """The series of each member of the ensemble at `keys`, by its label, in natural order."""
+    return _read(read_members, _join_members, source, keys, names, inputs, capacity_mw)
+
+
+def _join_members(files: Sequence[dict[str, Series]], names: Sequence[str]) -> dict[str, Series]:
+    labels = sorted({label for members in files for label in members}, key=natural_order)
+    return {
+        label: join([members[label] for members in files if label in members], names)
+        for label in labels
+    }
+
+
+def _read(
+    read: Callable[[Table, Names | None, SeriesFile, SeriesRole, Floats | None, str], _Part],
+    combine: Callable[[Sequence[_Part], Sequence[str]], _Whole],
+    source: SeriesSource,
+    keys: Keys,
+    names: Names | None,
+    inputs: CaseInputs,
+    capacity_mw: Floats | None,
+) -> _Whole:
+    """Read each file of a series and combine them, once for all cases that read them alike."""
+    files = [(inputs.file(*keys, *more), layout) for more, layout in series_files(source)]
+    role: SeriesRole = None
+    if keys[0] in ("load", "wind"):
+        role = "actual" if keys[1] == "actual" else "forecast"
+    heading, advice = timed_heading(names), RENAME
+    if keys[0] == "load" and "by" not in inputs.document.data["load"]:
+        heading, advice = heading._replace(advice=_GIVE_BY), _GIVE_BY
+
+    def read_all() -> tuple[_Whole, list[Reading]]:
+        parts, readings = [], []
+        for file, layout in files:
+            table = parse_table(file.content, file.path, heading, layout)
+            parts.append(read(table, names, layout, role, capacity_mw, advice))
+            readings.append(table.reading)
+        return combine(parts, names.names if names else (TOTAL,)), readings
 
     written = tuple((file.path, layout.model_dump_json()) for file, layout in files)
     has_shares = any(how.unit == "share_of_capacity" for _, how in files)
     sizes = np.asarray(capacity_mw).tobytes() if has_shares else None
-    return inputs.once(("series", written, role, names and names.names, sizes), read)
+    whole, readings = inputs.once((read, written, role, names and names.names, sizes), read_all)
+    for (file, _), reading in zip(files, readings, strict=True):
+        inputs.note(file, reading)
+    return whole
 
 
 def snapshot_series(network: Network, values: Floats, positions: Ints | None = None) -> Series:
@@ -65,7 +117,7 @@ def first_fault(series: Series, faults: np.ndarray, names: Sequence[str]) -> tup
 def within_capacity(
     series: Series, capacity_mw: Floats, names: Sequence[str], *, is_actual: bool = False
 ) -> Series:
-    """Meters and forecasts stray a little past their bounds, and are cut back to them.
+    """The series cut back to 0 and its capacity, which meters and forecasts stray a little past.
 
     What is far outside is refused in a forecast. In an actual, which may come from a faulty meter,
     it is a gap if it is negative, like the code -9999.
@@ -122,7 +174,7 @@ class TimeAxis:
         return self.times.astype(np.int64)
 
     def values(self, series: Series) -> Floats:
-        """(time, column), shared by the cases that have the same series and times."""
+        """(time, column) values on this axis, shared by cases with the same series and times."""
         # The series is kept, since the id of its values could otherwise pass to another array.
         key = "aligned", id(series.values), self.step, self.seconds.tobytes()
         return self.inputs.once(key, lambda: (series, series.at(self.times, self.step)))[1]

@@ -23,13 +23,27 @@ _KINDS = {
     "dict": "a section of keys and values",
     "model": "a section of keys and values",
 }
+# What users call a thing that a study has under a key which is spelt quite differently.
+_OTHER_WORDS = {
+    word: advice
+    for words, advice in {
+        "solar pv sun renewables res": "solar farms go in the section `wind`, beside wind farms",
+        "demand consumption": "the section for the demand is `load`",
+        "grid case system": "the section for the grid is `network`",
+        "contingencies security n-1": "the section for contingencies is `outages`",
+        "hours snapshots period horizon": "the section `time` chooses the hours",
+        "units plants": "the section for units is `generators`, or `wind` for farms",
+        "storage batteries links": "storage and links follow the network file, or `schedule`",
+    }.items()
+    for word in words.split()
+}
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _MOST_ERRORS = 8
 _PLAIN_NUMBERS = "write numbers as 0.05 or 1000, with no comma or percent sign"
 
 
 def validate(model: type[_Model], data: dict[str, Any], document: Document) -> _Model:
-    """The first fault is raised, with the others listed below it."""
+    """The settings in `data`. The first fault is raised, with the others listed below it."""
     try:
         settings = model.model_validate(data)
     except ValidationError as failure:
@@ -87,7 +101,7 @@ def cause_of(detail: Mapping[str, Any]) -> str:
 
 
 def _written_keys(location: Keys, data: Any) -> Keys:
-    """Without the labels that pydantic adds for the members of a union."""
+    """The keys of a fault, without the labels that pydantic adds for the members of a union."""
     keys: list[str | int] = []
     for key in location:
         in_list = isinstance(data, list) and isinstance(key, int) and key < len(data)
@@ -110,11 +124,17 @@ def _unknown_key(model: type[BaseModel], keys: Keys) -> str:
         if (word,) in found:
             return "belongs at the top level of the study"
         return f"is not a key here; did you mean {' or '.join(map(key_path, elsewhere))}?"
+    if not around and word.lower() in _OTHER_WORDS:
+        return f"is not a known key; {_OTHER_WORDS[word.lower()]}"
     if word.isdigit():
         return f"is not a known key; {_PLAIN_NUMBERS}"
     if ":" in word:
         return "is not a known key; put a space after the colon"
-    return "is not a known key" + (suggestion(word, here) or f"; the keys are {', '.join(here)}")
+    # A key that is only somewhat alike may be about something else, so the others are named too.
+    if closest(word, here, 0.8):
+        return f"is not a known key{suggestion(word, here)}"
+    hint = suggestion(word, here)
+    return f"is not a known key{f'{hint} The' if hint else '; the'} keys are {', '.join(here)}"
 
 
 def _all_keys(model: type[BaseModel], around: Keys) -> Iterator[Keys]:
@@ -132,7 +152,10 @@ def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def _booleans_as_numbers(written: Any, read: Any, keys: Keys) -> Iterator[Keys]:
-    """pydantic takes `true` for 1, and its strict mode would also refuse 1e5 for a count."""
+    """The keys at which `true` or `false` was taken for a number.
+
+    pydantic's strict mode would refuse them, but also 1e5 for a count.
+    """
     if isinstance(read, list) and not isinstance(written, list):
         read = read[0] if read else None
     if isinstance(written, bool) and type(read) in (int, float):

@@ -5,7 +5,9 @@ import io
 import numpy as np
 import pandas as pd
 
+from opfcore.files.series.columns import timed_heading
 from opfcore.files.series.read import read_series
+from opfcore.files.tables.formats import parse_table
 from opfcore.files.tables.labels import Names
 from opfcore.files.tables.layout import SeriesFile
 
@@ -84,7 +86,9 @@ def table(columns, **options):
 
 def read(content, names=FARMS, role=None, capacity_mw=None, **layout):
     data = content.encode() if isinstance(content, str) else content
-    return read_series(data, "t.csv", names, SeriesFile(file="t.csv", **layout), role, capacity_mw)
+    how = SeriesFile(file="t.csv", **layout)
+    parsed = parse_table(data, "t.csv", timed_heading(names), how)
+    return read_series(parsed, names, how, role, capacity_mw)
 
 
 def assert_series(series, times, values=None, minutes=60):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from opfcore.errors import InputError, InputWarning
 from opfcore.files.spreadsheet import csv_text, unescaped
-from opfcore.files.tables import formats as table_formats
+from opfcore.files.tables import limits
 from opfcore.files.tables.formats import parse_table
 from opfcore.files.tables.labels import Columns, Names, bus_number
 
@@ -98,7 +98,7 @@ def test_refusals_name_the_place_and_the_cause(data, message):
 
 @pytest.mark.parametrize("data", [CLEAN, SAVED["Parquet"]], ids=["csv", "parquet"])
 def test_too_many_cells(data, monkeypatch):
-    monkeypatch.setattr(table_formats, "MAX_CELLS", 3)
+    monkeypatch.setattr(limits, "MAX_CELLS", 3)
     with pytest.raises(InputError, match="limit of 3 cells"):
         read(data)
 
@@ -178,7 +178,7 @@ def test_the_quick_split_gives_what_the_csv_module_does(rows):
 
     quick = parsed()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(table_formats, "plain_columns", lambda *_: None)
+        patch.setattr(limits, "plain_columns", lambda *_: None)
         assert quick == parsed()
 
 

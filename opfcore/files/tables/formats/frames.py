@@ -1,12 +1,14 @@
 """Tables from pandas and xarray objects."""
 
+import math
 import re
 from typing import Any
 
 import numpy as np
 
 from opfcore.errors import InputError, Source
-from opfcore.files.tables.table import MAX_CELLS, Column, Table, too_many_cells
+from opfcore.files.tables.limits import Size
+from opfcore.files.tables.table import Column, Table
 from opfcore.files.text import tidy
 
 # Dimensions that tell a series' rows apart, and so never become its columns.
@@ -29,8 +31,7 @@ def table_from_frame(data: Any, source: Source) -> Table:
     frame = _as_frame(data, source)
     if not len(frame):
         raise InputError(source, None, "has no rows")
-    if frame.size > MAX_CELLS:
-        raise too_many_cells(source)
+    Size(frame.size).check(source)
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     labels = set(frame.columns)
     named = [
@@ -65,8 +66,7 @@ def _from_xarray(data: Any, source: Source) -> Any:
         raise InputError(source, None, "is a single value, not a table")
     is_dataset = hasattr(data, "data_vars")
     variables = list(data.data_vars.values()) if is_dataset else [data]
-    if np.prod(list(data.sizes.values()), dtype=float) * len(variables) > MAX_CELLS:
-        raise too_many_cells(source)
+    Size(math.prod(data.sizes.values()) * len(variables)).check(source)
     if is_dataset and len(variables) == 1 and variables[0].ndim > 1:
         return _from_xarray(variables[0], source)
     # After `sel(farm="hill")` a coordinate still names the site. Others, such as a latitude, would
