@@ -15,9 +15,12 @@ from opfcore.grid.network import Network, every_generator
 
 UNIT_COLUMN = {"generator": ("unit", "name", "gen")}
 
+_BETWEEN = re.compile(r" ?(?:<?-+>?|[–—→_,;:/]| to ) ?| ")
+_CIRCUIT = re.compile(r"^(?:line|branch) |(?<=[0-9]) ?(?:#|\(|ckt) ?\w\w?\)?$", re.IGNORECASE)
+
 
 class Aliased(Names):
-    """A name comes before an alias, and an alias counts only if it stands for one thing."""
+    """Names with aliases. A name comes first, and an alias counts only if it has one meaning."""
 
     def __init__(self, names: Iterable[str], aliases: Iterable[tuple[str, int]]) -> None:
         super().__init__(names)
@@ -64,7 +67,7 @@ def bus_labels(network: Network) -> Aliased:
 
 
 def generator_labels(network: Network) -> Aliased:
-    """Indices are those of `every_generator`."""
+    """The names and labels of `every_generator`, in its order."""
     every = every_generator(network)
     aliases = [(label, unit) for unit, label in enumerate(every.label) if label != every.name[unit]]
     names = Aliased(every.name, [*aliases, *_by_row("g", every.name, every.row)])
@@ -72,15 +75,40 @@ def generator_labels(network: Network) -> Aliased:
     return names
 
 
+class _Branches(Aliased):
+    """A branch that is written by its buses, as `1-2`, is told its name."""
+
+    kind, plural = "the branch", "the branches' names"
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        super().__init__(
+            network.branches.name, _by_row("l", network.branches.name, network.branches.row)
+        )
+
+    def hint(self, label: str) -> str:
+        buses, branches = bus_labels(self._network), self._network.branches
+        text = _CIRCUIT.sub("", label).strip("()[] ")
+        for mark in _BETWEEN.finditer(text):
+            sides = text[: mark.start()], text[mark.end() :]
+            start, end = map(buses.index, sides)
+            if start is None or end is None:
+                continue
+            joins = (branches.from_bus == start) & (branches.to_bus == end)
+            joins |= (branches.from_bus == end) & (branches.to_bus == start)
+            between = "between buses {} and {}".format(*sides)
+            if found := [branches.name[branch] for branch in np.flatnonzero(joins)]:
+                return f"; branches go by their names, and {between} write {listed(found)}"
+            return f"; branches go by names such as {listed(self.names[:1])}, and none is {between}"
+        return super().hint(label) or f"; the branches are {listed(self.names, 3)}"
+
+
 def branch_labels(network: Network) -> Aliased:
-    branches = network.branches
-    names = Aliased(branches.name, _by_row("l", branches.name, branches.row))
-    names.kind, names.plural = "the branch", "the branches' names"
-    return names
+    return _Branches(network)
 
 
 def _by_row(letter: str, names: Sequence[str], rows: Ints) -> list[tuple[str, int]]:
-    """g1, g2 ... stand for the rows of any file, unless it has such names of its own."""
+    """The aliases g1, g2 ... for the rows of any file, unless it has such names of its own."""
     if any(re.fullmatch(rf"{letter}\W*[0-9]+", name, re.IGNORECASE) for name in names):
         return []
     return [(f"{letter}{row + 1}", index) for index, row in enumerate(rows.tolist())]
@@ -127,18 +155,18 @@ def unit_rows(
     return {unit: row for unit, row in rows.items() if unit < len(units)}, left_out
 
 
-def plants_of_kind(network: Network, kinds: Iterable[str]) -> Ints:
+def generators_of_kind(network: Network, kinds: Iterable[str]) -> Ints:
     """The generators of these carriers, fuels, types or names, as indices into `every_generator`.
 
     Idle ones count only where none of their kind is in service: such a file leaves the whole kind
-    to a series, while a single plant that is switched off is meant to be.
+    to a series, while a single unit that is switched off is meant to be.
     """
     every, in_service = every_generator(network).kinds, len(network.generators.row)
     members = defaultdict(list)
     for unit, own in enumerate(every):
         for kind in own:
             members[squeezed(kind)].append(unit)
-    plants: set[int] = set()
+    units: set[int] = set()
     labels = generator_labels(network)
     for kind in kinds:
         found = members.get(squeezed(kind))
@@ -149,5 +177,8 @@ def plants_of_kind(network: Network, kinds: Iterable[str]) -> Ints:
             has = f"it has {listed(map(quoted, known), 30)}" if known else "it names none"
             cause = f"no generator of {network.source} has the carrier, fuel or type {quoted(kind)}"
             raise InputError(None, "wind.from_network", f"{cause}; {has}{suggestion(kind, known)}")
-        plants.update([unit for unit in found if unit < in_service] or found)
-    return np.array(sorted(plants), np.int64)
+        units.update([unit for unit in found if unit < in_service] or found)
+    return np.array(sorted(units), np.int64)
+
+
+plants_of_kind = generators_of_kind

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from opfcore.errors import InputError, InputWarning
 from opfcore.files.series.series import (
     DAY,
-    HOUR,
     Series,
     check_clocks,
     common_step,
     join,
     shared_times,
 )
+from opfcore.files.tables.dates import HOUR
 
 
 def series(minutes, values, first=0, position=0, clock="utc"):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from opfcore.errors import InputError, InputWarning
 from opfcore.files.spreadsheet import csv_text, unescaped
 from opfcore.files.tables import limits
+from opfcore.files.tables.formats import delimited
 from opfcore.files.tables.formats import parse_table
 from opfcore.files.tables.labels import Columns, Names, bus_number
 
@@ -178,7 +179,7 @@ def test_the_quick_split_gives_what_the_csv_module_does(rows):
 
     quick = parsed()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(limits, "plain_columns", lambda *_: None)
+        patch.setattr(delimited, "_plain_columns", lambda *_: None)
         assert quick == parsed()
 
 

@@ -1,5 +1,7 @@
 import datetime
 import io
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -8,6 +10,7 @@ import pytest
 
 from opfcore.errors import InputError, InputWarning
 from tests.files.series.published import TIME, assert_series, read, workbook
+from tests.files.test_misread import DATA
 from tests.study.studies import FARMS, NETWORK, load
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -77,3 +80,94 @@ def test_one_workbook_holds_every_table_of_a_study():
     frames = {name: pd.read_csv(io.StringIO(text)) for name, text in tables.items()}
     book = load(in_book, {"all.xlsx": workbook(frames, index=False)})
     assert book.case_key("base") == load(as_text, tables).case_key("base")
+
+
+def edited(data, member, old, new):
+    """A workbook with one of its files changed."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as before, zipfile.ZipFile(stream, "w") as after:
+        for name in before.namelist():
+            content = before.read(name)
+            if name == member:
+                content, count = re.subn(old, new, content)
+                assert count
+            after.writestr(name, content)
+    return stream.getvalue()
+
+
+SHEET = "xl/worksheets/sheet1.xml"
+SUMS = typed([["time", "hill"], ["2024-01-08 00:00", "=1-1"], ["2024-01-08 01:00", "=B2+1"]])
+
+
+def stored(*values):
+    values = iter(values)
+    return edited(SUMS, SHEET, rb"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(values))
+
+
+@pytest.mark.parametrize("data", [SUMS, stored(0, 0)], ids=["none", "zeros to be worked out"])
+def test_a_formula_with_no_stored_value_is_no_gap(data):
+    with pytest.raises(InputError, match="row 2, column 'hill': is a formula with no stored value"):
+        read(data)
+
+
+def test_a_formula_gives_its_stored_value():
+    assert_series(read(stored(0, 1)), TIME[:2])
+
+
+def test_an_error_is_refused_where_it_is_used():
+    rows = [["time", "a", "b"], [TIME[0], "#DIV/0!", 0], [TIME[1], 5, 1], [TIME[2], 5, "#N/A"]]
+    with pytest.raises(InputError, match=r"row 2, column 'a': holds the .* error #DIV/0!"):
+        read(typed(rows), None, columns={"a": "value"})
+    with pytest.raises(InputError, match="no one column for the values among 'a', 'b'"):
+        read(typed(rows), None)
+    with pytest.warns(InputWarning, match="1 of 3 times lacks a value"):
+        assert_series(read(typed(rows), None, columns={"b": "value"}), TIME[:3], [0, 1, np.nan])
+
+
+def test_an_error_in_the_old_binary_format():
+    data = (DATA / "error_cell.xls").read_bytes()
+    with pytest.raises(InputError, match=r"row 2, column 'quadratic_cost': .* #REF!"):
+        load("network: {file: grid.m, costs: c.xls}", {"c.xls": data})
+
+
+def test_formatting_to_the_end_of_a_sheet_is_no_data():
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for row in (["time", "hill"], [TIME[0], 0], [TIME[1], 1]):
+        book.active.append(row)
+    book.active["XFD1048576"].number_format = "0.00"
+    book.save(stream)
+    assert_series(read(stream.getvalue()), TIME[:2])
+
+
+def test_a_far_cell_is_found_whatever_size_the_sheet_states():
+    data = edited(typed([["time", "hill"], [TIME[0], 1]]), SHEET, rb'c r="B2"', b'c r="Z1000000"')
+    with pytest.raises(InputError, match="reaches to Z1000000"):
+        read(data)
+
+
+FAR = (DATA / "far_cell.ods").read_bytes()
+NOTE = rb'<table:table-cell office:value-type="string"><text:p>note</text:p></table:table-cell>'
+
+
+def test_an_open_document_that_is_formatted_to_its_end():
+    files = {"c.ods": edited(FAR, "content.xml", NOTE, b"")}
+    case = load("network: {file: grid.m, costs: c.ods}\nload: {std: 0.1}", files).case("base")
+    assert case.network.generators.cost.slope[1, 0] == 25
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        (b'table:formula="of:=1+1"/>', "no stored value"),
+        (
+            b'table:formula="of:=1/0" office:value-type="string" office:string-value="" '
+            b'calcext:value-type="error"><text:p>#DIV/0!</text:p></table:table-cell>',
+            "error #DIV/0!",
+        ),
+    ],
+)
+def test_faults_in_an_open_document(cell, message):
+    old = rb'office:value-type="string"><text:p>25</text:p></table:table-cell>'
+    data = edited(edited(FAR, "content.xml", NOTE, b""), "content.xml", old, cell)
+    with pytest.raises(InputError, match=f"row 2, column 'marginal_cost': .*{message}"):
+        load("network: {file: grid.m, costs: c.ods}", {"c.ods": data})

@@ -46,10 +46,10 @@ class Survey:
 
 def survey_xlsx(archive: zipfile.ZipFile, names: Collection[str]) -> dict[str, Survey]:
     """The sheets of these names in an Excel workbook."""
-    members, sheets = _members(archive), sheet_members(archive, "workbook.xml")
-    book = _elements(archive, members["xl/workbook.xml"])
+    main = main_member(archive)
+    book, sheets = _elements(archive, main), linked_members(archive, main)
     is_stale = any(own.get("fullCalcOnLoad") in ("1", "true") for _, own in book)
-    lengths = _shared_lengths(archive, members.get("xl/sharedstrings.xml"))
+    lengths = _shared_lengths(archive, sheets.get("sharedStrings"))
     surveys = {}
     for tag, own in book:
         if tag == "sheet" and own.get("name") in names:
@@ -63,18 +63,23 @@ def survey_xlsx(archive: zipfile.ZipFile, names: Collection[str]) -> dict[str, S
     return surveys
 
 
-def sheet_members(archive: zipfile.ZipFile, book: str) -> dict[str, str]:
-    """The files in an Excel workbook, by the links that its list of sheets, `book`, has to them."""
-    members, found = _members(archive), {}
-    for _, link in _elements(archive, members[f"xl/_rels/{book}.rels"]):
-        path = posixpath.join("/xl", link.get("Target", "").removeprefix("xl/"))
-        if member := members.get(posixpath.normpath(path)[1:].lower()):
-            found[link["Id"]] = member
+def main_member(archive: zipfile.ZipFile) -> str:
+    """The file in an Excel workbook that lists its sheets."""
+    return linked_members(archive, "").get("officeDocument", "xl/workbook.xml")
+
+
+def linked_members(archive: zipfile.ZipFile, member: str) -> dict[str, str]:
+    """The files that one file of an Excel workbook links to, by each link's id and by its kind."""
+    members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+    folder, name = posixpath.split(member.replace("\\", "/"))
+    links = members.get(posixpath.join(folder, "_rels", f"{name}.rels").lower())
+    found = {}
+    for _, link in _elements(archive, links) if links else ():
+        target = link.get("Target", "")
+        path = posixpath.normpath(posixpath.join("/", folder, target))[1:]
+        if linked := members.get(path.lower(), members.get(target.lower())):
+            found[link["Id"]] = found[link.get("Type", "").rpartition("/")[2]] = linked
     return found
-
-
-def _members(archive: zipfile.ZipFile) -> dict[str, str]:
-    return {name.lower().replace("\\", "/"): name for name in archive.namelist()}
 
 
 def survey_ods(archive: zipfile.ZipFile) -> dict[str, Survey]:
@@ -113,7 +118,7 @@ class _ExcelSheet:
             place = self._row, self._column
             self.survey.reach(*place)
             if self._kind == "s":
-                self.survey.text_bytes += self._shared_lengths[int(self._value)]
+                self.survey.text_bytes += self._shared_length()
             elif self._kind == "e":
                 self.survey.faults[place] = self._value or "#VALUE!"
             elif self._is_formula and not self._value and self._kind != "str":
@@ -122,6 +127,10 @@ class _ExcelSheet:
                 self.zeros.append(place)
             elif self._is_formula:
                 self.has_results = True
+
+    def _shared_length(self) -> int:
+        index = int(self._value or 0)
+        return self._shared_lengths[index] if index < len(self._shared_lengths) else 0
 
 
 class _OpenDocument:

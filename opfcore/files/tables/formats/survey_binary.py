@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from opfcore.files.tables.formats.survey import Survey, sheet_members
+from opfcore.files.tables.formats.survey import Survey, linked_members
 
 _ERRORS = {
     0: "#NULL!",
@@ -98,7 +98,7 @@ def _workbook_stream(data: bytes) -> bytes:
 
 
 def survey_xlsb(archive: zipfile.ZipFile) -> dict[str, Survey]:
-    members = sheet_members(archive, "workbook.bin")
+    members = linked_members(archive, "xl/workbook.bin")
     surveys = {}
     with archive.open("xl/workbook.bin") as book:
         sheets = [record[8:] for kind, record in _binary_records(book) if kind == 156]
