@@ -6,7 +6,7 @@ EXTRAS ?= pypsa,psse,ac
 BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test test-slow lint benchmark
+.PHONY: run test test-slow lint docs pictures benchmark
 
 run: .venv/run.installed
 	@$(BIN)/opfcore run "$(STUDY)"
@@ -28,6 +28,13 @@ lint: .venv/lint.installed .venv/test.installed
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
+# The site is in site/index.html. Building it runs the notebooks, and any warning is an error.
+docs: .venv/docs.installed
+	$(BIN)/python -m sphinx --fail-on-warning --keep-going --quiet --doctree-dir .docs_cache docs site
+
+pictures: .venv/run.installed
+	$(BIN)/python docs/draw_pictures.py docs/pictures
+
 benchmark: .venv/test.installed
 	$(BIN)/python -m benchmarks
 
@@ -37,6 +44,7 @@ $(BIN)/python:
 
 with_test = [test,$(EXTRAS)]
 with_lint = [lint]
+with_docs = [docs,pypsa]
 
 .venv/%.installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --constraint constraints.txt --editable ".$(with_$*)"

@@ -48,6 +48,10 @@ class Engine:
             if reason := adequacy.imbalance_at_forecasts(self.case):
                 return self._with_schedule(Outcome("infeasible", reason, "", self._shortfall))
             try:
+                if reason := adequacy.imbalance_at_forecasts(self._linear):  # in AC, with losses
+                    short = adequacy.shortfall_figures(Sample(self._linear, self._evaluation))
+                    reason += ", once the demand includes the losses"
+                    return self._with_schedule(Outcome("infeasible", reason, "", short))
                 solution = self._solution(point)
             except NoSolution as error:
                 return self._unsolved(error, time.perf_counter() - started)
@@ -78,6 +82,8 @@ class Engine:
     def actual_figures(self, dispatch: Dispatch) -> dict[str, float]:
         """The `actual_*` figures of a dispatch, as `solve` gives them. Empty without actuals."""
         with _threads().limit(limits=1):
+            if self.case.ac.flows:
+                return ac_evaluation.actual_figures(self._secured, dispatch)
             return actual_figures(self._secured, dispatch)
 
     def _solution(self, point: Point) -> Solution:

@@ -164,7 +164,7 @@ EVERY_VARIABLE = variables_of(*_OPTIONAL)
 
 @dataclass(frozen=True)
 class Point:
-    """One job, within a case."""
+    """One job within a case: a model, its parameters, a replicate and an hour."""
 
     model: str
     parameters: dict[str, float]  # a value for each of the model's axes

@@ -83,7 +83,10 @@ class Case:
             return None
         units, dispatched = self.all_units, np.flatnonzero(self.all_units.is_dispatched)
         limits = units.min_mw[dispatched], units.max_mw[dispatched]
-        return audited(self.schedule.output_mw[dispatched], *limits, self.demand_mw)
+        # A schedule stays the same in each round of an AC solve, whatever the losses are.
+        lossless_mw = self.correction.lossless_demand_mw if self.correction else None
+        demand_mw = self.demand_mw if lossless_mw is None else lossless_mw
+        return audited(self.schedule.output_mw[dispatched], *limits, demand_mw)
 
     def redispatch_cost(self, p0: Floats) -> float:
         """$/h for leaving the schedule. It includes moves back within the units' limits."""

@@ -7,7 +7,10 @@ from opfcore.arrays import Floats
 
 @dataclass(frozen=True)
 class Dispatch:
-    """Each array is (unit,), in the order of the case's units."""
+    """Outputs, reserves and participation.
+
+    Each array is (unit,), in the order of the case's units.
+    """
 
     p0: Floats  # schedule, MW
     reserve_up: Floats  # MW

@@ -30,13 +30,13 @@ class Rows(NamedTuple):
         return cls(np.empty(0, np.int64), np.empty(0, np.int64))
 
     def joined(self, *others: "Rows") -> "Rows":
-        """Each row once, in the order of lines and then of outages."""
+        """The union of these monitored flows and others, in the order of lines and then of outages."""
         keys = np.sort(np.concatenate([rows.keys for rows in (self, *others)]))
         line, outage = np.divmod(keys[np.diff(keys, prepend=-1) > 0], 1 << 32)
         return Rows(line, outage + INTACT)
 
     def without(self, others: "Rows") -> "Rows":
-        """Each side must have a row once."""
+        """The monitored flows that are not among `others`. Neither side may have one twice."""
         return self.where(np.isin(self.keys, others.keys, assume_unique=True, invert=True))
 
     @property
@@ -93,7 +93,10 @@ class Limits:
         plant_name: tuple[str, ...] = (),
         correction: Correction | None = None,
     ) -> None:
-        """`plant_name` has the generators and then the farms, for the losses of units."""
+        """Works out a network's monitored flows.
+
+        `plant_name` names the generators and then the farms.
+        """
         self._network, self.outages, self._plant_name = network, outages, plant_name
         limit, rating = network.branches.limit_mw, ratings_mw(network, outages)
         self.branch: Ints = np.flatnonzero(np.isfinite(limit))  # (line,)
@@ -110,19 +113,19 @@ class Limits:
 
     @cached_property
     def name(self) -> tuple[str, ...]:
-        """(line,)"""
+        """(line,) the name of each line."""
         return tuple(self._network.branches.name[branch] for branch in self.branch)
 
     @cached_property
     def label(self) -> tuple[str, ...]:
-        """(line,) by its buses: "1-4"."""
+        """(line,) each line by the names of its buses, as in "1-4"."""
         name, branches = self._network.bus_name, self._network.branches
         ends = zip(branches.from_bus[self.branch], branches.to_bus[self.branch], strict=True)
         return tuple(f"{name[start]}-{name[end]}" for start, end in ends)
 
     @cached_property
     def outage_name(self) -> tuple[str, ...]:
-        """(outage,)"""
+        """(outage,) the name of the branch or the unit that each outage takes out."""
         branches = [self._network.branches.name[branch] for branch in self.outages.branch]
         units = [self._plant_name[unit] for unit in self.outages.unit]
         taken = set(branches)
@@ -134,7 +137,7 @@ class Limits:
 
     @cached_property
     def lodf(self) -> Floats:
-        """(line, branch outage)"""
+        """(line, branch outage) the share of the lost branch's flow that moves onto each line."""
         grid, lost = grid_of(self._network), self.outages.branch
         key = "lodf", self.branch.tobytes(), lost.tobytes()
         return grid.shared(key, lambda: grid.lodf(lost)[self.branch])
@@ -149,7 +152,7 @@ class Limits:
         return counts
 
     def is_loss(self, rows: Rows) -> Bools:
-        """(row,) whether it follows the loss of a unit."""
+        """(row,) whether each monitored flow is the one after a unit outage."""
         return rows.outage >= len(self.outaged)
 
     def bound_mw(self, rows: Rows) -> Floats:
@@ -165,7 +168,10 @@ class Limits:
         return other, factor
 
     def on_rows(self, rows: Rows, flows: Floats) -> Floats:
-        """(row, ...) from flows or factors (monitored, ...). No row may follow a unit's loss."""
+        """The monitored flows that follow from the branches' flows, or from their factors.
+
+        `flows` is (monitored, ...), and the result is (row, ...). None may follow a unit outage.
+        """
         other, factor = self.terms(rows)
         return flows[rows.line] + factor.reshape(-1, *[1] * (flows.ndim - 1)) * flows[other]
 

@@ -23,7 +23,7 @@ class Scenarios:
 def scenarios_of(
     case: Case, buses: Ints, load_error_mw: Floats, wind_error_mw: Floats
 ) -> Scenarios:
-    """From errors (scenario, load) at these buses, and (scenario, farm)."""
+    """The scenarios with load errors (scenario, load) at these buses, and wind errors by farm."""
     farms, injection = case.farms, -load_error_mw
     wind = np.clip(farms.forecast_mw + wind_error_mw, 0.0, farms.capacity_mw)
     if not farms.is_dispatched.any():

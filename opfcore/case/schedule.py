@@ -16,7 +16,7 @@ _EXACT = 1e-12
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each array has the generators, and then the farms."""
+    """Another tool's outputs and reserves. Each array has the generators, and then the farms."""
 
     output_mw: Floats  # NaN where none is given: a farm is at its forecast, a generator at rest
     redispatch_price: float  # $/MWh

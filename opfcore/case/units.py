@@ -28,7 +28,7 @@ class Farms:
 
     @property
     def is_dispatched(self) -> Bools:
-        """(farm,) false where wind is a negative load, which gives all that it has."""
+        """(farm,) whether a dispatch sets each farm. A negative load gives all that it has."""
         return np.full(len(self.name), self.role != "negative_load")
 
 

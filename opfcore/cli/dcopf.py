@@ -144,7 +144,7 @@ def _as_json(result: _Result) -> str:
 def _names(
     letter: str, equipment: "Generators | Branches", idle: "Generators | None" = None
 ) -> list[str]:
-    """Of each row of the file. One that was not read goes by its number."""
+    """The name of each row of the file. A row that was not read goes by its number."""
     names = [f"{letter}{row + 1}" for row in range(equipment.file_rows)]
     for table in filter(None, (idle, equipment)):
         for row, name in zip(table.row, table.name, strict=True):

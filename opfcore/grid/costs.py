@@ -17,7 +17,10 @@ Piece = tuple[float, float]  # slope, intercept
 
 
 class UnusableCost(Exception):
-    """Its text completes "the generator has ...". The reader adds the file and the generator."""
+    """A cost curve that is not convex, or not finite.
+
+    Its text completes "the generator has ...", and the reader adds the file and the generator.
+    """
 
 
 class Curve(NamedTuple):

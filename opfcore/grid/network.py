@@ -127,7 +127,7 @@ class BusesAc:
 
     @classmethod
     def of_loads(cls, load_mw: Floats, load_mvar: Floats, *others: Floats) -> "BusesAc":
-        """`others` are the fields from `shunt_mw` on."""
+        """The buses' AC data from their loads. `others` are the fields from `shunt_mw` on."""
         ratio = np.divide(load_mvar, load_mw, out=np.zeros(len(load_mw)), where=load_mw != 0)
         return cls(ratio, np.where(load_mw == 0, load_mvar, 0.0), *others)
 
@@ -191,7 +191,7 @@ class Network:
 
 
 def take(table: _Table, index: Ints) -> _Table:
-    """These entries of a dataclass whose arrays and tuples all lie along its first axis."""
+    """A table with only these entries. It is a dataclass whose arrays share their first axis."""
 
     def part(value: Any) -> Any:
         if isinstance(value, tuple):
@@ -225,12 +225,12 @@ def joined(first: _Table, second: _Table) -> _Table:
 
 
 def every_generator(network: Network) -> Generators:
-    """Those in service, then the idle ones."""
+    """The generators in service, followed by the idle ones."""
     return network.generators if network.idle is None else joined(network.generators, network.idle)
 
 
 def with_generators(network: Network, in_service: Bools, *, need_costs: bool = True) -> Network:
-    """With these of `every_generator` in service, in the file's order, and the others idle."""
+    """The network with these of `every_generator` in service, and the others idle."""
     every = every_generator(network)
     by_row = np.argsort(every.row, kind="stable")
     on, off = by_row[in_service[by_row]], by_row[~in_service[by_row]]

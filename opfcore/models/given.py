@@ -18,7 +18,7 @@ def solve(problem: Problem) -> Solution:
     p0, dispatched = units.schedule_mw, np.flatnonzero(case.all_units.is_dispatched)
 
     def deliverable(stated_mw: Floats | None, most_mw: Floats, room_mw: Floats) -> Floats | None:
-        """(2) and (3)"""
+        """The stated reserves, cut back to what the unit can give by (2) and (3)."""
         most = np.where(units.is_generator, np.minimum(most_mw, room_mw), most_mw)
         return None if stated_mw is None else np.clip(stated_mw[dispatched], 0.0, most)
 

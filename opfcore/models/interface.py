@@ -52,7 +52,7 @@ class NoSolution(Exception):
         safest: "Dispatch | None" = None,
         tables: dict[str, list[dict[str, Any]]] | None = None,
     ) -> None:
-        """`safest` misses the target, with a risk that is at most `lowest_risk`."""
+        """The dispatch `safest` misses the target, with a risk of at most `lowest_risk`."""
         super().__init__(status, reason, lowest_risk, safest, tables)
         self.status, self.reason = status, reason
         self.lowest_risk, self.safest = lowest_risk, safest

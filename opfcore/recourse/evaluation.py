@@ -13,6 +13,8 @@ from opfcore.recourse import adequacy, forecast, policy, simulation
 from opfcore.recourse.sample import Sample
 from opfcore.recourse.simulation import Simulation
 
+_LEAST_SHED_MW = 1e-3  # Less is what a solver leaves in place of zero.
+
 
 def evaluate(
     sample: Sample, dispatch: Dispatch, gamma_line: float
@@ -46,6 +48,10 @@ def evaluate(
         "wind_share": _ratio(wind, float(case.network.demand_mw.sum())),
         "independent_scenarios": float(sample.independent_size),
     }
+    if shed := _shed_mw(case, dispatch):
+        figures["shortfall_probability"] = figures["unserved_probability"] = 1.0
+        figures["unserved_mw"] += shed
+        figures["capacity_short_mw"] += shed
     arrays = {"violation_probability_by_line": run.by_line / len(sample)}
     if case.outages is not None:
         figures["intact_violation_probability"] = run.mean(simulation.INTACT_OVERLOADED)
@@ -83,13 +89,21 @@ def actual_figures(case: Case, dispatch: Dispatch) -> dict[str, float]:
     response = policy.recourse(case, hour, dispatch.p0, dispatch.alpha)
     peaks = policy.peak_flows(case, hour, dispatch.p0, dispatch.alpha)
     flow, bound = np.maximum(peaks, 0.0)[..., 0], np.array([limits.limit_mw, limits.rating_mw])
-    short = float(response.shortfall_mw[0])
+    short = float(response.shortfall_mw[0]) + _shed_mw(case, dispatch)
     return {
         "actual_overloaded": float((policy.beyond(case, peaks) > TOLERANCE_MW).any()),
         "actual_loading": float((flow / np.maximum(bound, TOLERANCE_MW)).max(initial=0.0)),
         "actual_cost": float(policy.total_cost(case, dispatch, response)[0]),
         "actual_unserved_mw": short if short > TOLERANCE_MW else 0.0,
     }
+
+
+def _shed_mw(case: Case, dispatch: Dispatch) -> float:
+    """The output of generators that only stand for shed load. It is demand that is not served."""
+    if (sheds := case.network.generators.sheds_load) is None:
+        return 0.0
+    shed = float(np.maximum(dispatch.p0[case.units.is_generator][sheds], 0.0).sum())
+    return shed if shed > _LEAST_SHED_MW else 0.0
 
 
 def _ratio(part: float, whole: float) -> float:

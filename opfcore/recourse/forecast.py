@@ -7,7 +7,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.case.ac import Correction
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.scenarios import Scenarios, scenarios_of
@@ -21,7 +20,10 @@ _usable_by_case: WeakKeyDictionary[Case, float] = WeakKeyDictionary()
 
 
 def flows_mw(case: Case, dispatch: Dispatch) -> Floats:
-    """(line,) in the intact grid. Any imbalance is made up as a forecast error would be."""
+    """(line,) the flows in the intact grid.
+
+    Any imbalance is made up as a forecast error would be.
+    """
     scenario = _no_errors(case)
     response = policy.recourse(case, scenario, dispatch.p0, dispatch.alpha)
     return policy.flows(case, scenario, response)[: len(case.limits.branch), 0]
@@ -50,8 +52,9 @@ def _usable_wind_mw(case: Case, least_bounds_mw: Floats | float) -> float:
     own, line = case.bounds, case.limits.branch
     bounds = _ROOM * np.array([own.limit_mw, own.rating_mw])
     bounds[:, line] = np.maximum(bounds[:, line], least_bounds_mw)
+    own = replace(own, limit_mw=bounds[0], rating_mw=bounds[1])
     try:
-        output = solve_scopf(replace(case, correction=Correction(own.offset_mw, *bounds)))
+        output = solve_scopf(replace(case, correction=own))
     except NoOptimum:
         return math.nan
     return float(output[case.units.is_farm].sum())

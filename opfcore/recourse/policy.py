@@ -25,7 +25,7 @@ class Recourse(NamedTuple):
 def saturate(
     target: Floats, low: Floats, high: Floats, tau: Floats | float
 ) -> tuple[Floats, Floats]:
-    """(7) at τ = 0, and else (10): g_τ, the target within its limits, and its slope."""
+    """The target within its limits, g_τ, and its slope: (7) at τ = 0, and else (10)."""
     clipped = np.minimum(np.maximum(target, low), high)
     if not np.any(tau):
         return clipped, (clipped == target) * 1.0
@@ -119,7 +119,7 @@ def peak_flows(
 
 
 def beyond(case: Case, peaks: tuple[Floats, Floats], share: float = 1.0) -> Floats:
-    """By how much each line passes this share of its limit, or of its rating, at the worst."""
+    """The amount by which each line, at its worst, passes this share of its limit or its rating."""
     limit, rating = case.limits.limit_mw[:, None], case.limits.rating_mw[:, None]
     return np.maximum(peaks[0] - share * limit, peaks[1] - share * rating)
 

@@ -90,7 +90,7 @@ def _study(own: Document, name: str) -> Study:
 
 
 def _times(written: StudyFile, cases: Iterable[Timeline], document: Document) -> tuple[str, ...]:
-    """Those that the `time` section picks from all that the cases share."""
+    """The times that the `time` section picks from all that the cases share."""
     hours = [data.hours for data in cases if data.hours]
     if not hours:
         if written.time.model_fields_set:

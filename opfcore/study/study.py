@@ -74,7 +74,7 @@ class Study:
         return self._keys[self._known(name)]
 
     def hour_keys(self, name: str) -> dict[str, str]:
-        """For each of `times`, a hash of all the data that the hour depends on, and of no other."""
+        """The key of each of `times`: a hash of all the data that the hour depends on."""
         return hour_keys(self.timeline(name), self.times)
 
     def shared_key(self, name: str) -> str:
@@ -87,7 +87,7 @@ class Study:
         return keyed_profiles(timeline, timeline.hours) if timeline.hours else {}
 
     def actual_keys(self, name: str) -> dict[str, str]:
-        """For each of `times`, a hash of its actual values, where its own key leaves them out."""
+        """A hash of the actual values of each of `times`, where its key leaves them out."""
         return actual_keys(self.timeline(name), self.times)
 
     @property

@@ -165,7 +165,10 @@ _BY_DISTANCE = """\
 
 
 def study_text(whole: Network, file: str, costs: str | None = None) -> str:
-    """`file` and `costs` are the network and its table of costs, as the study is to name them."""
+    """The text of a first study.
+
+    `file` and `costs` are the network and its table of costs, as the study is to name them.
+    """
     islands = live_islands(whole)
     network = only_island(whole, islands[0] if islands.size else 0)
     largest_load = np.argmax(network.load_mw)
@@ -207,7 +210,7 @@ def study_text(whole: Network, file: str, costs: str | None = None) -> str:
 
 
 def costs_table(network: Network) -> str:
-    """To be filled in, with a row for each generator in service that has no cost."""
+    """A table of costs to fill in, with a row for each generator in service that has none."""
     units = network.generators
     rows = (
         [units.name[unit], None, None] for unit in np.flatnonzero(np.isnan(units.cost.slope[:, 0]))
@@ -275,5 +278,5 @@ def _comment(text: str) -> str:
 
 
 def _quoted(text: str) -> str:
-    """On one line, with escapes for what is not printable."""
+    """The text as a YAML string on one line, with escapes for what is not printable."""
     return yaml.dump(text, default_style='"', width=10**6, allow_unicode=text.isprintable()).strip()

@@ -65,3 +65,11 @@ def test_wind_is_withheld_only_where_the_grid_has_room():
     # Only one line, of 30 MW, leaves the bus of the larger farm and its load of 20 MW.
     radial = [(1, 2, 0.1, 30, 0.0), *(own for own in OPEN if 1 not in own[:2])]
     assert withheld(radial)[0] == pytest.approx(20 + 0.8 * 30)
+
+
+def test_the_output_of_a_shedding_generator_is_unserved_demand():
+    case = build_case((*TIGHT[:2], unit(3, 0, 500, 3000)), OPEN, load_std=0.0, wind_std=0.0)
+    generators = replace(case.network.generators, sheds_load=np.array([False, False, True]))
+    case = replace(case, network=replace(case.network, generators=generators))
+    figures = Engine(case, SETTINGS).solve(DET).figures
+    assert (figures["unserved_mw"], figures["shortfall_probability"]) == pytest.approx((40, 1))

@@ -97,7 +97,7 @@ def span(first: Value, step: Value, last: Value, budget: Budget) -> Matrix:
 
 
 def call(name: str, arguments: list[Value], budget: Budget) -> Value:
-    """One of FUNCTIONS."""
+    """The value of one of the FUNCTIONS for these arguments."""
     if name == "struct":
         return _struct(arguments)
     arrays = [numbers(argument) for argument in arguments]
@@ -124,7 +124,10 @@ def call(name: str, arguments: list[Value], budget: Budget) -> Value:
 
 
 def _struct(arguments: list[Value]) -> Value:
-    """Of a cell array, MATLAB would make a struct for each entry."""
+    """The value of struct(...).
+
+    A cell array is refused, since MATLAB would make a struct for each entry.
+    """
     names, values = [name for name in arguments[::2] if isinstance(name, str)], arguments[1::2]
     if 2 * len(names) != len(arguments) or any(isinstance(value, Opaque) for value in values):
         raise Refusal("struct cannot be evaluated with these arguments")
@@ -151,7 +154,7 @@ def _truth(values: Matrix) -> Matrix:
 
 
 def _real(result: Matrix, *operands: Matrix) -> Matrix:
-    """Where NumPy makes a new NaN, MATLAB would go on with a complex number."""
+    """Refuses a result in which NumPy made a new NaN, where MATLAB would make a complex number."""
     new = np.isnan(result)
     for operand in operands:
         new &= ~np.isnan(operand)
@@ -161,7 +164,7 @@ def _real(result: Matrix, *operands: Matrix) -> Matrix:
 
 
 def _shape(arguments: list[Matrix], budget: Budget) -> tuple[int, int]:
-    """That of zeros(), zeros(n), zeros(m, n) or zeros([m, n])."""
+    """The shape that zeros(), zeros(n), zeros(m, n) or zeros([m, n]) asks for."""
     sizes = np.concatenate([array.ravel() for array in arguments or [scalar(1)]])
     if len(sizes) not in (1, 2) or (sizes != np.floor(sizes)).any():
         raise Refusal("a size must be one or two whole numbers")

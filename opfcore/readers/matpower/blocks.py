@@ -48,7 +48,10 @@ class Blocks:
         return any(block.keyword in ("for", "parfor", "while", "do") for block in self._open)
 
     def follow(self, keyword: str, position: int, *, is_false: bool = False) -> None:
-        """`is_false`: the keyword's condition is known not to hold."""
+        """Notes a keyword that opens, continues or ends a block.
+
+        `is_false` says that its condition is known not to hold.
+        """
         runs = Runs.NEVER if is_false or keyword == "function" else Runs.PERHAPS
         body = self._open[0]
         if keyword == "return":

@@ -25,7 +25,7 @@ _PANDAPOWER_COLUMNS = {"bus": 18, "generator": 26, "branch": 22}
 
 
 def build_network(source: str, fields: Mapping[str, object], *, need_costs: bool = True) -> Network:
-    """`fields` are those of the case struct, with every number in a 2-D array."""
+    """The network of a case struct, whose `fields` hold every number in a 2-D array."""
     version = _version(source, fields)
     every_bus = take_table(source, fields, "bus", "bus", 13)
     units = take_table(source, fields, "gen", "generator", 10)
@@ -95,7 +95,7 @@ def _base_mva(source: str, fields: Mapping[str, object]) -> float:
 
 
 class _BusIndex:
-    """From bus numbers to indices among the buses in service."""
+    """Finds each bus number's index among the buses in service."""
 
     def __init__(self, buses: Table) -> None:
         if not len(buses):
@@ -121,7 +121,10 @@ class _BusIndex:
 def _generators(
     units: Table, index: _BusIndex, buses: Table, fields: Mapping[str, object], need_costs: bool
 ) -> tuple[Generators, Generators | None]:
-    """Those in service, and the idle ones. A fault in an idle one is no reason to refuse a file."""
+    """The generators in service, and the idle ones.
+
+    A fault in an idle one is no reason to refuse a file.
+    """
     bus = index.of(units, "GEN_BUS")
     on = (units.column("GEN_STATUS") > 0) & (bus >= 0)
     if not on.any():
@@ -186,7 +189,10 @@ def _branches(lines: Table, index: _BusIndex, version: int) -> Branches:
 
 
 def _angle_limits(lines: Table) -> Floats:
-    """As in MATPOWER, a pair of zeros is no limit, and neither is a full turn."""
+    """The branches' angle limits.
+
+    As in MATPOWER, a pair of zeros is none, and so is a full turn.
+    """
     degrees = lines.values[:, CONSTANTS["ANGMIN"] - 1 : CONSTANTS["ANGMAX"]]
     limited = (np.abs(degrees) < 360) & degrees.any(axis=1, keepdims=True)
     return np.where(limited, np.radians(degrees), [-np.inf, np.inf])

@@ -16,7 +16,10 @@ from opfcore.readers.matpower.table import LARGEST, Table, take_table
 def cost_curves(
     source: str, fields: Mapping[str, object], rows: Ints, file_rows: int, *, needed: bool
 ) -> CostCurves:
-    """Of these rows of the generator table. A bad cost is refused if `needed`, else unknown."""
+    """The cost curves of these generator rows.
+
+    A bad cost is refused if `needed`, and else is unknown.
+    """
     costs = None
     try:
         costs = _gencost(source, fields, file_rows)

@@ -48,7 +48,10 @@ _BLANK_SEPARATOR = re.compile(r"\d[ \t]++[-\d]")
 
 
 class Expressions:
-    """`listed` is true directly inside [ ] or { }, where blanks separate the elements."""
+    """Evaluates MATLAB expressions.
+
+    In its methods, `listed` is true directly inside [ ] or { }, where blanks separate the elements.
+    """
 
     def __init__(self, scanner: Scanner, variables: Struct, budget: Budget) -> None:
         self._scanner, self._variables, self._budget = scanner, variables, budget

@@ -66,7 +66,7 @@ def columns(table: Table, *names: str) -> Floats:
 
 
 def _texts(table: Table, fields: Mapping[str, object], name: str) -> list[list[str]]:
-    """(row, column) of a cell array that goes with the table. No columns where there is none."""
+    """The texts (row, column) of a cell array beside the table. The rows are empty without one."""
     value = fields.get(name)
     rows = value.rows if isinstance(value, Cells) else [[value]] if isinstance(value, str) else []
     if len(rows) == 1 and len(rows[0]) == len(table) > 1:
@@ -133,7 +133,10 @@ def branches_ac(lines: Table) -> BranchesAc | None:
 
 
 def ramp_mw_per_h(units: Table) -> Floats:
-    """From the first rate that a row states: by the minute, or in 10 or 30 minutes. Else inf."""
+    """Each generator's ramp limit, or inf.
+
+    It is the first that its row states of RAMP_AGC, RAMP_10 and RAMP_30.
+    """
     ramp = np.full(len(units), np.inf)
     for name, minutes in (("RAMP_30", 30), ("RAMP_10", 10), ("RAMP_AGC", 1)):
         if CONSTANTS[name] <= units.values.shape[1]:

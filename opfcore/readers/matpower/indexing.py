@@ -45,7 +45,10 @@ def select(array: Matrix, subscripts: Subscripts, budget: Budget) -> Matrix:
 
 
 def _assign(array: Matrix, subscripts: Subscripts, value: Matrix, budget: Budget) -> Matrix:
-    """In place where it fits. Past the end, the array grows by zeros."""
+    """Assigns to entries of an array, in place where they fit.
+
+    Past its end, the array grows by zeros.
+    """
     indices = _indices(array, subscripts, budget, within=False)
     if array.dtype != value.dtype:
         array = array.astype(float, copy=False)
@@ -103,7 +106,7 @@ def _from_zero(subscript: Matrix) -> Ints:
 
 
 def _sized_by(value: Matrix, subscripts: Subscripts, indices: list[Ints]) -> list[Ints]:
-    """In an empty array, a colon takes its length from the value."""
+    """The indices into an empty array, where a colon takes its length from the value."""
     sized = list(indices)
     for axis in (0, 1):
         if subscripts[axis] is None:

@@ -102,7 +102,10 @@ class _Reader:
         return np.frombuffer(element[1], self._order + _NUMBERS[element[0]])
 
     def _array(self, element: _Element, depth: int) -> tuple[str, Value]:
-        """Its name and value. Only a variable is opened as a struct, and no cell within a cell."""
+        """The name and the value of a stored array.
+
+        Only a variable is opened as a struct, and no cell within a cell.
+        """
         if element[0] != _MATRIX:
             raise ValueError("not an array")
         if not element[1]:

@@ -27,7 +27,10 @@ def _fields(group: Any, depth: int, budget: Budget) -> Struct:
 
 
 def _value(node: Any, depth: int, budget: Budget) -> Value:
-    """Only a variable is opened as a struct, and no cell within a cell."""
+    """The value of an HDF5 item.
+
+    Only a variable is opened as a struct, and no cell within a cell.
+    """
     budget.step(4)
     kind = np.bytes_(node.attrs.get("MATLAB_class", b""))
     if isinstance(node, h5py.Group):

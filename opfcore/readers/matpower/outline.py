@@ -51,7 +51,10 @@ def outline(scanner: Scanner, variables: Container[str], budget: Budget) -> Outl
 
 
 def expression_outline(scanner: Scanner, budget: Budget) -> Outline:
-    """It also ends where another operand follows, as after the condition in `if a b = 1`."""
+    """Passes over an expression without evaluating it.
+
+    The expression also ends where another operand follows, as after the condition in `if a b = 1`.
+    """
     tokens: list[str] = []
     targets: list[Path] = []
     opened: list[tuple[int, bool]] = []  # position, and whether it holds a lambda's parameters
@@ -116,7 +119,10 @@ def _named_fields(tokens: list[str]) -> list[Path]:
 
 
 def _targets(tokens: list[str], *, is_plain: bool) -> list[Path]:
-    """Of the tokens before a `=`. Octave also assigns within expressions: then, any name."""
+    """The variables that the tokens before a `=` assign to.
+
+    Octave also assigns within expressions, where it may be any name.
+    """
     depth, outermost, found = 0, int(tokens[0] == "["), []
     for token in tokens:
         depth += (token in _CLOSERS) - (token in _CLOSERS.values())

@@ -14,7 +14,10 @@ _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 
 
 def decode(data: bytes) -> str:
-    """Only names and comments go beyond ASCII, so a wrong guess at a code page moves no figure."""
+    """A case file's text.
+
+    Only names and comments go beyond ASCII, so a wrong guess at a code page moves no figure.
+    """
     encoding = None
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -27,7 +30,7 @@ def decode(data: bytes) -> str:
 
 
 def _decoded(line: bytes) -> str:
-    """Each by itself, since a file that was edited on two systems may mix the two."""
+    """Decodes a piece of a file on its own, since one that two systems edited may mix encodings."""
     try:
         return line.decode()
     except UnicodeDecodeError:

@@ -23,7 +23,7 @@ class Cells(Opaque):
 
     @property
     def rows(self) -> list[list[str | None]]:
-        """None stands for an entry that is no text."""
+        """The cells' texts by row, with None for an entry that is no text."""
         return [[item if isinstance(item, str) else None for item in row] for row in self.entries]
 
 

@@ -28,7 +28,10 @@ class Workspace:
         self.variables: Struct = {}
 
     def get(self, path: Path) -> Value | None:
-        """None if it is not set yet. The value itself may be unknown, but no struct around it."""
+        """The value at a path, or None if it is not set yet.
+
+        The value itself may be unknown, but no struct around it.
+        """
         if len(path) > MAX_NESTING:
             raise Refusal(f"structs are nested more than {MAX_NESTING} deep")
         value: Value | None = self.variables
@@ -41,7 +44,10 @@ class Workspace:
         return value
 
     def set(self, path: Path, value: Value) -> None:
-        """Where the path runs into something that is no struct, that takes the value."""
+        """Stores a value at a path.
+
+        Where the path runs into something that is no struct, that takes the value.
+        """
         owner = self.variables
         for name in path[: min(len(path), MAX_NESTING) - 1]:
             if name not in owner or is_empty(owner[name]):

@@ -25,7 +25,10 @@ from opfcore.uncertainty.streams import Uncertainty
 
 
 def read_case(settings: CaseSettings, inputs: CaseInputs, study: StudyFile) -> Timeline:
-    """`study` gives what all cases share: the sizes of the samples, and the outputs."""
+    """The timeline of one case.
+
+    `study` gives what all cases share: the sizes of the samples, and the outputs.
+    """
     equipment, sizes = Equipment.read(settings, inputs), study.scenarios
     network = _scaled(equipment.network, settings)
     farms, scale = _at_penetration(equipment, network)

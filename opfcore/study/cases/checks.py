@@ -32,6 +32,9 @@ def check_case(timeline: Timeline, inputs: CaseInputs) -> None:
             f"{units.min_mw.sum():g} to {units.max_mw.sum():g} MW: its points will be infeasible"
         )
         inputs.warn(("network",), cause)
+    if timeline.errors.from_past and hours and document.data.get("wind", {}).get("penetration"):
+        cause = "scales the farms by their mean over all hours, so each new day changes every hour"
+        inputs.warn(("wind", "penetration"), cause)
     if _is_certain(timeline):
         inputs.warn(("load",), "nothing is uncertain: give load.std, load.errors or wind farms")
     if beyond := _errors_beyond_capacity(case):

@@ -50,7 +50,7 @@ class NamedFarms:
 
     @property
     def forecasts(self) -> list[Series]:
-        """Each is laid over those before it."""
+        """The series of the farms' forecasts. Each is laid over those before it."""
         return [series for series in (self.own_forecast, self.forecast) if series is not None]
 
 

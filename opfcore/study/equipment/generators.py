@@ -47,7 +47,10 @@ def read_fleet(
     scheduled: Collection[str],
     inputs: CaseInputs,
 ) -> Fleet:
-    """`scheduled` names the units that have a column in the study's schedule."""
+    """The generators that a case has in service.
+
+    `scheduled` names the units that have a column in its schedule.
+    """
     has_series = settings.max_mw is not None or settings.committed is not None
     if not (has_series or len(named.replaced) or settings.fast_start or scheduled):
         return Fleet(network, ())
@@ -88,7 +91,7 @@ def read_fleet(
 
 
 def _fast_starts(kinds: list[str], network: Network, inputs: CaseInputs) -> Bools:
-    """(generator,) of `every_generator`: those of these kinds or names, in service or not."""
+    """Which of `every_generator` have these kinds or names, whether in service or not."""
     every, labels = every_generator(network), generator_labels(network)
     is_fast = np.zeros(len(every.name), bool)
     for position, kind in enumerate(kinds):

@@ -19,7 +19,7 @@ COLUMNS = Columns(
 def read_ramps(
     settings: ScheduleSettings, network: Network, farms: tuple[str, ...], inputs: CaseInputs
 ) -> Floats:
-    """(2, generator) in MW an hour, up and down. A generator without a limit has inf."""
+    """(2, generator) the ramp limits up and down in MW an hour, or inf where there is none."""
     generators, keys = network.generators, ("schedule", "ramps")
     ramps = np.full((2, len(generators.name)), np.inf)
     if settings.ramps == OWN:

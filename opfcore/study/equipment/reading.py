@@ -63,7 +63,10 @@ class Equipment:
         return np.flatnonzero(self.inside[self.farms.farms.bus])
 
     def values(self, series: Series | Floats) -> Floats:
-        """(time, column) of a series or a constant. A case without series has one time."""
+        """(time, column) the values of a series or a constant.
+
+        A case without series has one time.
+        """
         if not isinstance(series, Series):
             return np.broadcast_to(series, (len(self.axis.times) if self.axis else 1, len(series)))
         assert self.axis is not None

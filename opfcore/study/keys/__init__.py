@@ -28,12 +28,12 @@ def shared_key(timeline: Timeline) -> str:
 
 
 def hour_keys(timeline: Timeline, times: Sequence[str]) -> dict[str, str]:
-    """For each time, a hash of all the data that this hour depends on, and of no other."""
+    """The key of each time: a hash of all the data that this hour depends on, and of no other."""
     return keys_by_hour(shared_key(timeline), timeline, times)
 
 
 def actual_keys(timeline: Timeline, times: Sequence[str]) -> dict[str, str]:
-    """For each time, a hash of its actual values. Empty where `hour_keys` covers them."""
+    """A hash of each time's actual values. It is empty where `hour_keys` covers them."""
     if timeline.hours is None or not timeline.errors.from_past:
         return {}
     return actuals_by_hour(timeline.hours, times)

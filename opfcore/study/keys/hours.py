@@ -13,7 +13,10 @@ from opfcore.study.keys.hashing import Record, canonical
 
 
 def hours_record(timeline: Timeline, *, series: bool) -> Record | None:
-    """Without `series`, it says which entries change by the hour, but not to which values."""
+    """The record of a case's hours.
+
+    Without `series`, it says which entries change by the hour, but not to which values.
+    """
     hours, errors = timeline.hours, timeline.errors.hourly
     if hours is None or errors is None:
         return None

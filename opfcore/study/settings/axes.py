@@ -43,7 +43,7 @@ def size_bound(items: list[float | Logspace]) -> int:
 
 
 def axis_values(items: list[float | Logspace]) -> tuple[float, ...]:
-    """Sorted. Values that differ only by rounding count once."""
+    """The sorted values of an axis. Values that differ only by rounding count once."""
     values: list[float] = []
     parts = (item.values() if isinstance(item, Logspace) else [item] for item in items)
     for value in sorted(value + 0.0 for part in parts for value in part):

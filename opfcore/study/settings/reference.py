@@ -57,7 +57,7 @@ def _model_schema() -> _Schema:
 
 
 def json_schema() -> _Schema:
-    """Any key that has a default may be `null`, and so may a case."""
+    """The schema of a study file. Any key that has a default may be `null`, and so may a case."""
     schema = _model_schema()
     cases = schema["properties"]["cases"]
     cases["additionalProperties"] = _nullable(cases["additionalProperties"])
@@ -106,6 +106,8 @@ def _tables(section: _Schema, definitions: _Schema, path: str = "") -> Iterator[
     within = {name: inner for name in keys if (inner := _inner_section(keys[name], definitions))}
     if path == "models.":
         for name, inner in within.items():
+            if not inner["properties"]:
+                yield f"| `{name}` | `{{}}` | | {inner['description']} It has no axes. |\n"
             for axis, item in inner["properties"].items():
                 yield f"| `{name}.{axis}` | axis | required | {item['description']} |\n"
         return

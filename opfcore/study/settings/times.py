@@ -13,12 +13,12 @@ from opfcore.section import Section
 
 
 def texts(seconds: Ints) -> tuple[str, ...]:
-    """As 2020-07-05T13:00:00."""
+    """The times as text, such as 2020-07-05T13:00:00."""
     return tuple(np.datetime_as_string(seconds.astype("datetime64[s]")).tolist())
 
 
 def extent(seconds: Ints) -> str:
-    """For messages."""
+    """The first and the last of some times, as a message gives them."""
     return " to ".join(texts(seconds[[0, -1]])).replace("T", " ") if len(seconds) else "no time"
 
 
@@ -43,7 +43,7 @@ class TimeSettings(Section):
     """Solve only every n-th step, counted from the first."""
 
     def select(self, seconds: Ints, step: int, document: Document) -> Ints:
-        """From the times that the series share."""
+        """The times that this section picks from those that the series share."""
         first = seconds[0] if self.start is None else span(self.start)[0]
         last = seconds[-1] if self.to is None else span(self.to)[1]
         if self.start and self.to and last < first:

@@ -76,6 +76,7 @@ UNRECORDED = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*never blows")
 def test_every_field_of_a_case_is_in_its_record_or_known_not_to_count(monkeypatch):
     text = """
 network: {file: grid.m, flows: ac}
