@@ -82,7 +82,9 @@ class Circuit:
         own = series + self.charging / 2
         at_ends = [[own / np.abs(tap) ** 2, -series / tap.conj()], [-series / tap, own]]
         # (branch, end, end) the current at the first end, for each per unit at the second
-        self.branch_admittance_mva: Complexes = network.base_mva * np.moveaxis(at_ends, -1, 0)
+        self.branch_admittance_mva: Complexes = network.base_mva * np.array(at_ends).transpose(
+            2, 0, 1
+        )
         self._gather = [self.gather(end) for end in self.ends]
 
         # The generators of a bus act as one, at the set point of the last, as in MATPOWER.

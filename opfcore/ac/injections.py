@@ -15,7 +15,7 @@ from opfcore.recourse.saturation import balance
 from opfcore.recourse.system import system_of
 from opfcore.uncertainty.streams import Stream
 
-_CHUNK_VALUES = 200_000
+_CHUNK_VALUES = 100_000  # buses and branches, times scenarios
 
 
 class Conditions(NamedTuple):
