@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from opfcore.api import evaluate, solve
     from opfcore.api.hand_back import apply_dispatch
-    from opfcore.errors import InputError, InputWarning
+    from opfcore.api.run import run
+    from opfcore.errors import InputError, InputWarning, RunError
     from opfcore.results import Results, open_results
 
 __version__ = "0.3.0"
@@ -17,9 +18,11 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Results",
+    "RunError",
     "apply_dispatch",
     "evaluate",
     "open_results",
+    "run",
     "solve",
 ]
 
@@ -27,6 +30,8 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
+    "RunError": "errors",
+    "run": "api.run",
     "Results": "results",
     "open_results": "results",
     "evaluate": "api",

@@ -19,13 +19,28 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+class _PublicData:
+    """Gives the path of a data set, or skips the test where the user lacks that one."""
+
+    def __init__(self, folder):
+        self._folder = folder
+
+    def __truediv__(self, name):
+        if not (self._folder / name).exists():
+            pytest.skip(f"OPFCORE_PUBLIC_DATA has no {name}; see docs/install.md")
+        return self._folder / name
+
+    def __fspath__(self):
+        return str(self._folder)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
-    """Third-party data that is not ours to ship."""
+    """The folder of public data, which is not ours to ship."""
     folder = os.environ.get("OPFCORE_PUBLIC_DATA")
     if not folder or not Path(folder).is_dir():
         pytest.skip("OPFCORE_PUBLIC_DATA names no folder of public data; see docs/install.md")
-    return Path(folder).absolute()
+    return _PublicData(Path(folder).absolute())
 
 
 @pytest.fixture(scope="session")

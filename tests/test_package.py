@@ -42,9 +42,11 @@ def test_the_public_names_resolve():
         "InputError",
         "InputWarning",
         "Results",
+        "RunError",
         "apply_dispatch",
         "evaluate",
         "open_results",
+        "run",
         "solve",
     ]
     assert [getattr(opfcore, name).__name__ for name in opfcore.__all__] == names

@@ -83,6 +83,7 @@ def _study(own: Document, name: str) -> Study:
         },
         resolved=resolved,
         input_hashes=shared.hashes,
+        tables=tuple(shared.tables.values()),
         times=times,
         _timelines=cases,
         _keys=keys,

@@ -14,6 +14,7 @@ from opfcore.files.text import listed, quoted, tidy
 from opfcore.grid.hours import Profiles
 from opfcore.models.settings import Settings
 from opfcore.outcome import Point
+from opfcore.study.inputs.files import ReadTable
 from opfcore.study.keys import actual_keys, hour_keys, shared_key
 from opfcore.study.keys.errors import learnt_record
 from opfcore.study.keys.hashing import Hasher
@@ -32,6 +33,7 @@ class Study:
     axes: dict[str, dict[str, tuple[float, ...]]] = field(repr=False)  # by model; sorted values
     resolved: dict[str, Any] = field(repr=False)  # as JSON, with every default, without `cluster`
     input_hashes: dict[str, str] = field(repr=False)  # SHA-256 of each file, by its name
+    tables: tuple[ReadTable, ...] = field(repr=False)  # how each was understood
     times: tuple[str, ...] = field(repr=False)  # of every case; empty without series
     _timelines: dict[str, Timeline] = field(repr=False)
     _keys: dict[str, str] = field(repr=False)

@@ -9,7 +9,7 @@ import yaml
 from opfcore.files.spreadsheet import csv_text
 from opfcore.grid.network import Network, every_generator
 from opfcore.study.equipment.islands import describe, live_islands, only_island
-from opfcore.study.equipment.names import plants_of_kind
+from opfcore.study.equipment.names import generators_of_kind
 from opfcore.study.settings.layers import VERSION
 
 # From this many buses on, the first sweep has fewer points, on smaller samples.
@@ -256,9 +256,9 @@ def _farms(network: Network) -> str:
     kinds = [
         kind
         for kind in sorted(firsts or filter(_WEATHER.search, names))
-        if np.isfinite(every.max_mw[plants_of_kind(network, [kind])]).all()
+        if np.isfinite(every.max_mw[generators_of_kind(network, [kind])]).all()
     ]
-    plants = plants_of_kind(network, kinds)
+    plants = generators_of_kind(network, kinds)
     if not kinds or np.count_nonzero(plants < running) == running:
         return ""
     idle = (

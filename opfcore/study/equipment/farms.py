@@ -16,10 +16,10 @@ from opfcore.files.series.series import Series
 from opfcore.files.tables.labels import Columns, Names
 from opfcore.files.tables.numbers import is_number
 from opfcore.files.tables.table import Table
-from opfcore.files.text import listed, quoted
+from opfcore.files.text import listed, natural_order, quoted
 from opfcore.grid.hours import by_hour
 from opfcore.grid.network import Generators, Network, every_generator, take
-from opfcore.study.equipment.names import Aliased, plants_of_kind
+from opfcore.study.equipment.names import Aliased, generators_of_kind
 from opfcore.study.inputs.files import CaseInputs
 from opfcore.study.inputs.series import series_of, snapshot_series, within_capacity
 from opfcore.study.settings import sizes
@@ -66,7 +66,7 @@ def read_farms(
     own = take(every, unit)
     names = [*(farm.name for farm in written), *own.name]
     labels = [*names[: len(written)], *own.label]
-    order = np.array(sorted(range(len(names)), key=lambda i: _natural_order(names[i])), np.int64)
+    order = np.array(sorted(range(len(names)), key=lambda i: natural_order(names[i])), np.int64)
     place = np.argsort(order)
 
     def both(key: str, default: float, of_network: Any) -> Floats:
@@ -97,11 +97,6 @@ def read_farms(
             raise inputs.document.error(("wind", "from_network"), f"{cause}, or a finite limit")
         raise error(int(order[farm]), "forecast_mw", f"{cause}, or a 'forecast_mw'")
     return named
-
-
-def _natural_order(name: str) -> tuple[str, str]:
-    """w9 comes before w18."""
-    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name.casefold()), name
 
 
 def within(farms: Farms, inside: Bools) -> Farms:
@@ -178,7 +173,7 @@ def _check_written(
 def _of_kinds(wind: WindSettings, network: Network, inputs: CaseInputs) -> Ints:
     keys = "wind", "from_network"
     try:
-        unit = plants_of_kind(network, wind.from_network)
+        unit = generators_of_kind(network, wind.from_network)
     except InputError as error:
         raise inputs.document.error(keys, error.cause) from None
     if len(unit) > sizes.FARMS:

@@ -79,6 +79,9 @@ def read_loads(settings: LoadSettings, network: Network, buses: Names, inputs: C
         if len(lacking):
             which = listed(names[index] for index in lacking)
             cause = f"has no column for {by} {which}: the load there stays as in the network file"
+            columns = {names[index] for index in forecast.positions}
+            if "by" not in settings.model_fields_set and columns <= set(network.bus_area):
+                cause += "; if its columns are areas, give `by: area`"
             inputs.warn(("load", "forecast"), cause)
     share = np.divide(load_mw, total_mw[group], np.zeros(len(group)), where=total_mw[group] > 0)
     return Loads(names, group, np.ones(len(group)) if by == "bus" else share, forecast, actual)

@@ -17,6 +17,7 @@ from opfcore.grid.flows import grid_of
 from opfcore.grid.hourly import output_limits
 from opfcore.grid.hours import HOUR, Hours, by_hour
 from opfcore.grid.network import Network
+from opfcore.study.equipment.names import branch_labels
 from opfcore.study.inputs.files import CaseInputs
 from opfcore.study.settings.outages import Largest, OutageSettings
 
@@ -74,9 +75,8 @@ def _branches(
     found = set()
     for label, error in _entries(written, inputs, "branches"):
         if (index := _find(label, names, "l")) is None:
-            raise error(
-                f"{quoted(label)} is not a branch of this case{suggestion(label, names.names)}"
-            )
+            hint = branch_labels(network).hint(label)
+            raise error(f"{quoted(label)} is not a branch of this case{hint}")
         found.add(index)
     return _in_service(found, names, len(branches.name))
 

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from opfcore.errors import InputError, InputWarning
 from opfcore.files.spreadsheet import csv_text, unescaped
 from opfcore.files.tables import limits
-from opfcore.files.tables.formats import delimited
-from opfcore.files.tables.formats import parse_table
+from opfcore.files.tables.formats import delimited, parse_table
 from opfcore.files.tables.labels import Columns, Names, bus_number
 
 pytestmark = pytest.mark.filterwarnings("error")
