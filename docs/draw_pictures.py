@@ -42,7 +42,7 @@ def saturation() -> Figure:
 
 
 def risk() -> Figure:
-    """The loading of the most loaded line in each scenario, for two dispatches of the 6-bus grid."""
+    """The most loaded line in each scenario, for two dispatches of the 6-bus grid."""
     case = load_study("paper6").case("case1")
     scenarios = draw_scenarios(case, Stream(Purpose.EVALUATION, 20_000, 1))
     figure = Figure(figsize=(8, 3.2), layout="constrained")

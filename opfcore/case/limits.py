@@ -30,7 +30,7 @@ class Rows(NamedTuple):
         return cls(np.empty(0, np.int64), np.empty(0, np.int64))
 
     def joined(self, *others: "Rows") -> "Rows":
-        """The union of these monitored flows and others, in the order of lines and then of outages."""
+        """The union of these monitored flows and others, by line and then by outage."""
         keys = np.sort(np.concatenate([rows.keys for rows in (self, *others)]))
         line, outage = np.divmod(keys[np.diff(keys, prepend=-1) > 0], 1 << 32)
         return Rows(line, outage + INTACT)

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from opfcore.errors import InputError, InputWarning
-from opfcore.study import load_study, read_dispatch
+from opfcore.study import read_dispatch
+from tests.dispatches import REFERENCE
 
 pytestmark = pytest.mark.filterwarnings("error")
 CLEAN = (
@@ -99,11 +100,10 @@ def test_a_rounded_dispatch_is_balanced_again(paper6, first, wind, alpha, beta):
     np.testing.assert_allclose(dispatch.alpha, frame.alpha, atol=0.002)
 
 
-def test_the_best_known_dispatches_are_read_as_written(shared_data, paper6, monkeypatch):
-    monkeypatch.setenv("OPFCORE_DATA", str(shared_data / "ieee118"))
-    folder, paper118 = shared_data.parent / "reference", load_study("paper118")
+def test_the_best_known_dispatches_are_read_as_written(paper6):
+    folder = REFERENCE
     for file, name in pd.read_csv(folder / "expected.csv")[["file", "case"]].to_numpy():
-        case = (paper6 if name in paper6.case_names else paper118).case(name)
+        case = paper6.case(name)
         written = pd.read_csv(folder / file, index_col="generator").loc[list(case.units.name)]
         dispatch = read_dispatch(folder / file, case)
         np.testing.assert_allclose(astuple(dispatch), written.T, atol=1e-6)
