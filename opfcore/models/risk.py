@@ -7,9 +7,9 @@ then tests them in that order, and the last one to pass is the answer.
 import math
 
 from opfcore.models.descent.continuation import continuation_of
-from opfcore.models.descent.diagnosis import remaining_risk
 from opfcore.models.descent.pool import Pool, pool_size
 from opfcore.models.descent.risk_search import RiskSearch
+from opfcore.models.diagnosis import missed_target
 from opfcore.models.interface import NoSolution, Solution
 from opfcore.models.problem import Problem
 from opfcore.recourse.sample import SAMPLE_BYTES, Sample, scenario_bytes
@@ -52,11 +52,10 @@ def solve(problem: Problem, max_violation: float) -> Solution:
             f"confirm no risk below {finest:.3g} with {confidence}"
         )
         raise NoSolution("unresolved", reason, bound, safest)
-    reason = f"the safest dispatch found has a risk of up to {bound:.3g}, with {confidence}"
-    reason = ". ".join(filter(None, [reason, remaining_risk(pool.sample, safest)]))
     # An estimate within the target, with a bound beyond it, is a want of data.
     in_doubt = bound <= calibration.bound(max_violation)
-    raise NoSolution("unresolved" if in_doubt else "unreachable", reason, bound, safest)
+    status = "unresolved" if in_doubt else "unreachable"
+    raise missed_target(status, pool.sample, safest, max_violation, bound, calibration.confidence)
 
 
 def _calibration_sample(problem: Problem, target: float) -> Sample:
