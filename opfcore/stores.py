@@ -44,7 +44,7 @@ def write_store(tree: "xr.DataTree", path: Source) -> None:
 
 
 def store_attributes(path: Source) -> dict[str, Any]:
-    """The root's attributes, without loading xarray."""
+    """The attributes of a store's root, which are read without loading xarray."""
     store = Path(path)
     if not store.is_dir():
         raise InputError(store, None, "no such store; `opfcore run` or `opfcore collect` writes it")
@@ -60,7 +60,7 @@ def store_attributes(path: Source) -> dict[str, Any]:
 
 
 def open_store(path: Source) -> "xr.DataTree":
-    """Open lazily, without Dask."""
+    """Open a store lazily, without Dask."""
     import xarray as xr
 
     store_attributes(path)
@@ -76,7 +76,7 @@ def _damaged(store: Path, error: Exception) -> InputError:
 
 
 def _flush(folder: Path) -> None:
-    """Zarr reads a missing chunk as NaN, so every file must be on disk before the rename."""
+    """Put every file on the disk before the rename, since Zarr reads a missing chunk as NaN."""
     for path in (*folder.rglob("*"), folder):
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -86,7 +86,7 @@ def _flush(folder: Path) -> None:
 
 
 def _remove_leftovers(target: Path) -> None:
-    """Remove what killed writers left. A live one, as in another command, keeps its own."""
+    """Remove what killed writers left. A live writer in another command keeps its files."""
     import psutil
 
     for path in target.parent.glob(f".{target.name}.*"):

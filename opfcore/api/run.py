@@ -92,7 +92,7 @@ def _checked_cores(cores: object) -> int | None:
 def _check_folder(plan: Plan) -> None:
     """Refuse a folder in which a run would replace things that no run has written."""
     from opfcore.results.publish.folder import BACKTEST, OUTPUTS
-    from opfcore.sweep.storage.collection import SIDE_FILES
+    from opfcore.sweep.storage.side_files import SIDE_FILES
 
     if plan.folder.exists() and not plan.folder.is_dir():
         raise InputError(plan.folder, None, "is a file, but the results need a folder")

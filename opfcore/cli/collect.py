@@ -1,7 +1,8 @@
 """Collect the points that are done so far, to look at them early.
 
 Writes the cube, with unfinished points marked pending, and the figures, tables and report. It
-solves nothing, and it also works while a run is going.
+solves nothing, and it also works while a run is going. With `scenarios.learn_from: past` it fills
+in the actual values that have arrived since the points were solved.
 """
 
 import argparse
@@ -20,10 +21,12 @@ def run(arguments: argparse.Namespace) -> int:
     from opfcore.sweep.progress import tell
     from opfcore.sweep.storage import collection, locks
     from opfcore.sweep.summary import summary
+    from opfcore.sweep.workflow.caches import shelter_matplotlib
 
     plan = named_plan(arguments)
     if not plan.state.is_dir() and not plan.journal.folder.is_dir():
         raise InputError(plan.folder, None, "has no journal to collect; `opfcore run` writes it")
+    shelter_matplotlib(plan)
     with locks.cube_lock(plan):
         points = plan.tally()
         if points.pending == points.total and plan.cube.exists():

@@ -1,7 +1,7 @@
 """Remove the journal entries that the study no longer needs.
 
-These are the points of other settings and data, and files that were set aside as damaged. The
-points of earlier solvers stay, unless you ask. Nothing else ever removes a finished point.
+These are the points of other settings, data and hours, and files that were set aside as damaged.
+The points of earlier solvers stay, unless you ask. Nothing else ever removes a finished point.
 """
 
 import argparse
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from opfcore.sweep.progress import tell
-    from opfcore.sweep.storage import locks
+    from opfcore.sweep.storage import collection, locks
 
     plan = named_plan(arguments)
     if not plan.journal.folder.is_dir():
@@ -37,10 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.dry_run:
         with locks.run_lock(plan):
             entries, size = _prune(plan, earlier=arguments.earlier, dry_run=False)
-            parts = {part.key for part in plan.parts}
-            for file in (*plan.state.glob("solved-*"), *plan.logs.glob("solve/*.log")):
-                if file.stem.removeprefix("solved-") not in parts:
-                    file.unlink()
+            collection.forget_other_parts(plan)
     verb = "would remove" if arguments.dry_run else "removed"
     print(f"{verb} {entries:,} entries ({size / 1e6:,.1f} MB)")
     return 0

@@ -1,7 +1,7 @@
 """Count a study's points that are done, failed and pending.
 
 It also works while a run is going. A point is done once it has an answer, even if the answer is
-that no dispatch exists.
+that no dispatch exists. If the study has changed since its last run, this also says how.
 """
 
 import argparse
@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from opfcore.sweep.pending.reasons import why_pending
     from opfcore.sweep.progress import tell
     from opfcore.sweep.summary import earlier_points
 
@@ -26,6 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     tallies, points = [plan.tally([part]) for part in plan.parts], plan.tally()
     if points.earlier:
         tell(f"{earlier_points(points)}; `run` solves them again, unless given --keep-earlier")
+    tell(*why_pending(plan))
     if arguments.json:
         earlier = {"earlier": points.earlier.total()} if points.earlier else {}
         print(json.dumps({name: getattr(points, name) for name in _COUNTS} | earlier))

@@ -11,7 +11,7 @@ _FIRST_SECONDS, _LATER_SECONDS = 10.0, 60.0
 
 @contextmanager
 def saying_why(activity: str) -> Iterator[None]:
-    """Speaks once if kernels are compiled, and now and then while the block is still running."""
+    """Say once that kernels are compiled, and now and then that the block is still running."""
     from opfcore.compiled.cache import on_compile
 
     started, compiling, done = time.monotonic(), threading.Event(), threading.Event()

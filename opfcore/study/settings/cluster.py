@@ -49,9 +49,9 @@ class ClusterSettings(Section):
     point_timeout: float = Field(21_600.0, gt=0, le=1e9)
     """Seconds after which a point is stopped and recorded as failed. Compiling does not count."""
     connect_timeout: float = Field(30.0, gt=0, le=1e6)
-    """Seconds for which a scheduler may be silent before the run ends with an error."""
+    """Seconds for which a scheduler, or a new worker, may be silent before it is given up."""
     worker_timeout: float | None = Field(None, gt=0, le=1e9)
-    """Seconds to wait while there is no worker. Default: no limit."""
+    """Seconds to wait while there is no worker that the scheduler can reach. Default: no limit."""
     address: str | None = None
     """For `address`: the scheduler, such as `tcp://127.0.0.1:8786` or `tls://head:8786`."""
     scheduler_file: str | None = None
@@ -101,7 +101,7 @@ class ClusterSettings(Section):
         return self.kind not in ("local", "address")
 
     def overridden(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """The keys, not yet checked, with these laid over them. Another kind's keys are dropped."""
+        """These settings as unchecked keys, under the given ones. Another kind's are dropped."""
         names_scheduler = any(key in given for key in _SCHEDULER_KEYS)
         kind = given.get("kind", "address" if names_scheduler else self.kind)
         kept = self.model_dump(

@@ -25,7 +25,7 @@ async def address_cluster(settings: ClusterSettings) -> AsyncIterator[Connection
 
 
 async def _written_address(settings: ClusterSettings) -> str:
-    """Waits a while, as the scheduler may have been started a moment ago."""
+    """The address in the scheduler file, for which a scheduler that is just starting gets time."""
     file = Path(settings.scheduler_file or "")
     deadline = monotonic() + settings.connect_timeout
     while True:

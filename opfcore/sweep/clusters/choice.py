@@ -34,7 +34,7 @@ _INNER_LOGGERS = ("distributed.client", "distributed.gc", "tornado.application")
 async def open_cluster(
     settings: ClusterSettings, cores: int, points: int, logs: Path
 ) -> AsyncIterator[Connection]:
-    """A local one solves on `cores`. A queue gets no more workers than there are points."""
+    """A local cluster solves on `cores`. A queue gets no more workers than there are points."""
     if settings.kind == "local":
         cluster = local_cluster(settings, cores)
     elif settings.kind == "address":
@@ -53,7 +53,7 @@ async def open_cluster(
 
 @contextmanager
 def _logging_to(file: Path) -> Iterator[None]:
-    """The handler stays, closed and mute, because Dask's tasks still log as they wind down."""
+    """Send Dask's log to a file. The closed handler stays, since tasks log as they wind down."""
     with closing(logging.FileHandler(file, "w", encoding="utf-8")) as handler:
         handler.setFormatter(logging.Formatter("%(asctime)s %(name)s %(message)s"))
         for logger in map(logging.getLogger, (*_LOGGERS, *_INNER_LOGGERS)):

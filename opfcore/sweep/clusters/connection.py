@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from distributed import Client, Security
 
@@ -18,13 +18,23 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
 _PARTING_SECONDS = 2.0
 
 
+class Queue(Protocol):
+    """The jobs that a run keeps in a queue."""
+
+    def check(self) -> None:
+        """Raise a `RunError` once the jobs cannot be replaced."""
+
+    @property
+    def expects_workers(self) -> bool:
+        """Whether a job that has no worker yet may still bring one."""
+
+
 @dataclass(frozen=True)
 class Connection:
     client: Any  # an asynchronous distributed.Client
     address: str  # of the scheduler
     settings: ClusterSettings
-    # Raises once the jobs of a queue cannot be replaced. None: the workers are not in such jobs.
-    upkeep: Callable[[], Awaitable[None]] | None
+    queue: Queue | None  # None where the workers are not in a queue's jobs
 
     async def roll_calls(self) -> AsyncIterator[dict[str, int]]:
         """Yield the workers' thread counts by address, again and again."""
@@ -32,15 +42,15 @@ class Connection:
         while True:
             before, threads = threads, await self._ask("ncores")
             yield threads
-            if self.upkeep is not None:
-                await self.upkeep()
+            if self.queue is not None:
+                self.queue.check()
             is_steady = threads and threads == before
             pause = min(1.5 * pause, _LONGEST_PAUSE) if is_steady else _FIRST_PAUSE
             await asyncio.sleep(pause)
 
     async def say_goodbye(self, function: Callable[[str], None], run: str) -> None:
         """Call a function on the workers that outlive the run, if they can still be reached."""
-        if self.upkeep is None and self.client.status == "running":
+        if self.queue is None and self.client.status == "running":
             with suppress(Exception):
                 await asyncio.wait_for(self.client.run(function, run), _PARTING_SECONDS)
 
@@ -67,7 +77,7 @@ async def connected(
     address: str,
     settings: ClusterSettings,
     security: Security | None = None,
-    upkeep: Callable[[], Awaitable[None]] | None = None,
+    queue: Queue | None = None,
 ) -> AsyncIterator[Connection]:
     timeout = settings.connect_timeout
     client = Client(
@@ -75,7 +85,7 @@ async def connected(
     )
     try:
         await _connect(client, address, timeout + _PARTING_SECONDS)
-        yield Connection(client, address, settings, upkeep)
+        yield Connection(client, address, settings, queue)
     finally:
         await parting(client.close())
         # A client that could not close would try again when it is collected, with no event loop.

@@ -22,6 +22,12 @@ CLUSTER_CLASSES = {
     "moab": "MoabCluster",
     "htcondor": "HTCondorCluster",
 }
+# dask-jobqueue still reads these older names from a site's configuration.
+_FORMER_KEYS = {
+    "worker_extra_args": "extra",
+    "job_script_prologue": "env-extra",
+    "job_extra_directives": "job-extra",
+}
 _WALLTIME = re.compile(r"(?:(\d+)-)?(\d+):(\d+):(\d+)")
 _OTHER_SLURM = re.compile(r"(?:^|\s)(?:-M\s*|--clusters?[= ]\s*)(\S+)")
 # A listing's line starts with the job's number. Grid Engine keeps a job that failed, as `Eqw`.
@@ -29,13 +35,21 @@ _LISTED_JOB = re.compile(r"^[ \t]*(?:[A-Za-z]+\.)?(\d+)(?!.* Eh?qw )", re.MULTIL
 
 
 def setting(kind: str, options: Options, key: str) -> Any:
-    """The stated value, or else the one in the user's or the site's Dask configuration."""
-    configured = dask.config.get(f"jobqueue.{options.get('config_name', kind)}.{key}", None)
-    return options.get(key, configured)
+    """The value that the study states, or else the one in the site's Dask configuration."""
+    return options.get(key, site_setting(kind, options, key))
+
+
+def site_setting(kind: str, options: Options, key: str) -> Any:
+    """A value of the site's or the user's Dask configuration for this queue, or None."""
+    section = f"jobqueue.{options.get('config_name', kind)}"
+    value = dask.config.get(f"{section}.{key}", None)
+    if not value and key in _FORMER_KEYS:
+        return dask.config.get(f"{section}.{_FORMER_KEYS[key]}", None)
+    return value
 
 
 def translated(kind: str, options: Options) -> Options:
-    """The study's keys, as this kind of queue takes them."""
+    """The options, with the study's keys in the form that this kind of queue takes."""
     options = dict(options)
     if kind in ("sge", "lsf", "oar") and "account" in options:
         options.setdefault("project", options.pop("account"))
@@ -54,7 +68,7 @@ def translated(kind: str, options: Options) -> Options:
 
 
 def _sge_requests(options: Options, directives: list[str]) -> list[str]:
-    """Sites name these requests differently, so each gives way to one that the user makes."""
+    """Grid Engine's requests for a shell, memory and cores, but for those that the user makes."""
     stated = " ".join(["", *directives, setting("sge", options, "resource_spec") or ""])
     # `h_vmem` would cap the address space, of which Python reserves far more than it uses.
     megabytes = math.ceil(parse_bytes(options["memory"]) / options["cores"] / 2**20)
@@ -65,7 +79,7 @@ def _sge_requests(options: Options, directives: list[str]) -> list[str]:
 
 
 def _condor_commands(options: Options) -> dict[str, Any]:
-    """Takes from the options what HTCondor has only as commands of the submit file."""
+    """Take out the options that HTCondor has only as commands of the submit file."""
     commands = {}
     if "account" in options:
         commands["accounting_group"] = options.pop("account")
@@ -91,7 +105,7 @@ def _assignments(directives: list[str] | dict[str, Any]) -> dict[str, Any]:
 
 
 def _seconds(walltime: object) -> int | None:
-    """None unless it has all three parts: two are minutes and seconds to one queue, but not all."""
+    """A wall time in seconds. None unless it is `HH:MM:SS`, as queues differ on two parts."""
     if parts := _WALLTIME.fullmatch(str(walltime).strip()):
         days, hours, minutes, seconds = (int(part or 0) for part in parts.groups())
         return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
@@ -99,14 +113,14 @@ def _seconds(walltime: object) -> int | None:
 
 
 def keep_refusals(job: Any) -> None:
-    """dask-jobqueue's own way to give LSF a script on standard input discards standard error."""
+    """Keep LSF's error output, which dask-jobqueue drops when it pipes a script to `bsub`."""
     if getattr(job, "use_stdin", False):
         job.use_stdin = False
         job.submit_command = shlex.join(["sh", "-c", f'{job.submit_command} < "$0"'])
 
 
 def listing_command(kind: str, options: Options) -> list[str]:
-    """What lists the user's jobs that wait or run."""
+    """The command that lists the user's jobs that wait or run."""
     user = getpass.getuser()
     if kind == "slurm":
         directives = " ".join(setting(kind, options, "job_extra_directives") or ())
@@ -119,7 +133,7 @@ def listing_command(kind: str, options: Options) -> list[str]:
 
 
 def listed_jobs(status: int, output: str) -> set[str] | None:
-    """The numbers in a listing. None if the queue did not answer."""
+    """The job numbers in a listing, or None if the queue did not answer."""
     if status and "No unfinished job" not in output:  # To LSF, that is a failure.
         return None
     return set(_LISTED_JOB.findall(output))

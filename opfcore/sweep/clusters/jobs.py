@@ -47,7 +47,7 @@ class _Job:
 
 @dataclass
 class Jobs:
-    """A job's script leaves its exit status in `folder`. The queue's listing tells of the rest."""
+    """A run's jobs. Each leaves its exit status in `folder`, or else drops from the listing."""
 
     kind: str
     scheduler: Any
@@ -55,16 +55,18 @@ class Jobs:
     listing: list[str]  # the command
     folder: Path
     logs: Path
+    patience: float  # seconds for the queue to answer a submission
 
     def __post_init__(self) -> None:
         self._names = (f"job{number}" for number in count())
         self._jobs: set[_Job] = set()
         self._tasks: list[asyncio.Task[None]] = []
         self._given_up: list[Exception | None] = []  # for each job that is wanted
+        self._served: set[int] = set()  # the places whose job has a worker
         self._listing_pause, self._quiet_until = _FIRST_PAUSE, 0.0
 
     async def start(self, wanted: int) -> None:
-        """A queue that refuses the very first job is taken to refuse the settings."""
+        """Submit the jobs. A queue that refuses the very first is taken to refuse the settings."""
         try:
             first = await self._submit()
         except _Refusal as failure:
@@ -73,8 +75,13 @@ class Jobs:
         keepers = (self._keep(place, None if place else first) for place in range(wanted))
         self._tasks = list(map(asyncio.create_task, [self._watch_queue(), *keepers]))
 
-    async def check(self) -> None:
-        """Ends the run once every job has used up its tries."""
+    @property
+    def expects_workers(self) -> bool:
+        places = enumerate(self._given_up)
+        return any(failure is None and place not in self._served for place, failure in places)
+
+    def check(self) -> None:
+        """End the run once every job has used up its tries."""
         for task in self._tasks:
             if task.done():
                 task.result()
@@ -96,7 +103,9 @@ class Jobs:
                     self._given_up[place] = None
                 await self._await_worker(job)
                 failures, pause, self._given_up[place] = Counter(), 0.0, None
+                self._served.add(place)
                 await self._await_end(job)
+                self._served.remove(place)
                 tell(f"job {job.number} has ended, as at its wall time; submitting another")
             except (_FailedStart, _Refusal) as failure:
                 pause = min(_FIRST_PAUSE * 2 ** min(failures.total(), 20), _LONGEST_RETRY)
@@ -119,7 +128,13 @@ class Jobs:
         self._jobs.add(job)
         try:
             # A run that is stopped just now must still learn the number of the job to cancel.
-            await asyncio.shield(job.submission)
+            async with asyncio.timeout(self.patience):
+                await asyncio.shield(job.submission)
+        except TimeoutError:
+            job.submission.cancel()
+            self._jobs.remove(job)
+            command = job.handle.submit_command
+            raise _Refusal(f"`{command}` gave no answer within {self.patience:g} s") from None
         except (OSError, RuntimeError, ValueError) as error:
             self._jobs.remove(job)
             answer = str(error).rpartition("\nstdout:\n")[2].replace("\nstderr:\n", "").strip()
@@ -156,7 +171,7 @@ class Jobs:
         return job.absences > 1 or (self.folder / job.name).exists()
 
     async def _watch_queue(self) -> None:
-        """One listing serves all the jobs, and none is asked for while all have workers."""
+        """Count the absences of jobs from the queue's listing, while any job lacks a worker."""
         asked, has_warned = monotonic(), False
         while True:
             await asyncio.sleep(_LOOK)

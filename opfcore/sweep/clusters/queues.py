@@ -1,6 +1,7 @@
 """A scheduler in this process, and workers in the jobs of a queue such as SLURM."""
 
 import math
+import os
 import shlex
 import shutil
 import sys
@@ -28,8 +29,9 @@ async def queue_cluster(
 ) -> AsyncIterator[Connection]:
     for left_by_a_killed_run in logs.glob(".keys-*"):
         shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
-    kind, logs = settings.kind, _plain_folder(logs)
-    shared = _plain_folder(Path(settings.shared_temp_directory or logs))
+    kind = settings.kind
+    of_the_site = dialects.setting(kind, settings.options, "shared_temp_directory")
+    shared = _plain_folder(Path(settings.shared_temp_directory or of_the_site or logs))
     async with AsyncExitStack() as stack:
         # Whoever can read the keys can run code as this user. Only the owner may enter this folder.
         private = Path(tempfile.mkdtemp(prefix=".keys-", dir=shared))
@@ -41,16 +43,17 @@ async def queue_cluster(
         except (OSError, RuntimeError, ValueError) as error:
             raise RunError(f"cannot start a scheduler for {kind}: {error}") from error
         make, listing = partial(_job, kind, cluster), dialects.listing_command(kind, options)
-        jobs = Jobs(kind, cluster.scheduler, make, listing, private, Path(options["log_directory"]))
+        job_logs, patience = Path(options["log_directory"]), 4 * settings.connect_timeout
+        jobs = Jobs(kind, cluster.scheduler, make, listing, private, job_logs, patience)
         stack.push_async_callback(jobs.close)
-        await jobs.start(math.ceil(min(settings.workers or 1, most_workers) / options["processes"]))
+        await jobs.start(math.ceil(min(settings.workers or 1, most_workers) / options["cores"]))
         tell(f"jobs are submitted; their logs go to {jobs.logs}")
         address, security = cluster.scheduler_address, cluster.security
-        yield await stack.enter_async_context(connected(address, settings, security, jobs.check))
+        yield await stack.enter_async_context(connected(address, settings, security, jobs))
 
 
 def _cluster(settings: ClusterSettings, logs: Path, keys: Path) -> tuple[Any, dialects.Options]:
-    """It gives the scheduler and checks the options, but cannot tell how a job has ended."""
+    """dask-jobqueue's cluster, which gives the scheduler and checks the options, but no jobs."""
     cluster_class = getattr(dask_jobqueue, dialects.CLUSTER_CLASSES[settings.kind])
     try:
         options = dialects.translated(settings.kind, _options(settings, logs, keys))
@@ -63,7 +66,7 @@ def _cluster(settings: ClusterSettings, logs: Path, keys: Path) -> tuple[Any, di
 
 
 def _job(kind: str, cluster: Any, name: str, first_line: str) -> Any:
-    """dask-jobqueue quotes no path in the worker's command, and writes a missing key as `None`."""
+    """Make dask-jobqueue's job. Left alone it quotes no path, and writes no key as `None`."""
     options = dict(cluster.new_spec["options"])
     python = dialects.setting(kind, options, "python") or sys.executable
     options["python"] = shlex.quote(python) if Path(python).is_file() else python
@@ -82,32 +85,46 @@ def _job(kind: str, cluster: Any, name: str, first_line: str) -> Any:
 
 
 def _options(settings: ClusterSettings, logs: Path, keys: Path) -> dialects.Options:
+    """dask-jobqueue's arguments: the study's, over the site's configuration, over our defaults."""
     stated = {key: getattr(settings, key) for key in QUEUE_KEYS}
     stated = {k: list(v) if isinstance(v, tuple) else v for k, v in stated.items() if v is not None}
     stated |= settings.options
-    cores = stated.get("cores", 1)
+    site = partial(dialects.site_setting, settings.kind, stated)
+    cores = stated.get("cores") or site("cores") or 1
     options = {
         "cores": cores,
-        "processes": cores,
-        "memory": f"{2 * cores}GB",
-        "job_name": "opfcore",
-        "log_directory": str(logs),
+        # The site's number of processes is meant for the site's number of cores.
+        "processes": (cores == site("cores") and site("processes")) or cores,
+        "memory": site("memory") or f"{2 * cores}GB",
+        "job_name": "opfcore" if site("name") in (None, "dask-worker") else site("name"),
     }
+    if "log_directory" not in stated:
+        options["log_directory"] = site("log_directory") or str(_plain_folder(logs))
     if isinstance(settings.tls, TlsFiles):
         options["security"] = tls_security(settings.tls)
     elif settings.tls is not False:
         options["security"] = tls_security(_new_keys(keys))
     options |= stated
-    # TLS does not cover the HTTP servers, which by default are on every interface.
-    unseen = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    if "dashboard_address" in stated.get("scheduler_options", {}):
-        unseen = {}
-    options["scheduler_options"] = unseen | stated.get("scheduler_options", {})
+    options["scheduler_options"] = _scheduler_options(site("scheduler_options") or {}, stated)
+    # Of two flags with one name, the worker heeds the later.
     options["worker_extra_args"] = [
         *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+        *(site("worker_extra_args") or ()),
         *stated.get("worker_extra_args", ()),
     ]
     return options
+
+
+def _scheduler_options(site: dialects.Options, stated: dialects.Options) -> dialects.Options:
+    own = stated.get("scheduler_options", {})
+    options = {key.replace("-", "_"): value for key, value in site.items()}
+    if "interface" in stated or own.keys() & {"host", "interface"}:  # Dask refuses both at once.
+        options = {key: options[key] for key in options.keys() - {"host", "interface"}}
+    options |= own
+    if "dashboard_address" in options:
+        return options
+    # TLS does not cover the HTTP servers, which by default are on every interface.
+    return {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | options
 
 
 def _new_keys(folder: Path) -> TlsFiles:
@@ -121,9 +138,17 @@ def _new_keys(folder: Path) -> TlsFiles:
 
 
 def _plain_folder(folder: Path) -> Path:
-    """dask-jobqueue puts paths into its job script unquoted, so others go under the home folder."""
-    folder = folder.absolute()
-    if shlex.quote(str(folder)) != str(folder) or "%" in str(folder):
-        folder = Path.home() / ".cache" / "opfcore" / "jobs"
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+    """The folder, or one in the cache home if its path needs quotes, which job scripts lack."""
+    path = folder.absolute()
+    if shlex.quote(str(path)) == str(path) and "%" not in str(path):
+        path.mkdir(parents=True, exist_ok=True)
+        return path
+    try:
+        path = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "opfcore", "jobs")
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except (OSError, RuntimeError) as error:
+        cause = f"a job script cannot hold this path, and the cache home cannot be used ({error})"
+        advice = "set `cluster.shared_temp_directory` and `cluster.options.log_directory`"
+        raise InputError(folder, None, f"{cause}; {advice}") from error
+    return path

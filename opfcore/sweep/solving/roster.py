@@ -18,13 +18,14 @@ from opfcore.sweep.storage.versions import other_version, source_stamp
 # answered before is probably only busy.
 _MISSES_AT_FIRST, _MISSES_LATER = 2, 6
 _IMPORT_PATIENCE = 10  # times `connect_timeout`: a shared file system can be very slow
+_GRACE_SECONDS = 10.0  # Workers that were started together register within this time.
 _MOST_DROPOUTS = 10  # workers in a row that leave before they could be used
 
 
 class Roster:
     def __init__(self, connection: Connection) -> None:
         self._client, self._settings = connection.client, connection.settings
-        self._address = connection.address
+        self._address, self._queue = connection.address, connection.queue
         self._present: dict[str, int] = {}  # thread counts by address
         self._watches: dict[str, asyncio.Task[None]] = {}
         self._answered: set[str] = set()
@@ -32,7 +33,7 @@ class Roster:
         self._refusals: dict[str, str] = {}  # causes that last
         self._troubles: dict[str, str] = {}  # causes that may pass
         self._dropouts = 0
-        self._last_had_worker = monotonic()
+        self._last_had_worker = self._last_had_hope = monotonic()
 
     @property
     def usable(self) -> dict[str, int]:
@@ -71,12 +72,15 @@ class Roster:
 
     def _check_prospects(self) -> None:
         faults, patience = self.faults, self._settings.worker_timeout
-        if faults and len(faults) == len(self._present):
+        is_overdue = patience is not None and monotonic() - self._last_had_worker > patience
+        if not faults or len(faults) < len(self._present):
+            self._last_had_hope = monotonic()
+        elif is_overdue or not self._may_get_another():
             first = f"{min(faults)} is refused: {faults[min(faults)]}"
             raise RunError(f"no worker can be used; {first}. {CARRIES_ON}")
         if self._answered & self._present.keys() - faults.keys():
             self._last_had_worker, self._dropouts = monotonic(), self._dropouts * (not self.usable)
-        elif patience is not None and monotonic() - self._last_had_worker > patience:
+        elif is_overdue:
             cause = f"the scheduler at {self._address} has had no worker"
             if silent := self._present.keys() - faults.keys():
                 which = f"{min(silent)} has registered, but {_unreachable()}"
@@ -85,6 +89,13 @@ class Roster:
         if self._dropouts >= _MOST_DROPOUTS and not self._present:
             cause = f"{self._dropouts} workers in a row went away before they could be used"
             raise RunError(f"{cause}, as when they have too little memory; their logs say why")
+
+    def _may_get_another(self) -> bool:
+        """Whether another worker is worth waiting for, while all that are present are at fault."""
+        if self._queue is not None:
+            return self._queue.expects_workers
+        is_early = monotonic() - self._last_had_hope < _GRACE_SECONDS
+        return is_early and self._settings.kind != "local"
 
     async def _watch(self, worker: str) -> None:
         if self._settings.kind == "local":  # The worker is in this very process.

@@ -9,25 +9,20 @@ import re
 import shutil
 import uuid
 from pathlib import Path
-from typing import Any
 
 from opfcore.errors import InputError
 from opfcore.files.atomic import write_atomically
-from opfcore.files.spreadsheet import csv_text
 from opfcore.models import MODELS
-from opfcore.outcome import Outcome, Point
 from opfcore.stores import store_attributes, write_store
-from opfcore.study.sketch import sketch
 from opfcore.sweep.progress import doing
+from opfcore.sweep.storage.actuals import fill_in
 from opfcore.sweep.storage.cube import build_cube
 from opfcore.sweep.storage.keys import digest
 from opfcore.sweep.storage.plan import Plan, Tally, Work, cube_solvers
+from opfcore.sweep.storage.side_files import SET_ASIDE, SIDE_FILES, SideFiles
 from opfcore.sweep.storage.versions import is_current, source_stamp
 
-SET_ASIDE = "set_aside.csv"
-SIDE_FILES = (SET_ASIDE, "outages_left_out.csv", "error_fit.csv", "grid.json")
-# The pairs that are set aside, by case and time.
-_SetAside = dict[tuple[str, str | None], list[dict[str, Any]]]
+__all__ = ["SET_ASIDE", "collect", "cube_is_current", "withdraw_false_markers"]
 
 
 def part_marker(plan: Plan, part: str) -> Path:
@@ -39,18 +34,26 @@ def cube_marker(plan: Plan) -> Path:
 
 
 def stale_stamp(plan: Plan) -> Path:
-    """An input of the cube. Snakemake overlooks a missing marker, but never a newer input."""
+    """An input of the cube's rule. Snakemake overlooks a missing marker, but never a new input."""
     return plan.state / "stale"
 
 
 def withdraw_false_markers(plan: Plan, work: Work) -> None:
-    """The caller holds the run's lock."""
+    """Remove the markers of what is not up to date after all. The caller holds the run's lock."""
     for part, _ in work:
         part_marker(plan, part.key).unlink(missing_ok=True)
     if work or not cube_is_current(plan, plan.tally()) or not stale_stamp(plan).exists():
         cube_marker(plan).unlink(missing_ok=True)
         # Snakemake also overlooks a newer input whose content is the same.
         stale_stamp(plan).write_text(uuid.uuid4().hex)
+
+
+def forget_other_parts(plan: Plan) -> None:
+    """Remove the markers and logs of parts that the study no longer has, as each new day leaves."""
+    parts = {part.key for part in plan.parts}
+    for file in (*plan.state.glob("solved-*"), *plan.logs.glob("solve/*.log")):
+        if file.stem.removeprefix("solved-") not in parts:
+            file.unlink(missing_ok=True)
 
 
 def cube_is_current(plan: Plan, points: Tally) -> bool:
@@ -73,17 +76,13 @@ def collect(plan: Plan, *, mark: bool) -> Tally:
 
     Only the workflow marks it: the marker also tells Snakemake when to publish again.
     """
-    set_aside: _SetAside = {}
-
-    def note(case: str, point: Point, outcome: Outcome) -> None:
-        if pairs := outcome.tables.get("set_aside"):
-            set_aside[case, point.time] = pairs
-
-    tree, points = build_cube(plan, note)
+    side_files = SideFiles(plan.study)
+    fill_in(plan)
+    tree, points = build_cube(plan, side_files.note)
     for marker in plan.state.glob("collected-*"):
         marker.unlink(missing_ok=True)
     _keep_earlier_cube(plan, points)
-    for name, content in zip(SIDE_FILES, _side_files(plan, set_aside), strict=True):
+    for name, content in side_files.contents().items():
         if content:
             write_atomically(plan.folder / name, content)
         else:
@@ -95,7 +94,7 @@ def collect(plan: Plan, *, mark: bool) -> Tally:
 
 
 def _keep_earlier_cube(plan: Plan, points: Tally) -> None:
-    """If it has points of a solver that is gone, and the next cube lacks some of them."""
+    """Copy the cube to `earlier/` if the next one lacks points that it has of a former solver."""
     lost = cube_solvers(plan.cube) - points.by_solver
     if gone := sorted(name for name in lost if not is_current(name, *MODELS)):
         kept = plan.earlier / re.sub(r"[^\w.+]|^\.", "_", gone[0])
@@ -109,30 +108,8 @@ def _keep_earlier_cube(plan: Plan, points: Tally) -> None:
             draft.rename(kept)
 
 
-def _side_files(plan: Plan, set_aside: _SetAside) -> tuple[bytes, ...]:
-    """Their contents, which are empty for those that the study does not have."""
-    study, pair = plan.study, ("line", "outage", "overload_mw")
-    outages = {name: study.timeline(name).frame.outages for name in study.case_names}
-    when = ["time"] * bool(study.times)
-    pairs = [
-        (case, *[time] * len(when), *(row[column] for column in pair))
-        for case in study.case_names
-        for time in study.times or [None]
-        for row in set_aside.get((case, time), ())
-    ]
-    left_out = [(case, *row) for case, own in outages.items() if own for row in own.left_out]
-    fit = [{"case": case, **row} for case in study.case_names for row in study.error_fit(case)]
-    has_outages = any(outages.values())
-    tables = (
-        csv_text(("case", *when, *pair), pairs) if has_outages else "",
-        csv_text(("case", "outage", "reason"), left_out) if has_outages else "",
-        csv_text(fit[0], (map(row.get, fit[0]) for row in fit)) if fit else "",
-    )
-    return *(table.encode() for table in tables), sketch(study)
-
-
 def _fingerprint(plan: Plan) -> bytes:
-    """Changes when a file is lost, cut short or edited. Zarr reads a lost chunk as NaN."""
+    """A hash that changes when a file is lost or edited, since Zarr reads a lost chunk as NaN."""
     paths = *plan.cube.rglob("*"), *(plan.folder / name for name in SIDE_FILES)
     files = {str(path.relative_to(plan.folder)): path.stat() for path in paths if path.is_file()}
     return digest({name: (at.st_size, at.st_mtime_ns) for name, at in files.items()}).encode()

@@ -1,11 +1,12 @@
 """The record of finished points, from which every other result can be made again.
 
 There is a folder `SHELF-SOLVER` for each shelf (see `keys`) and version of its solver, and in it a
-file for each batch. A file is written whole and renamed. Its first line is `opfcore-journal VERSION
-SHA256`, with the checksum of all the lines that follow: one record each.
+file for every few seconds of work. A file is written whole and renamed. Its first line is
+`opfcore-journal VERSION SHA256`, with the checksum of all the lines that follow: one record each.
 """
 
 import hashlib
+import os
 import re
 import time
 import uuid
@@ -42,6 +43,17 @@ class Journal:
         self.folder = folder
         # The records' headings in each file that has been read. None for a damaged one.
         self._headings: dict[Path, list[Heading] | None] = {}
+        self._prunings = 0
+
+    @property
+    def has_damaged_files(self) -> bool:
+        """Whether any of the files that have been read was damaged."""
+        return None in self._headings.values()
+
+    def fingerprint(self, shelf: str) -> object:
+        """A value that changes when one of a shelf's folders gains or loses a file."""
+        folders = self.folder.glob(f"{shelf}-*")
+        return self._prunings, {folder.name: _names(folder) for folder in folders}
 
     def append(self, name: str, records: Sequence[bytes]) -> None:
         # Names sort by time, so that the last attempt at a point is known.
@@ -55,7 +67,7 @@ class Journal:
         self._headings[file] = list(map(heading, records))
 
     def entries(self, name: str, solver: str, *, set_aside: bool) -> Iterator[tuple[str, Entry]]:
-        """All in a folder, by key. Only the holder of the run's lock may set files aside."""
+        """A folder's entries, with their keys. Only the run lock's holder may set files aside."""
         for file in _files(self.folder / name):
             if is_new := file not in self._headings:
                 records = _read(file)
@@ -71,7 +83,7 @@ class Journal:
                 yield key, Entry(status, solver, file, line, key, actual_key)
 
     def outcomes(self, entries: Mapping[str, Entry]) -> Iterator[tuple[str, Outcome]]:
-        """File by file. A point whose file has changed since it was listed is left out."""
+        """The entries' outcomes, file by file, without those whose file has changed meanwhile."""
         wanted = defaultdict[Path, dict[tuple[int, str], str]](dict)
         for key, entry in entries.items():
             wanted[entry.file][entry.line, entry.key] = key
@@ -104,15 +116,25 @@ class Journal:
                 with suppress(OSError):
                     folder.rmdir()
                 self._headings.clear()
+                self._prunings += 1
         return entries, size
 
 
 def _files(folder: Path) -> list[Path]:
-    return sorted(folder.glob("[!.]*.batch"), key=lambda file: file.name)
+    return [folder / name for name in _names(folder)]
+
+
+def _names(folder: Path) -> list[str]:
+    """The names of a folder's whole files, oldest first. Paths would take ten times as long."""
+    try:
+        names = os.listdir(folder)  # noqa: PTH208
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    return sorted(name for name in names if name.endswith(".batch") and name[0] != ".")
 
 
 def _read(file: Path) -> list[bytes] | None:
-    """None if it is damaged."""
+    """A file's records, or None if it is damaged."""
     try:
         first, _, body = file.read_bytes().partition(b"\n")
     except FileNotFoundError:

@@ -17,7 +17,7 @@ def digest(*parts: object) -> str:
 
 
 def shelf_key(case_key: str, model: str, settings: Settings, *format1_solver: str) -> str:
-    """What a model's points on a case have in common. Format 1 hashed the solver's version too."""
+    """A hash of what a model's points on a case share. Format 1 included the solver's version."""
     return digest(case_key, model, _settings_record(settings), *format1_solver)
 
 
@@ -31,7 +31,7 @@ def point_key(shelf: str, point: Point, hour_key: str = "") -> str:
 
 
 def _settings_record(settings: Settings) -> dict[str, Any]:
-    """A setting that is added later may stand here only where it differs from its default."""
+    """The settings by fixed names. A new one may enter only where it is not at its default."""
     solver = settings.solver
     return {
         "seed": settings.seed,

@@ -3,11 +3,12 @@
 import errno
 import fcntl
 import time
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from opfcore.errors import InputError, warn
+from opfcore.sweep.progress import doing
 from opfcore.sweep.storage.plan import Plan
 
 # A dry run holds the lock for a moment, which is no reason to refuse a run.
@@ -17,7 +18,7 @@ _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, 524)
 
 
 def run_lock(plan: Plan) -> BinaryIO:
-    """The right to change the journal, until the file is closed."""
+    """Take the right to change the journal. It lasts until the returned file is closed."""
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while True:
         try:
@@ -34,12 +35,16 @@ def already_running(plan: Plan) -> InputError:
 
 
 def cube_lock(plan: Plan) -> BinaryIO:
-    """Waits for the right to write the cube, so that an earlier one never replaces a later one."""
-    return _lock(plan.state / "cube.lock", fcntl.LOCK_EX)
+    """Wait for the right to write the cube, so that an earlier one never replaces a later one."""
+    path = plan.state / "cube.lock"
+    with suppress(BlockingIOError):
+        return _lock(path, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    with doing(f"waiting for another command that is writing {plan.cube}"):
+        return _lock(path, fcntl.LOCK_EX)
 
 
 def job_lock(plan: Plan) -> BinaryIO:
-    """Waits for the turn of a job that the holder of the run's lock started as a process."""
+    """Wait for the turn of a job that the holder of the run's lock started as a process."""
     return _lock(plan.state / "job.lock", fcntl.LOCK_EX)
 
 
@@ -52,10 +57,5 @@ def _lock(path: Path, operation: int) -> BinaryIO:
         if error.errno not in _NO_LOCKS:
             file.close()
             raise
-        _warn_once(path.parent)
+        warn(path.parent, None, "this file system has no locks, so start only one run at a time")
     return file
-
-
-@cache
-def _warn_once(folder: Path) -> None:
-    warn(folder, None, "this file system has no locks, so start only one run at a time")

@@ -4,11 +4,12 @@ import json
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from opfcore.errors import InputError
+from opfcore.models import MODELS
 from opfcore.outcome import STATUSES, Outcome, Point
 from opfcore.stores import store_attributes
 from opfcore.study import Study
@@ -36,9 +37,17 @@ class Part:
     def actual_key(self, point: Point) -> str:
         return self.actual_keys.get(point.time or "", "")
 
+    def actuals_name(self, key: str, entry: Entry) -> str:
+        """A name for an entry's `actual_*` under the present actuals, or "" if it has them."""
+        actual_key = self.actual_key(self.points[key])
+        if entry.status != "solved" or entry.actual_key == actual_key:
+            return ""
+        # The file tells one attempt from another, and the present solver does the judging.
+        return f"{key} {entry.file.stem} {actual_key} {MODELS[self.model].version}"
+
     @property
     def folder(self) -> str:
-        """Where in the journal its new points go."""
+        """The journal's folder for the part's new points."""
         return f"{self.shelf}-{solver_version(self.model)}"
 
 
@@ -48,7 +57,7 @@ Work = list[tuple[Part, list[str]]]
 
 @dataclass
 class Tally:
-    """A point is done if it has an answer, even that there is no dispatch."""
+    """Counts of points. A point is done if it has an answer, even that there is no dispatch."""
 
     by_status: Counter[str] = field(default_factory=lambda: Counter(dict.fromkeys(STATUSES, 0)))
     by_solver: Counter[str] = field(default_factory=Counter)
@@ -57,8 +66,9 @@ class Tally:
     def add(self, part: Part, entries: Collection[Entry]) -> None:
         self.by_status.update(entry.status for entry in entries)
         self.by_status["pending"] += len(part.points) - len(entries)
-        self.by_solver.update(entry.solver for entry in entries)
-        self.earlier.update(e.solver for e in entries if not is_current(e.solver, part.model))
+        solvers = Counter(entry.solver for entry in entries)
+        self.by_solver.update(solvers)
+        self.earlier.update({s: n for s, n in solvers.items() if not is_current(s, part.model)})
 
     @property
     def total(self) -> int:
@@ -116,26 +126,38 @@ class Plan:
         self.journal = Journal(self.folder / "journal")
         self.logs = self.folder / "logs"
         self.solver_log = self.logs / "workers.log"
-        # Locks and markers. Nothing in it is worth keeping between runs.
+        # Locks, markers and caches. Removing it between runs changes no result.
         self.state = self.folder / ".state"
+        # Figures under actuals that came after the solve, by `Part.actuals_name`.
+        self.later_actuals: dict[str, dict[str, float]] = {}
+        # By part: the journal's files, and the entries that count among them.
+        self._counted: dict[str, tuple[object, dict[str, Entry]]] = {}
+
+    @cached_property
+    def hour_keys(self) -> dict[str, dict[str, str]]:
+        """By case and time. A case without series has none."""
+        study = self.study
+        return {case: study.hour_keys(case) if study.times else {} for case in study.case_names}
 
     @cached_property
     def parts(self) -> list[Part]:
-        """Case by case, and model by model within a case."""
+        """The study's parts: case by case, and model by model within a case."""
         study, parts = self.study, []
         points = {model: list(study.points(model)) for model in study.axes}
-        for case in study.case_names:
-            hours = study.hour_keys(case) if study.times else {}
+        for case, hours in self.hour_keys.items():
+            actual_keys = study.actual_keys(case)
             for model, own in points.items():
                 data = "hours" if hours else study.case_key(case)
                 shelf = keys.shelf_key(data, model, study.settings)
                 keyed = {keys.point_key(shelf, p, hours.get(p.time or "", "")): p for p in own}
-                parts.append(Part(keys.digest(shelf, hours), case, model, shelf, keyed))
+                parts.append(
+                    Part(keys.digest(shelf, hours), case, model, shelf, keyed, actual_keys)
+                )
         return parts
 
     @cached_property
     def study_hash(self) -> str:
-        """Stands for everything in the cube, given the journal."""
+        """A hash that stands for everything in the cube, given the journal."""
         study = self.study
         parts = [(part.case, part.key) for part in self.parts]
         return keys.digest(
@@ -152,15 +174,25 @@ class Plan:
         def rank(entry: Entry) -> tuple[bool, bool, str]:
             return is_current(entry.solver, part.model), entry.status != "failed", entry.file.name
 
-        best: dict[str, Entry] = {}
+        files = self.journal.fingerprint(part.shelf)
+        known_files, best = self._counted.get(part.key, (None, {}))
+        if files == known_files and not (set_aside and self.journal.has_damaged_files):
+            return best
+        best = {}
         for key, entry in self._attempts(part, set_aside):
             if key in part.points and (key not in best or rank(entry) > rank(best[key])):
                 best[key] = entry
+        self._counted[part.key] = files, best
         return best
 
     def outcomes(self, part: Part, entries: Mapping[str, Entry]) -> Iterator[tuple[str, Outcome]]:
-        """The outcomes of a part's entries, by key."""
-        return self.journal.outcomes(entries)
+        """The outcomes of a part's entries by key, with `actual_*` under the present actuals."""
+        for key, outcome in self.journal.outcomes(entries):
+            if part.actual_keys and (name := part.actuals_name(key, entries[key])):
+                figures = {f: x for f, x in outcome.figures.items() if not f.startswith("actual_")}
+                yield key, replace(outcome, figures=figures | self.later_actuals.get(name, {}))
+            else:
+                yield key, outcome
 
     def tally(self, parts: Iterable[Part] | None = None) -> Tally:
         tally = Tally()
@@ -172,11 +204,13 @@ class Plan:
         """What a run has to solve. It sets damaged files aside, so the caller holds the lock."""
         work = []
         for part in {part.key: part for part in self.parts}.values():
+            entries = self.entries(part, set_aside=True)
+            solvers = {entry.solver for entry in entries.values()}
+            usable = {s for s in solvers if keep_earlier or is_current(s, part.model)}
             kept = {
                 key
-                for key, (status, solver, *_) in self.entries(part, set_aside=True).items()
-                if (keep_earlier or is_current(solver, part.model))
-                and not (retry_failed and status == "failed")
+                for key, entry in entries.items()
+                if entry.solver in usable and not (retry_failed and entry.status == "failed")
             }
             if missing := [key for key in part.points if key not in kept]:
                 work.append((part, missing))
@@ -195,6 +229,6 @@ class Plan:
 
     @cached_property
     def _format1_solvers(self) -> set[str]:
-        """An edited 0.1.0 had a version of its own, which its cube tells."""
+        """The versions of 0.1.0's solver. An edited 0.1.0 had its own, which its cube tells."""
         cubes = self.cube, *self.earlier.glob(f"*/{self.cube.name}")
         return set(_FORMAT1_SOLVERS).union(*map(cube_solvers, cubes))

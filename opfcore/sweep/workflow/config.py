@@ -20,7 +20,7 @@ _OWN_KEYS = ("study", *_OPTIONS)
 
 
 def command_line_study(files: Sequence[Path], config: Mapping[str, Any]) -> Study:
-    """From `--configfile` and `--config`."""
+    """The study that `--configfile` and `--config` give."""
     if len(files) + ("study" in config) > 1:
         cause = "give one study file; to combine two, let one name the other under `extends`"
         raise InputError(None, "--configfile", cause)
@@ -28,7 +28,7 @@ def command_line_study(files: Sequence[Path], config: Mapping[str, Any]) -> Stud
 
 
 def module_study(files: Sequence[str | Path], config: Mapping[str, Any]) -> Study:
-    """From a module's `config`. `files` are the config files of the workflow that imports it."""
+    """The study in a module's `config`. `files` are the importing workflow's config files."""
     if "study" in config or not config:
         return _overridden(config.get("study", _DEFAULT_STUDY), config)
     for file in files:

@@ -10,12 +10,15 @@ from signal import SIGHUP, SIGINT, SIGTERM, Signals
 
 from opfcore.errors import InputError, RunError
 from opfcore.study.settings.cluster import ClusterSettings
+from opfcore.sweep.pending import last_run
+from opfcore.sweep.pending.reasons import why_pending
 from opfcore.sweep.progress import CARRIES_ON, doing, tell
 from opfcore.sweep.solving.run import Run, prepare_main_thread
 from opfcore.sweep.storage import collection, locks
 from opfcore.sweep.storage.plan import Plan
 from opfcore.sweep.summary import part_log, solving_again, summary
 from opfcore.sweep.workflow import console
+from opfcore.sweep.workflow.caches import shelter_matplotlib
 
 
 class Sweep:
@@ -35,6 +38,7 @@ class Sweep:
         """Take the results, and correct the markers before Snakemake decides what is up to date."""
         self._held.enter_context(locks.run_lock(self.plan))
         self._has_lock = True
+        shelter_matplotlib(self.plan)
         collection.withdraw_false_markers(self.plan, self.plan.unfinished(**self._which_points))
 
     def listen(self) -> None:
@@ -74,6 +78,10 @@ class Sweep:
                 if not self._which_points.get("keep_earlier"):
                     tell(*solving_again(self.plan))
                 work = self.plan.unfinished(**self._which_points)
+                outline = last_run.outline(self.plan)
+                tell(*why_pending(self.plan, outline))
+                last_run.store(self.plan, outline)
+                collection.forget_other_parts(self.plan)
                 self._run = Run(self.plan, work, self._cluster, cores, self._stop)
             return self._run
 

@@ -23,6 +23,7 @@ refused)
     echo "no such account" >&2
     exit 1
     ;;
+hangs) exec sleep 5 ;;
 waits) touch "active/$job" ;;
 runs)
     log=$(sed -nE -e "s/^#(SBATCH|BSUB) -e (.*)%J/\2$job/p" -e "s/^#PBS -e (.*)/\1$job.head.ER/p" \

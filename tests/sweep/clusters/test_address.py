@@ -2,14 +2,21 @@
 
 import json
 import shutil
-import socket
 import subprocess
 
 import pytest
 from distributed import Security
 
 from opfcore.errors import InputError, RunError
-from tests.sweep.harness import FAULTS, POINTS, ROOT, assert_same_results, finish, wait_for
+from tests.sweep.harness import (
+    FAULTS,
+    POINTS,
+    ROOT,
+    assert_same_results,
+    finish,
+    unused_address,
+    wait_for,
+)
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -19,7 +26,8 @@ def dask(lab, *arguments, **options):
     (lab.folder / "elsewhere").mkdir(exist_ok=True)
     with (lab.folder / "dask.log").open("a") as log:
         options |= {"cwd": lab.folder / "elsewhere", "stdout": log, "stderr": subprocess.STDOUT}
-        return lab.start("dask", *arguments, *LOOPBACK, **options)
+        flags = LOOPBACK[2:] if "--listen-address" in arguments else LOOPBACK
+        return lab.start("dask", *arguments, *flags, **options)
 
 
 def start_scheduler(lab, *arguments):
@@ -95,11 +103,9 @@ def test_a_scheduler_without_workers_is_given_up_on_when_asked(lab):
 
 
 def test_an_address_where_nothing_answers_is_an_error(lab):
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
-        with pytest.raises(RunError, match=f"cannot connect to the scheduler at {address}"):
-            lab.solve(kind="address", address=address, connect_timeout=0.5)
+    cause = "cannot connect to the scheduler at"
+    with unused_address() as address, pytest.raises(RunError, match=f"{cause} {address}"):
+        lab.solve(kind="address", address=address, connect_timeout=0.5)
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,12 @@ import re
 import signal
 import stat
 import sys
+import time
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+import dask
 import pytest
 from distributed import Security
 
@@ -18,7 +20,7 @@ from opfcore.study.settings.cluster import ClusterSettings
 from opfcore.sweep.clusters import dialects, jobs
 from opfcore.sweep.clusters.choice import open_cluster
 from opfcore.sweep.solving.run import prepare_main_thread
-from tests.sweep.harness import assert_same_results, finish, wait_for
+from tests.sweep.harness import assert_same_results, finish, unused_address, wait_for
 
 COMMANDS = {
     "slurm": "sbatch squeue scancel",
@@ -42,7 +44,7 @@ class Queue:
             (folder / "bin" / name).symlink_to(Path(__file__).with_name("stand_in.sh"))
 
     def set_fates(self, *fates):
-        """`refused`, `waits`, `runs`, or `lost` once it is accepted."""
+        """`refused`, `hangs`, `waits`, `runs`, or `lost` once it is accepted."""
         (self.folder / "fates").write_text("\n".join([*fates, ""]))
 
     @property
@@ -143,6 +145,83 @@ def test_the_default_wall_time_is_as_documented(queue):
 def test_a_sites_own_requests_replace_those_for_grid_engine(queue):
     script = queue.script("sge", cores=4, job_extra_directives=["-pe shm 4", "-l h_vmem=9G"])
     assert re.findall(r"-pe.*|.*mem\w*=.*", script) == ["-pe shm 4", "#$ -l h_vmem=9G"]
+
+
+@pytest.mark.filterwarnings("ignore:env_extra has been renamed")
+def test_the_sites_own_configuration_holds_where_the_study_says_nothing(queue, tmp_path):
+    with unused_address() as address:
+        port = int(address.rpartition(":")[2])
+    site = {
+        "scheduler-options": {"port": port, "interface": "absent0"},
+        "worker-extra-args": ["--worker-port", "40000:40100"],
+        "cores": 8,
+        "processes": 2,
+        "memory": "30GiB",
+        "name": "ours",
+        "env-extra": ["module load python"],
+        "log-directory": str(tmp_path / "site_logs"),
+        "shared-temp-directory": str(tmp_path / "site_keys"),
+    }
+    with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}):
+        script = queue.script("slurm", options={"worker_extra_args": ["--lifetime", "1h"]})
+        own = queue.script("slurm", cores=3, memory="1GiB")
+    for part in (
+        f"tls://127.0.0.1:{port} ",
+        "--no-dashboard --dashboard-address 127.0.0.1:0 --worker-port 40000:40100 --lifetime 1h",
+        *("--cpus-per-task=8", "--nworkers 2", "--nthreads 4", "--mem=30G", "-J ours"),
+        *("module load python", f"{tmp_path}/site_logs/", f"{tmp_path}/site_keys/"),
+    ):
+        assert part in script
+    for part in ("--cpus-per-task=3", "--nworkers 3", "--mem=1G", "--worker-port 40000:40100"):
+        assert part in own
+
+
+@pytest.mark.slow
+def test_scheduler_and_worker_listen_on_the_sites_ports(queue):
+    with unused_address() as first, unused_address() as second:
+        ports = [address.rpartition(":")[2] for address in (first, second)]
+    site = {
+        "jobqueue.slurm.scheduler-options": {"port": int(ports[0])},
+        "jobqueue.slurm.worker-extra-args": ["--host", "127.0.0.1", "--worker-port", ports[1]],
+    }
+    seen = []
+    queue.set_fates("runs")
+    with dask.config.set(site):
+        queue.watch(lambda workers: seen.extend(workers) or seen)
+    assert seen == [f"tls://127.0.0.1:{ports[1]}"]
+    assert f"127.0.0.1:{ports[0]} " in (queue.folder / "1" / "script").read_text()
+
+
+@pytest.mark.slow
+def test_one_bad_node_ends_no_run_while_another_job_waits(queue, lab, monkeypatch):
+    monkeypatch.setattr("opfcore.sweep.solving.roster._GRACE_SECONDS", 0.0)
+    (fault := lab.folder / "fault.py").write_text("import sys; sys.executable = '/absent/python'")
+    options = ON_LOOPBACK | {"worker_extra_args": ["--preload", str(fault)]}
+    queue.set_fates("runs", "waits", "lost")
+    with pytest.warns(InputWarning, match="does not start") as heard:
+        run = lab.begin(kind="slurm", workers=2, options=options)
+        wait_for(lambda: any("does not start" in str(each.message) for each in heard))
+        time.sleep(2)  # A run that gave up now would cancel its jobs.
+        assert queue.active == [1, 2]
+        queue.end(2)
+        with pytest.raises(RunError, match="no worker can be used"):
+            run.wait()
+
+
+def test_a_submission_that_hangs_ends_the_run(queue):
+    queue.set_fates("hangs")
+    with pytest.raises(RunError, match=r"`sbatch` gave no answer within 0.4 s"):
+        queue.watch(connect_timeout=0.1)
+
+
+def test_a_path_that_needs_quotes_and_no_cache_home_is_told_its_remedy(queue, monkeypatch):
+    queue.logs = queue.folder / "my logs"
+    queue.set_fates("refused")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(queue.folder / "fates"))
+    with pytest.raises(InputError, match=r"cluster\.shared_temp_directory"):
+        queue.watch()
+    plain = str(queue.folder / "plain")
+    queue.script("slurm", shared_temp_directory=plain, options={"log_directory": plain})
 
 
 def test_htcondor_takes_the_keys_of_every_queue(queue):

@@ -151,8 +151,9 @@ def test_after_the_first_third_the_estimate_is_within_a_factor_of_one_and_a_half
         return seconds[job.point.model] * own * noise.lognormvariate(0, 0.3)
 
     _, _, end = simulate(work_of(*shape), threads, cost, start=3.0, estimates=estimates)
-    # In the last tenth a single point's chance decides.
-    ratios = [left / (end - now) for now, left in estimates if end / 3 <= now <= 0.9 * end]
+    # At the very end, chance in the last few points decides, which no estimate can know.
+    last = end - max(end / 10, 3 * max(seconds.values()))
+    ratios = [left / (end - now) for now, left in estimates if end / 3 <= now <= last]
     assert len(ratios) > 10
     assert 1 / 1.5 < min(ratios) <= max(ratios) < 1.5
     assert estimates[0][0] < end / 5

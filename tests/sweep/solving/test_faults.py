@@ -1,5 +1,6 @@
 """A bad point or a lost worker costs no other point."""
 
+import re
 import subprocess
 
 import pytest
@@ -97,6 +98,8 @@ def test_a_long_solve_is_not_silent(lab, capsys, monkeypatch):
     run = lab.begin()
     lab.held_solver()
     capsys.readouterr()
-    wait_for(lambda: "0/24 points in" in capsys.readouterr().err)
+    wait_for(lambda: "solving the first points of gp, 1 worker" in capsys.readouterr().err)
+    lab.set_faults({"linger": at(100, 1), "hold": at(100, 5)})
+    wait_for(lambda: re.search(r"5/24 points in \S+, \S+ left, 1 worker", capsys.readouterr().err))
     lab.set_faults({})
     run.wait()

@@ -32,6 +32,20 @@ def test_a_finished_study_starts_no_cluster_and_writes_nothing(finished, uninter
     assert [(finished.results / name).stat().st_ctime_ns for name in OUTPUTS] == written
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("command", [["opfcore", "run"], ["snakemake", "--configfile"]], ids=str)
+def test_a_home_that_cannot_be_written_ends_no_run(finished, uninterrupted, command):
+    next(finished.results.glob("journal/*/*.batch")).unlink()
+    finished.environment.pop("MPLCONFIGDIR", None)
+    # Not even root can make a folder within a file.
+    home = str(finished.folder / "study.yaml" / "home")
+    finished.environment |= dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), home)
+    output = getattr(finished, command[0])(command[1], "study.yaml")
+    assert (output.returncode, output.stdout) == (0, uninterrupted.output.stdout)
+    assert "matplotlib" not in output.stderr.lower()
+    assert finished.solves()
+
+
 def test_a_cube_that_lost_a_chunk_is_collected_again(finished, uninterrupted):
     next(finished.results.glob("sweep.zarr/gp/expected_cost/0*")).unlink()
     assert finished.command("run", "study.yaml").returncode == 0
