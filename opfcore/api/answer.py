@@ -1,5 +1,6 @@
 """One point under the cube's names, in plain arrays: a command prints it without xarray."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,8 +9,12 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
+from opfcore.findings.evidence import Context, Points, study_risk
+from opfcore.findings.finding import Finding
+from opfcore.findings.rules import findings_of
 from opfcore.outcome import EVERY_VARIABLE, TEXTS, Outcome, Variable, Variables
-from opfcore.sweep.storage.cube import COORDINATES, described, unit_labels
+from opfcore.study import Study
+from opfcore.sweep.storage.cube import COORDINATES, described, lost_units
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +35,8 @@ _DESCRIBED = {
 
 @dataclass(frozen=True)
 class Answer:
+    """What `solve` or `evaluate` gives: an outcome, with its case's names and its findings."""
+
     labels: dict[str, Any]  # which point it is
     scalars: dict[str, Any]
     names: dict[str, dict[str, tuple[str, ...]]]  # by dimension: its names, and any labels
@@ -37,6 +44,8 @@ class Answer:
     set_aside: list[dict[str, Any]] | None  # None in a study without outages
     left_out: tuple[tuple[str, str], ...]  # the listed outages that do not count, and why
     currency: str
+    overloads: list[dict[str, Any]]  # the monitored flows that put a target out of reach
+    findings: list[Finding]
 
     def attributes(self, name: str) -> dict[str, str]:
         """A variable's `units` and `long_name`."""
@@ -56,7 +65,11 @@ class Answer:
             values = [row[column] for row in self.set_aside or ()]
             kind = float if column == "overload_mw" else str
             variables[f"set_aside_{column}"] = "pair", np.array(values, kind)
-        dataset = xr.Dataset(variables, coordinates)
+        # Texts, since netCDF holds no lists of records, and a dimension would hinder `xr.concat`.
+        attributes = {"findings": json.dumps([finding.to_dict() for finding in self.findings])}
+        if self.overloads:
+            attributes["overloads"] = json.dumps(self.overloads)
+        dataset = xr.Dataset(variables, coordinates, attributes)
         for key, variable in dataset.variables.items():
             if key != "time":  # whose units are for xarray to choose when it is saved
                 variable.attrs = self.attributes(str(key))
@@ -69,15 +82,16 @@ def answer_of(
     scalars: Mapping[str, object],
     variables: Variables,
     outcome: Outcome,
+    study: Study | None = None,
 ) -> Answer:
-    """It has each array of `variables`, with NaN for those that the outcome lacks."""
+    """The answer has each array of `variables`, with NaN for those that the outcome lacks."""
     units, limits = case.units, case.limits
     names = {
         "generator": {"generator": units.name},
         "line": {"line": limits.name, "line_label": limits.label},
     }
-    if (aliases := unit_labels(case)) != units.name:
-        names["generator"]["generator_label"] = aliases
+    if units.label != units.name:
+        names["generator"]["generator_label"] = units.label
     if "bus" in variables:
         names["bus"] = {"bus": case.network.bus_name}
     if case.outages is not None:
@@ -91,5 +105,28 @@ def answer_of(
     }
     set_aside = None if case.outages is None else outcome.tables.get("set_aside", [])
     given = {name: value for name, value in labels.items() if value is not None}
-    left_out, currency = limits.outages.left_out, case.costs.currency
-    return Answer(given, dict(scalars), names, arrays, set_aside, left_out, currency)
+    return Answer(
+        labels=given,
+        scalars=dict(scalars),
+        names=names,
+        arrays=arrays,
+        set_aside=set_aside,
+        left_out=limits.outages.left_out,
+        currency=case.costs.currency,
+        overloads=outcome.tables.get("overloads", []),
+        findings=_findings(study, case, given, outcome) if study else [],
+    )
+
+
+def _findings(study: Study, case: Case, labels: dict[str, Any], outcome: Outcome) -> list[Finding]:
+    context = Context(
+        case=labels["case"],
+        settings=study.resolved["cases"][labels["case"]],
+        risk=study_risk(study.axes.get("risk", {}).get("max_violation", ())),
+        step_hours=(study.step_seconds or 3600) / 3600,
+        lost_units=lost_units(case),
+        set_aside=outcome.tables.get("set_aside", ()),
+    )
+    values = labels | outcome.figures | {"status": outcome.status, "reason": outcome.reason}
+    point = Points(labels.get("model", ""), {name: np.array([own]) for name, own in values.items()})
+    return findings_of(context, [point], [point] * (outcome.status == "solved"))

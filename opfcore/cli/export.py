@@ -8,7 +8,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from opfcore.cli.filters import add_results_arguments, named_results
+from opfcore.cli.filters import add_results_arguments, named_cube
 from opfcore.errors import InputError
 
 
@@ -19,12 +19,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from opfcore.files.atomic import write_atomically
+    from opfcore.results import Results
     from opfcore.results.text.listing import as_csv
 
     path = Path(arguments.file)
     if arguments.file != "-" and path.suffix.lower() not in (".nc", ".csv"):
         raise InputError(path, None, "the name must end in .nc (netCDF) or .csv")
-    results = named_results(arguments)
+    results = Results(named_cube(arguments))
     if arguments.file == "-":
         sys.stdout.write(as_csv(results.to_dataframe()))
     elif path.suffix.lower() == ".csv":

@@ -7,7 +7,7 @@ from opfcore.models import AXES
 from opfcore.results.text.names import filter_flag
 
 if TYPE_CHECKING:
-    from opfcore.results import Results
+    from opfcore.results.query.cube import Cube
 
 
 def add_results_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,12 +30,13 @@ def add_results_arguments(parser: argparse.ArgumentParser) -> None:
     add("replicate", int, "N", "only this replicate, counted from 0")
 
 
-def named_results(arguments: argparse.Namespace) -> "Results":
-    from opfcore.results import open_results
+def named_cube(arguments: argparse.Namespace) -> "Cube":
+    """The part of a cube that the arguments name."""
+    from opfcore.results.query.cube import open_cube
 
     wanted = {
         name.removeprefix("only_"): values
         for name, values in vars(arguments).items()
         if name.startswith("only_") and values is not None
     }
-    return open_results(arguments.results).sel(**wanted)
+    return open_cube(arguments.results).sel(wanted)

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from opfcore.findings.wording import price_nature, printable
 from opfcore.results.text.columns import aligned
-from opfcore.results.text.names import printable
 
 if TYPE_CHECKING:
     from opfcore.api.answer import Answer
@@ -30,7 +30,7 @@ def add_case_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def as_json(point: "Answer") -> str:
-    """A flat object. Lists go along `generator`, `line`, `outage` or `bus`; NaN is null."""
+    """The point as one JSON object. Arrays go along `generator`, `line`, `outage` or `bus`."""
     flat = point.labels | point.scalars
     for along, names in point.names.items():
         flat |= names | {name: values.tolist() for name, values in point.arrays[along].items()}
@@ -38,10 +38,16 @@ def as_json(point: "Answer") -> str:
         flat["set_aside"] = [{"line": pair["line"], "outage": pair["outage"]} for pair in pairs]
         flat["set_aside_overload_mw"] = [pair["overload_mw"] for pair in pairs]
         flat["outages_left_out"] = [{"outage": name, "reason": why} for name, why in point.left_out]
-    return json.dumps({name: _strict(value) for name, value in flat.items()}, indent=2)
+    if point.overloads:
+        flat["overloads"] = point.overloads
+    flat["findings"] = [finding.to_dict() for finding in point.findings]
+    return json.dumps(_strict(flat), indent=2)
 
 
 def _strict(value: Any) -> Any:
+    """The value with None for every number that JSON cannot hold."""
+    if isinstance(value, dict):
+        return {name: _strict(own) for name, own in value.items()}
     if isinstance(value, list):
         return list(map(_strict, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -60,7 +66,9 @@ def dispatch_columns(point: "Answer", prefix: str = "") -> dict[str, Sequence[An
 
 
 def as_text(point: "Answer", *, with_dispatch: bool) -> str:
-    parts = [_scalars(point), _set_aside(point.set_aside or []), _left_out(point.left_out)]
+    """The findings, the figures, what carries the risk, and the dispatch, for a terminal."""
+    parts = ["\n".join(map(str, point.findings)), _scalars(point), _overloads(point.overloads)]
+    parts += [_set_aside(point.set_aside or []), _left_out(point.left_out)]
     if has_safest(point):
         parts += [
             "THE TARGET IS MISSED. What follows is the safest dispatch that was found.",
@@ -73,6 +81,7 @@ def as_text(point: "Answer", *, with_dispatch: bool) -> str:
     if "outage" in point.names:
         after = "an overload after it"
         parts.append(_riskiest(point, "outage", "violation_probability_by_outage", after))
+    parts.append(_prices(point))
     return "\n\n".join(filter(None, [*parts, _dispatch(point) if with_dispatch else ""]))
 
 
@@ -102,6 +111,29 @@ def _riskiest(point: "Answer", along: str, variable: str, event: str) -> str:
     return _first_rows([*names, f"probability of {event}"], rows)
 
 
+def _overloads(rows: list[dict[str, Any]]) -> str:
+    cells = [
+        [f"{cell:z.4g}" if isinstance(cell, float) else str(cell) or "-" for cell in row.values()]
+        for row in rows
+    ]
+    table = _first_rows(list(rows[0]), cells, "; see --json") if rows else ""
+    return table and f"These flows carry the risk of the safest dispatch:\n{table}"
+
+
+def _prices(point: "Answer") -> str:
+    """The lowest and the highest nodal price, with their buses."""
+    if "bus" not in point.names:
+        return ""
+    pairs = zip(point.arrays["bus"]["energy_price"], point.names["bus"]["bus"], strict=True)
+    if not (known := [pair for pair in pairs if math.isfinite(pair[0])]):
+        return ""
+    low, high = (
+        f"{price:z.2f} {point.currency}/MWh at bus {bus}" for price, bus in (min(known), max(known))
+    )
+    nature = price_nature(point.labels["model"])
+    return printable(f"Energy prices run from {low} to {high}; see --json. They are {nature}.")
+
+
 def _set_aside(pairs: list[dict[str, Any]]) -> str:
     worst_first = sorted(pairs, key=lambda pair: -pair["overload_mw"])
     rows = [[pair["line"], pair["outage"], f"{pair['overload_mw']:.4g}"] for pair in worst_first]
@@ -122,7 +154,7 @@ def _first_rows(header: list[str], rows: list[list[str]], rest: str = "") -> str
 
 
 def _dispatch(point: "Answer", prefix: str = "") -> str:
-    """The largest schedules first."""
+    """A table of the units, the largest output first, with their changes to a given schedule."""
     columns, names = dispatch_columns(point, prefix), point.names["generator"]
     _, *powers, alpha = columns.values()
     order = sorted(range(len(alpha)), key=lambda unit: [-round(abs(mw[unit]), 3) for mw in powers])
@@ -135,4 +167,8 @@ def _dispatch(point: "Answer", prefix: str = "") -> str:
         for unit in order
     ]
     header = [name.removeprefix("generator_") for name in names] + list(columns)[1:]
-    return aligned([header, *rows], "<" * len(names) + ">>>>")
+    if (schedule := point.arrays["generator"].get("schedule_mw")) is not None:
+        header += ["schedule_mw", "change_mw"]
+        for row, unit in zip(rows, order, strict=True):
+            row += [f"{schedule[unit]:z.3f}", f"{powers[0][unit] - schedule[unit]:+z.3f}"]
+    return aligned([header, *rows], ("<" * len(names)).ljust(len(header), ">"))

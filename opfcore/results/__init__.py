@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from opfcore.results.query.cube import Results, open_results
+    from opfcore.results.interface import Results, open_results
 
 __all__ = ["Results", "open_results"]
 
@@ -12,6 +12,6 @@ def __getattr__(name: str) -> Any:
     """Loads xarray on first use, so that `opfcore --help` does not wait for it."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from opfcore.results.query import cube
+    from opfcore.results import interface
 
-    return getattr(cube, name)
+    return getattr(interface, name)

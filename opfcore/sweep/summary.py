@@ -1,18 +1,15 @@
 """What a sweep is about to do and how its points ended, in words."""
 
-import csv
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from opfcore.files.spreadsheet import unescaped
 from opfcore.files.text import listed, quoted
-from opfcore.sweep.storage.collection import SET_ASIDE
 from opfcore.sweep.storage.plan import Part, Plan, Tally
 
-_PAIRS = 10
+# The statuses of points without a dispatch, and what more a user can do about each.
 _ADVICE = {
-    "failed": "; `opfcore run --retry-failed` tries again",
+    "failed": "",
     "unreachable": "; the cube's safest_* variables hold the safest dispatches that were found",
     "unresolved": "",
     "infeasible": "",
@@ -20,12 +17,14 @@ _ADVICE = {
 
 
 def earlier_points(points: Tally) -> str:
+    """How many points an earlier solver gave, and of which releases."""
     releases = sorted({solver.rpartition("+")[0] for solver in points.earlier})
     count = f"{points.earlier.total():,} of the points"
     return f"{count} are from an earlier solver, of opfcore {listed(releases)}"
 
 
 def solving_again(plan: Plan) -> Iterator[str]:
+    """Why points that the journal holds are about to be solved again, if any are."""
     counts = Counter[str]()
     for part in plan.parts:
         counts[part.model] += plan.tally([part]).earlier.total()
@@ -38,15 +37,25 @@ def solving_again(plan: Plan) -> Iterator[str]:
 
 
 def summary(plan: Plan) -> Iterator[str]:
-    """The counts, the first point of each kind that has no dispatch, and what was set aside."""
+    """The counts of the points, the findings of the collected cube, and where to read more."""
+    # They load xarray, which `opfcore status` has no use for.
+    from opfcore.results.query.answers import Answers
+    from opfcore.results.query.cube import open_cube
+    from opfcore.results.text.remarks import finding_lines
+
     points = plan.tally()
     yield str(points)
+    findings = Answers(open_cube(plan.cube)).findings
+    yield from finding_lines(findings)
+    told = {finding.kind for finding in findings}
     for status in filter(points.by_status.get, _ADVICE):
-        yield from islice((x for part in plan.parts for x in _unsolved(plan, part, status)), 1)
+        if status not in told:
+            yield from islice((x for part in plan.parts for x in _unsolved(plan, part, status)), 1)
         yield f"a run lists all {status} points in {plan.logs / 'solve'}{_ADVICE[status]}"
+    if "set_aside" in told:
+        yield f"{plan.folder / 'set_aside.csv'} lists all pairs that are set aside"
     if points.earlier:
         yield earlier_points(points)
-    yield from _set_aside(plan)
     yield f"results are in {plan.folder}"
 
 
@@ -66,21 +75,3 @@ def _unsolved(plan: Plan, part: Part, *statuses: str) -> Iterator[str]:
             words = quoted(part.case), point.time, point.model, *values
             name = f"{' '.join(filter(None, words))} replicate={point.replicate}"
             yield f"{outcome.status}: {name}: {' '.join(outcome.reason.split())}"
-
-
-def _set_aside(plan: Plan) -> Iterator[str]:
-    """The worst overload of each pair, the greatest first."""
-    if not (file := plan.folder / SET_ASIDE).exists():
-        return
-    with file.open(encoding="utf-8", newline="") as text:
-        rows = sorted(csv.DictReader(text), key=lambda row: -float(row["overload_mw"]))
-    worst: dict[tuple[str, ...], dict[str, str]] = {}
-    for row in rows:
-        worst.setdefault((row["case"], row["line"], row["outage"]), row)
-    if worst:
-        count = f"{len(worst):,} pair{'s' * (len(worst) > 1)} of line and outage"
-        yield f"set aside, as no dispatch can secure them: {count}; {file} lists all"
-    for names, row in list(worst.items())[:_PAIRS]:
-        case, line, outage = (quoted(unescaped(name)) for name in names)
-        where = " ".join(filter(None, (case, row.get("time"))))
-        yield f"  {where}: {line} after {outage} is {float(row['overload_mw']):,.1f} MW over"

@@ -35,7 +35,8 @@ def costs(text):
 
 def test_json_has_each_models_own_parameters_and_the_scalar_variables(query, cube):
     out, err = query("--max-violation 0.005 --format json")
-    assert costs(out) == plain_best(cube, 0.005) and not err and "NaN" not in out
+    assert costs(out) == plain_best(cube, 0.005) and "NaN" not in out
+    assert "The solver failed on" in err
     for point in json.loads(out):
         assert list(point) == [
             "case",
@@ -61,7 +62,7 @@ def test_the_three_formats_agree(query):
     assert table["expected_cost"].tolist() == expected
     header, *rows = query(options, "table").out.splitlines()
     assert header.split()[:3] == ["case", "model", "parameters"]
-    assert [row.split()[-4] for row in rows] == [f"{cost:.1f}" for cost in expected]
+    assert [row.split()[-5] for row in rows] == [f"{cost:.1f}" for cost in expected]
 
 
 def test_filters_narrow_the_search(query, cube):

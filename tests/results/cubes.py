@@ -9,6 +9,9 @@ import xarray as xr
 
 from opfcore.confidence import upper_bound
 from opfcore.outcome import BY_LINE, DECISIONS, FIGURES, TEXTS, variables_of
+from opfcore.results.publish.contents import Contents
+from opfcore.results.query.answers import Answers
+from opfcore.results.query.cube import Cube, open_cube
 from opfcore.stores import write_store
 
 SCENARIOS = 100_000
@@ -21,6 +24,10 @@ MODELS = {
 HOURLY = {"risk": {"max_violation": [0.05]}, "det": {"line_margin": [0.0, 0.1, 0.3]}}
 SA_ONLY = {"sa": {"gamma_line": [10.0, 100.0, 1000.0]}}
 AWKWARD_NAMES = ["</script>", "=1+1", "a_b&c", "../x", "$x$", "<!--<script>", "<img src=x>"]
+_FAULTS = (
+    *("shortfall_probability", "unserved_probability", "unserved_mw", "capacity_short_mw"),
+    *("withheld_mw", "actual_unserved_mw", "reserve_up_lacking_mw", "reserve_down_lacking_mw"),
+)
 
 
 def make_cube(
@@ -93,6 +100,9 @@ def _filled(cube, dims, rank, failures, random):
         "actual_overloaded": 1.0 * (noise() < risk),
         "actual_cost": cost * (0.9 + 0.2 * noise()),
         "intact_violation_probability": risk / 4,
+        "curtailed_mw": 2 + 0 * risk,
+        "wind_utilisation": 0.95 + 0.05 * noise(),
+        **dict.fromkeys(_FAULTS, 0 * risk),
         "line_violation_probability": risk,
         "line_violation_upper": risk.copy(data=upper_bound(risk, SCENARIOS)),
         "independent_scenarios": 0 * risk + SCENARIOS,
@@ -173,6 +183,11 @@ ODD_CUBES = {
 def contents(folder):
     files = (path for path in folder.rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def contents_of(tree, folder=None):
+    """What is published of a cube. `folder` has the files beside it."""
+    return Contents(Answers.as_published(open_cube(save(tree, folder)) if folder else Cube(tree)))
 
 
 def save(tree, folder):

@@ -14,19 +14,18 @@ from opfcore.files.atomic import write_atomically
 from opfcore.results.publish.contents import Contents
 from opfcore.results.publish.pareto_store import pareto_tree
 from opfcore.results.publish.tables import table_files
+from opfcore.results.query.answers import Answers
+from opfcore.results.query.cube import open_cube
 from opfcore.results.query.points import in_turn
-from opfcore.results.text.listing import (
-    as_columns,
-    as_csv,
-    backtest_as_columns,
-    omissions,
-    percent,
-    savings,
-)
+from opfcore.results.text import remarks
+from opfcore.results.text.comparison import answer_columns, as_text, backtest_columns
+from opfcore.results.text.listing import as_csv
 from opfcore.stores import write_store
 
 OUTPUTS = ("pareto.zarr", "best.csv", "tables", "figures", "report.html")
 BACKTEST = "backtest.csv"  # only where there are actual values
+CHANGES = "changes.csv"  # only where there is a schedule
+_MOST_LOADED_BYTES = 300_000_000  # a larger cube is read chunk by chunk
 _MOST_PRINTED = 40  # rows of the backtest
 
 
@@ -51,15 +50,21 @@ def write_draft(
     from opfcore.results.publish.figures import drawing
     from opfcore.results.publish.report import report_page
 
-    contents, target = Contents.of_folder(folder), Path(draft)
+    cube, target = open_cube(folder), Path(draft)
+    if cube.tree.nbytes <= _MOST_LOADED_BYTES:
+        with cube.reading():
+            cube.tree.load()
+    contents = Contents(Answers.as_published(cube))
     with drawing(contents, cores) as figures:
         files = {
-            "best.csv": as_csv(contents.answers).encode(),
+            "best.csv": as_csv(contents.answers.table).encode(),
             **{f"tables/{name}": content for name, content in table_files(contents).items()},
             "report.html": report_page(contents).encode(),
         }
         if len(contents.backtest):
             files[BACKTEST] = as_csv(contents.backtest).encode()
+        if cube.has_schedule:
+            files[CHANGES] = as_csv(contents.answers.changes).encode()
         write_store(pareto_tree(contents.tree, contents.points), target / "pareto.zarr")
         files |= {f"figures/{name}": content for name, content in figures().items()}
     for name, content in files.items():
@@ -69,8 +74,9 @@ def write_draft(
 
 
 def install_draft(draft: Source, folder: Source, *, log: Source | None = None) -> None:
-    """Each output appears whole. The draft stays whole too, so that this can be done again."""
-    names = [*OUTPUTS, *[BACKTEST] * Path(draft, BACKTEST).exists()]
+    """Put each drafted output in place whole. The draft stays, so that this can be done again."""
+    absent = [name for name in (BACKTEST, CHANGES) if not Path(draft, name).exists()]
+    names = [name for name in (*OUTPUTS, BACKTEST, CHANGES) if name not in absent]
     with tempfile.TemporaryDirectory(dir=draft) as aside:
         for name in names:
             source, new = Path(draft, name), Path(aside, name)
@@ -83,33 +89,37 @@ def install_draft(draft: Source, folder: Source, *, log: Source | None = None) -
             if target.is_dir():
                 target.rename(Path(aside, f"old-{name}"))
             Path(aside, name).replace(target)
-    if BACKTEST not in names:
-        Path(folder, BACKTEST).unlink(missing_ok=True)
+    for name in absent:
+        Path(folder, name).unlink(missing_ok=True)
     _record(log, [str(Path(folder, name)) for name in names])
 
 
 def best_table(folder: Source) -> str:
     """The cheapest points, what they save, what has none, and the backtest, for a terminal."""
-    contents = Contents.of_folder(folder, load=False)
-    answers, backtest = contents.answers, contents.backtest
-    title = f"The cheapest points that overload a line at most {percent(contents.risk)} of the time"
-    lines = [title + ", summed over the hours" * ("hours" in answers)]
-    lines += as_columns(answers).splitlines() if len(answers) else []
-    lines += [*savings(contents.best), *omissions(contents.points, contents.risk)]
-    if len(backtest):
+    cube = open_cube(folder)
+    answers = Answers.as_published(cube)
+    lines = [remarks.title(answers), *remarks.caution(Answers(cube).findings)]
+    if len(answers.table):
+        lines += as_text(answer_columns(answers.table, cube.currency)).splitlines()
+    lines += remarks.outcomes(answers)
+    if any(own.changed_hours for own in answers.redispatch.values()):
+        lines.append(f"{Path(folder, CHANGES)} lists the changes by unit")
+    lines += remarks.omissions(answers)
+    if len(backtest := Contents(answers).backtest):
         shown = in_turn(backtest, ["case", "model"], _MOST_PRINTED)
-        lines += ["", "Backtest: hours with an overload, predicted and real"]
-        lines += backtest_as_columns(shown).splitlines()
+        steps = "hours" if cube.step_hours == 1 else "time steps"
+        lines += ["", f"Backtest: {steps} with an overload or a shortfall, predicted and real"]
+        lines += as_text(backtest_columns(shown, cube.currency)).splitlines()
         if len(shown) < len(backtest):
             lines.append(f"{Path(folder, BACKTEST)} has all {len(backtest):,} rows")
-    if any(contents.side_table("error_fit", case) for case in contents.stems):
+    if any(cube.side_table("error_fit", case) for case in cube.contexts):
         fit = Path(folder, "error_fit.csv")
         lines.append(f"Risks hold under the fitted errors; {fit} shows how they fit unseen days")
     return "\n".join(lines)
 
 
 def _link(source: Source, target: Source) -> None:
-    """A link needs no room on the disk, but not every file system has them."""
+    """Link a file, which needs no room on the disk, or copy it where there are no links."""
     try:
         os.link(source, target)
     except OSError:

@@ -14,6 +14,18 @@ GROUP_COLOURS = (
     *("#332288", "#88ccee", "#44aa99", "#ddcc77", "#cc6677"),
     *("#117733", "#aa4499", "#999933", "#882255", "#cccccc"),
 )
+# For lines on a map: the least risk of each class, its colour, and its width.
+RISK_CLASSES = (
+    (0.0, "#e9c46a", 2.0),
+    (1e-4, "#f4a236", 2.6),
+    (1e-3, "#ec6b2d", 3.2),
+    (1e-2, "#c1121f", 4.0),
+    (1e-1, "#5c0a3c", 5.0),
+)
+UNIT_COLOURS = {
+    **{"output": "#6aa7cf", "down": "#1f5c87", "up": "#2a9d6f"},
+    **{"raised": "#009e73", "lowered": "#7b3294"},
+}
 # Matplotlib's and Plotly's names. The first five are the paper's study: sa, gp, cap twice, risk.
 _MARKERS = (
     ("s", "square"),
@@ -62,7 +74,7 @@ def looks_of(points: pd.DataFrame) -> dict[Series, Look]:
 
 
 def pale(colour: str) -> str:
-    """Halfway to white."""
+    """The colour, mixed halfway to white."""
     return "#" + bytes((value + 255) // 2 for value in bytes.fromhex(colour[1:])).hex()
 
 

@@ -1,214 +1,179 @@
-"""A sweep's results, for notebooks and scripts."""
+"""A cube that is open for reading, with the files beside it and the settings of each case."""
 
+import csv
+import io
+import json
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from opfcore.arrays import Floats
 from opfcore.errors import InputError, Source, warn
-from opfcore.files.atomic import write_atomically
+from opfcore.files.spreadsheet import unescaped
+from opfcore.findings.evidence import Context, study_risk
 from opfcore.outcome import DECISIONS, STATUSES
-from opfcore.results.query.fronts import PAPER_RISK, cheapest, fronts
-from opfcore.results.query.hours import backtest, summed
 from opfcore.results.query.origin import Origin
 from opfcore.results.query.points import (
     arrays_at,
+    column,
     hours_in,
-    missed,
     models_of,
-    point_dimensions,
-    setting_columns,
     shared_labels,
-    situation,
+    shared_times,
     solved,
     tidy,
 )
 from opfcore.results.query.selection import select
 from opfcore.stores import open_store
 
-_Point: TypeAlias = Mapping[str, Any] | pd.Series | pd.DataFrame | None
+_SKETCH_VERSION = 1
 
 
-class Results:
-    """The cube of one study, or a part of it. `open_results` makes one.
+class Cube:
+    """All of a study's cube, or a part of it. Values are read when they are used."""
 
-    Tables have a row for each point: case, time (in a study with series), model, the parameters
-    (NaN where the model has no such axis), replicate, and the cube's scalar variables.
-    """
+    def __init__(
+        self, tree: xr.DataTree, origin: Origin | None = None, step_hours: float | None = None
+    ) -> None:
+        """A part is given `step_hours`, which only the whole of an earlier release's cube tells."""
+        self.tree, self._origin = tree, origin
+        self.study: dict[str, Any] = json.loads(tree.attrs.get("study", "{}"))  # its settings
+        self.has_time = "time" in next(iter(tree.children.values())).dims
+        self.step_hours = step_hours or tree.attrs.get("step_hours") or self._inferred_step()
+        self._side_tables: dict[str, dict[str, list[dict[str, str]]]] = {}
 
-    def __init__(self, tree: xr.DataTree, origin: Origin) -> None:
-        self._tree, self._origin = tree, origin
+    def _inferred_step(self) -> float:
+        """The least distance between two times, shared among the steps that `time.every` skips."""
+        if not self.has_time or len(times := shared_times(self.tree).to_numpy()) < 2:
+            return 1.0
+        every = (self.study.get("time") or {}).get("every", 1)
+        return float(np.diff(times).min() / np.timedelta64(1, "h") / every)
 
-    def __repr__(self) -> str:
-        sizes = (f"{model} {cube['status'].size}" for model, cube in models_of(self._tree).items())
-        return f"<opfcore.Results of {self._tree.attrs.get('name')!r}; points: {', '.join(sizes)}>"
+    def sel(self, wanted: Mapping[str, Any]) -> "Cube":
+        return Cube(select(self.tree, wanted), self._origin, self.step_hours)
 
     @property
-    def tree(self) -> xr.DataTree:
-        """The cube, with a group for each model. Values are read when they are used."""
-        return self._tree
+    def source(self) -> Path | None:
+        """The store, for messages."""
+        return self._origin.store if self._origin else None
+
+    def reading(self) -> AbstractContextManager[None]:
+        """A context in which to read values. It refuses those of a damaged or replaced store."""
+        return self._origin.reading() if self._origin else nullcontext()
+
+    @property
+    def models(self) -> dict[str, xr.Dataset]:
+        return models_of(self.tree)
 
     @cached_property
-    def _points(self) -> pd.DataFrame:
-        with self._origin.reading():
-            points = tidy(self._tree)
+    def points(self) -> pd.DataFrame:
+        """A row for each point, whatever its status."""
+        with self.reading():
+            points = tidy(self.tree)
         # Zarr reads a chunk that is lost as if its values were empty.
         unsolved = points["status"].isin(STATUSES.keys() - {"solved"}).sum()
         if lost := len(points) - unsolved - len(solved(points)):
             cause = f"{lost:,} points lack their status, cost or risk, and are passed over"
-            warn(self._origin.store, None, f"{cause}; `opfcore collect` writes the cube again")
+            warn(self.source, None, f"{cause}; `opfcore collect` writes the cube again")
         return points
 
-    def sel(self, **wanted: Any) -> "Results":
-        """Narrow by case, time, model, replicate or a parameter; each takes one value or a list.
+    @cached_property
+    def risk(self) -> float:
+        """The risk that the study asks about."""
+        targets = np.unique(column(self.points, "max_violation"))
+        return study_risk(targets[~np.isnan(targets)].tolist())
 
-        A time may also be a whole day, month or year, as "2020-07", or a slice.
-        Three significant digits name a value: 31.6 finds 10^1.5. Every dimension stays. A model
-        that lacks an axis is kept whole; one that has the axis but not the value is left out.
-        """
-        return Results(select(self._tree, wanted), self._origin)
+    @property
+    def has_schedule(self) -> bool:
+        return "redispatch_mw" in self.points
 
-    def _at(self, time: Any) -> pd.DataFrame:
-        return self._points if time is None else self.sel(time=time)._points
-
-    def to_dataframe(self, *, time: Any = None) -> pd.DataFrame:
-        """Every point, whatever its status."""
-        return self._at(time).copy()
-
-    def pareto(
-        self, *, by_model: bool = False, confidence: float | None = None, time: Any = None
-    ) -> pd.DataFrame:
-        """Each case's and hour's points that none beats in both cost and risk, by rising risk."""
-        points = self._at(time)
-        within = situation(points) + ["model"] * by_model
-        return fronts(points, within, confidence).reset_index(drop=True)
-
-    def best(
-        self,
-        max_violation: float = PAPER_RISK,
-        *,
-        confidence: float | None = None,
-        time: Any = None,
-        by_hour: bool = False,
-    ) -> pd.DataFrame:
-        """The cheapest solved point within the risk, for each case and model (cap: each ε_gen).
-
-        Given a confidence, the upper bound of a point's risk must be within it, not the estimate.
-        A certificate serves for both. Several hours are summed, unless they are wanted `by_hour`.
-        """
-        points = self._at(time)
-        best = cheapest(points, max_violation, confidence).reset_index(drop=True)
-        return best if by_hour or hours_in(points) == 1 else summed(best, points)
-
-    def backtest(self, *, confidence: float = 0.95, time: Any = None) -> pd.DataFrame:
-        """Predicted and real overloads and costs, summed over the hours that have actual values.
-
-        A row for each case, model, parameter value and replicate.
-        """
-        points = self._at(time)
-        if "time" not in points or points["actual_overloaded"].isna().all():
-            cause = "no solved hour has actual values; they come from wind.actual or load.actual"
-            raise InputError(self._origin.store, None, cause)
-        return backtest(points, confidence)
-
-    def dispatch(self, point: _Point = None, /, **wanted: Any) -> pd.DataFrame:
-        """p0, reserve_up, reserve_down and alpha of one point, with a row for each generator.
-
-        Name the point by a row of one of the tables, or as in `sel`.
-        """
-        row = self._only(point, wanted)
-        if (status := row["status"].iloc[0]) != "solved":
-            reason = f" ({row['reason'].iloc[0]})" if row["reason"].iloc[0] else ""
-            hint = "; `safest_dispatch` gives the safest that was found" * len(missed(row))
-            raise InputError(
-                None, "dispatch", f"this point is {status}, so it has none{reason}{hint}"
+    @cached_property
+    def contexts(self) -> dict[str, Context]:
+        """By case, what the findings need to know beside the points."""
+        settings, lost = self.study.get("cases", {}), self.tree.attrs.get("lost_units", "{}")
+        return {
+            case: Context(
+                case,
+                settings.get(case, {}),
+                self.risk,
+                hours_in(self.points),
+                self.step_hours,
+                json.loads(lost).get(case, ()),
+                self._set_aside(case),
             )
-        return self._decisions(row, "").droplevel(0)
+            for case in shared_labels(self.tree, "case")
+        }
 
-    def safest_dispatch(self, point: _Point = None, /, **wanted: Any) -> pd.DataFrame:
-        """As `dispatch`, for a point that is unreachable or unresolved. It misses the target."""
-        row = self._only(point, wanted)
-        if missed(row).empty:
-            cause = f"this point is {row['status'].iloc[0]}, with no dispatch that misses a target"
-            raise InputError(None, "safest_dispatch", cause)
-        return self._decisions(row, "safest_").droplevel(0)
+    @property
+    def currency(self) -> str:
+        """The label of costs in a table that may hold several cases."""
+        return " or ".join(dict.fromkeys(own.currency for own in self.contexts.values()))
 
-    def riskiest(self, point: _Point = None, /, **wanted: Any) -> pd.DataFrame:
-        """The lines and outages that carry a point's risk, or that of its safest dispatch."""
-        row, cubes = self._only(point, wanted), models_of(self._tree)
-        cube, prefix = cubes[row["model"].iloc[0]], "safest_" * len(missed(row))
-        tables = []
-        for kind in ("line", "outage"):
-            if (variable := f"{prefix}violation_probability_by_{kind}") in cube:
-                with self._origin.reading():
-                    (probability,) = arrays_at(cubes, variable, row)
-                name, label = (cube.get(own, cube[kind]).values for own in (kind, f"{kind}_label"))
-                columns = {"kind": kind, "name": name, "label": label, "probability": probability}
-                table = pd.DataFrame(columns)[probability > 0]
-                tables.append(table.sort_values("probability", ascending=False, kind="stable"))
-        return pd.concat(tables, ignore_index=True)
+    def _set_aside(self, case: str) -> list[dict[str, Any]]:
+        rows = self.side_table("set_aside", case)
+        if self.has_time and rows:
+            times = set(np.datetime_as_string(shared_times(self.tree).to_numpy(), "s"))
+            rows = [row for row in rows if row["time"] in times]
+        return [{**row, "overload_mw": float(row["overload_mw"] or 0)} for row in rows]
 
-    def _only(self, point: _Point, wanted: dict[str, Any]) -> pd.DataFrame:
-        if isinstance(point, pd.DataFrame):
-            if len(point) != 1:
-                raise InputError(None, "dispatch", f"give one row, not {len(point)}")
-            point = point.iloc[0]
-        if point is not None:
-            models = {"model": point["model"]} if "model" in point else {}
-            cubes = models_of(select(self._tree, models))
-            names = ["model", *(name for cube in cubes.values() for name in point_dimensions(cube))]
-            # A sum over hours lacks the parameters that change from hour to hour.
-            given = [name for name in names if name in point and pd.notna(point[name])]
-            wanted = {name: point[name] for name in given} | wanted
-        points = self.sel(**wanted)._points
-        if len(points) > 1:
-            names = [*situation(points), *setting_columns(points)]
-            open_ended = ", ".join(name for name in names if points[name].nunique() > 1)
-            raise InputError(None, "dispatch", f"{len(points)} points fit; also give {open_ended}")
-        return points
+    def side_table(self, name: str, case: str) -> list[dict[str, str]]:
+        """One case's rows of a CSV file beside the cube. There are none if it is absent."""
+        if name not in self._side_tables:
+            by_case: dict[str, list[dict[str, str]]] = {}
+            content = self._origin and self._origin.side_file(f"{name}.csv")
+            for row in csv.DictReader(io.StringIO((content or b"").decode(), newline="")):
+                texts = {heading: unescaped(cell) for heading, cell in row.items()}
+                by_case.setdefault(texts["case"], []).append(texts)
+            self._side_tables[name] = by_case
+        return self._side_tables[name].get(case, [])
 
-    def _decisions(self, rows: pd.DataFrame, prefix: str) -> pd.DataFrame:
-        """By a point's place among the rows, and by generator."""
-        cubes, generators = models_of(self._tree), shared_labels(self._tree, "generator")
-        with self._origin.reading():
-            columns = {name: arrays_at(cubes, prefix + name, rows).ravel() for name in DECISIONS}
-        index = pd.MultiIndex.from_product(
-            [range(len(rows)), generators], names=[None, "generator"]
-        )
+    @cached_property
+    def sketch(self) -> dict[str, Any]:
+        """The content of grid.json, which `study.sketch` describes."""
+        if self._origin and (text := self._origin.side_file("grid.json")) is not None:
+            try:
+                if (content := json.loads(text))["format_version"] <= _SKETCH_VERSION:
+                    return dict(content)
+                cause = "is of a newer opfcore"
+            except (ValueError, KeyError, TypeError):
+                cause = "is damaged"
+            path = self._origin.store.with_name("grid.json")
+            warn(path, None, f"{cause}, so there is no map; `opfcore collect` writes it again")
+        return {"grids": [], "cases": {}}
+
+    def has(self, variable: str) -> bool:
+        return any(variable in cube for cube in self.models.values())
+
+    def labels(self, dimension: str) -> list[str]:
+        """The other names along a dimension, such as `generator_label`, or else its own names."""
+        cube = next(iter(self.models.values()))
+        return list(map(str, cube.get(f"{dimension}_label", cube[dimension]).values))
+
+    def arrays(self, variable: str, rows: pd.DataFrame) -> Floats:
+        """(row, item) a variable along `generator`, `line`, `outage` or `bus`, at these points."""
+        with self.reading():
+            return arrays_at(self.models, variable, rows)
+
+    def decisions(self, rows: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
+        """The dispatches of these points, indexed by a point's place among them and by unit."""
+        columns = {name: self.arrays(prefix + name, rows).ravel() for name in DECISIONS}
+        levels = range(len(rows)), shared_labels(self.tree, "generator")
+        index = pd.MultiIndex.from_product(levels, names=[None, "generator"])
         table = pd.DataFrame(columns, index=index).dropna(how="all")
-        if len(table.index.unique(0)) < len(rows) or table.isna().any(axis=None):
+        is_whole = len(table.index.unique(0)) == len(rows) and table.notna().all(axis=None)
+        if self._origin and not is_whole:
             raise self._origin.damaged("a part of this dispatch is lost")
         return table
 
-    def to_netcdf(self, path: Source) -> None:
-        """Write the cube as one netCDF-4 file, with a group for each model."""
-        with self._origin.reading():
-            tree = self._tree.compute()
-        encoding = {}
-        for node in tree.subtree:
-            cube = node.to_dataset(inherit=False).drop_encoding()
-            texts = [name for name in cube.variables if cube[name].dtype.kind in "UT"]
-            node.dataset = cube.assign({name: cube[name].astype(object) for name in texts})
-            numbers = [name for name, values in cube.data_vars.items() if values.dtype.kind == "f"]
-            encoding[node.path] = {name: {"zlib": True, "complevel": 1} for name in numbers}
-        write_atomically(Path(path), bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding)))
 
-
-def dispatch_table(
-    results: Results, rows: pd.DataFrame, *, safest: bool, timed: bool
-) -> pd.DataFrame:
-    """The dispatches of these rows as one table, with a `time` column if it is `timed`."""
-    table = results._decisions(rows, "safest_" * safest).reset_index("generator")
-    if timed:
-        table.insert(0, "time", rows["time"].to_numpy()[table.index])
-    return table
-
-
-def open_results(path: Source) -> Results:
-    """Open a results folder, such as `results/paper6`, or its `sweep.zarr`."""
+def open_cube(path: Source, *, load: bool = False) -> Cube:
+    """Open a results folder or its `sweep.zarr`. With `load`, everything is read at once."""
     given = Path(path)
     is_store = any((given / name).exists() for name in (".zgroup", ".zmetadata"))
     if not given.exists():
@@ -224,4 +189,8 @@ def open_results(path: Source) -> Results:
     cubes = models_of(tree).values()
     if not cubes or not all("status" in cube and "case" in cube.dims for cube in cubes):
         raise InputError(given, None, "not a sweep's cube; give the results folder or sweep.zarr")
-    return Results(tree, origin)
+    if load:
+        with origin.reading():
+            tree.load()
+        origin.hold()
+    return Cube(tree, origin)

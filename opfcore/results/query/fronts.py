@@ -1,16 +1,20 @@
 """Cost against risk: non-dominated points, and the cheapest point within a risk."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.errors import InputError
+from opfcore.findings.evidence import GIVEN
+from opfcore.findings.evidence import PAPER_RISK as PAPER_RISK
 from opfcore.results.query.points import (
     CERTIFIED,
     COST,
     RISK,
+    SHORTFALL,
     Series,
     by_series,
     series_columns,
@@ -19,15 +23,38 @@ from opfcore.results.query.points import (
     solved,
 )
 
-PAPER_RISK = 0.005  # at which the paper compares its models
-BASELINE = "det"  # today's practice, over which savings are counted
 _REFUTING = 0.999  # the confidence with which an evaluation must contradict a certificate
 
 
-def study_risk(points: pd.DataFrame) -> float:
-    """The risk that a study asks about: its target nearest to the paper's, or else the paper's."""
-    targets = points.get("max_violation", pd.Series()).dropna().unique().tolist()
-    return min(targets, key=lambda target: abs(np.log(target / PAPER_RISK)), default=PAPER_RISK)
+@dataclass(frozen=True)
+class Allowed:
+    """What a point must keep to in order to be an answer."""
+
+    risk: float
+    confidence: float | None = None  # with which the risk must be known to be kept
+    shortfall: float | None = None  # the greatest estimated probability of a shortfall
+
+    def __post_init__(self) -> None:
+        for name, value in (("max_violation", self.risk), ("max_shortfall", self.shortfall)):
+            if value is not None and not 0 <= value <= 1:
+                raise InputError(
+                    None, name, f"{value:g} is not a probability; 0.5% is written 0.005"
+                )
+        check_confidence(self.confidence)
+
+    def admitted(self, points: pd.DataFrame) -> pd.DataFrame:
+        """The solved points that keep to it."""
+        points = solved(points)
+        kept = risk_of(points, self.confidence) <= self.risk
+        if self.shortfall is not None:
+            kept &= points[SHORTFALL].to_numpy() <= self.shortfall
+        return points[kept]
+
+
+def check_confidence(confidence: float | None) -> None:
+    if confidence is not None and not 0 < confidence < 1:
+        cause = f"{confidence:g} is not between 0 and 1; 95% is written 0.95"
+        raise InputError(None, "confidence", cause)
 
 
 def risk_of(points: pd.DataFrame, confidence: float | None = None) -> Floats:
@@ -35,23 +62,23 @@ def risk_of(points: pd.DataFrame, confidence: float | None = None) -> Floats:
 
     It is no more than the point's certificate, if that has the confidence and is not refuted.
     """
-    if confidence is not None and not 0 < confidence < 1:
-        cause = f"{confidence:g} is not between 0 and 1; 95% is written 0.95"
-        raise InputError(None, "confidence", cause)
+    check_confidence(confidence)
     estimate, scenarios = points[RISK].to_numpy(), points["independent_scenarios"].to_numpy()
     risk = estimate.copy() if confidence is None else _upper_bound(estimate, scenarios, confidence)
     if CERTIFIED in points:
         certified, level = points[CERTIFIED].to_numpy(), points["certified_confidence"].to_numpy()
         at = np.flatnonzero((certified < risk) & (level >= (confidence or 0)))
         if len(at):
-            at = at[1 - _upper_bound(1 - estimate[at], scenarios[at], _REFUTING) <= certified[at]]
+            from opfcore.confidence import lower_bound  # SciPy is slow to import.
+
+            at = at[lower_bound(estimate[at], scenarios[at], _REFUTING) <= certified[at]]
             risk[at] = certified[at]
     return risk
 
 
 def _upper_bound(estimate: Floats, scenarios: Floats, confidence: float) -> Floats:
-    """Many points have the same counts, and SciPy is slow to import."""
-    from opfcore.confidence import upper_bound
+    """Each point's upper bound, worked out once for the many points that have the same counts."""
+    from opfcore.confidence import upper_bound  # SciPy is slow to import.
 
     at, pairs = pd.factorize(np.nan_to_num(estimate) + 1j * np.nan_to_num(scenarios, nan=1))
     return np.where(np.isnan(estimate), np.nan, upper_bound(pairs.real, pairs.imag, confidence)[at])
@@ -94,27 +121,42 @@ def cost_range(series: Iterable[pd.DataFrame]) -> tuple[float, float]:
     return float(low), float(max(cost[cost <= limit].max() for cost, _ in costs))
 
 
-def cheapest(
-    points: pd.DataFrame, max_violation: float, confidence: float | None = None
-) -> pd.DataFrame:
-    """A row for each case, hour and series that has a point within the risk.
+def cheapest(points: pd.DataFrame, allowed: Allowed) -> pd.DataFrame:
+    """The cheapest admitted point of each case, hour and series that has one.
 
     Of equally cheap points the safest wins, and of those the first.
     """
-    if not 0 <= max_violation <= 1:
-        cause = f"{max_violation:g} is not a probability; 0.5% is written 0.005"
-        raise InputError(None, "max_violation", cause)
     series = series_numbers(points, [*situation(points), *series_columns(points)])
-    within = solved(points)
-    within = within[risk_of(within, confidence) <= max_violation]
-    group = series.loc[within.index].to_numpy()
-    order = np.lexsort((within[RISK], within[COST], group))
-    return within.iloc[order[np.unique(group[order], return_index=True)[1]]]
+    return _first_of_each(allowed.admitted(points), series, COST, RISK)
+
+
+def safest(points: pd.DataFrame) -> pd.DataFrame:
+    """The solved point with the least risk of each case, hour and series that has one."""
+    series = series_numbers(points, [*situation(points), *series_columns(points)])
+    return _first_of_each(solved(points), series, RISK, COST)
+
+
+def winners(best: pd.DataFrame) -> pd.DataFrame:
+    """The cheapest of these points in each case and hour, whatever its model."""
+    return _first_of_each(best, series_numbers(best, situation(best)), COST, RISK)
+
+
+def _first_of_each(points: pd.DataFrame, groups: pd.Series, *ranks: str) -> pd.DataFrame:
+    group = groups.loc[points.index].to_numpy()
+    order = np.lexsort((*(points[name] for name in reversed(ranks)), group))
+    return points.iloc[order[np.unique(group[order], return_index=True)[1]]]
 
 
 def leading(best: pd.DataFrame) -> tuple[Series, pd.DataFrame]:
-    """Of one case's cheapest points, the cheapest among the series that answer most hours."""
-    return min(by_series(best), key=lambda own: (-len(own[1]), own[1][COST].sum()))
+    """The series of one case that answers most hours, and of those the cheapest, with its points.
+
+    The user's own schedule leads only where no other model has an answer.
+    """
+
+    def rank(own: tuple[Series, pd.DataFrame]) -> tuple[bool, int, float]:
+        return own[0].model == GIVEN, -len(own[1]), own[1][COST].sum()
+
+    return min(by_series(best), key=rank)
 
 
 def worst_replicate(points: pd.DataFrame, confidence: float | None = None) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """Sums over hours: of the cheapest points, and of each setting against what really happened.
 
-Each step of the time axis counts as one hour.
+Costs and energies weigh each time step by its length. Counts, such as `hours`, are of time steps.
 """
 
 from typing import Any
@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from opfcore.arrays import Bools, Floats
-from opfcore.errors import InputError
+from opfcore.findings.evidence import NEGLIGIBLE_MW, TOLERATED_SHORTFALL, unserved_probability
+from opfcore.results.query.fronts import check_confidence
 from opfcore.results.query.points import (
     COST,
     RISK,
+    SHORTFALL,
+    as_evidence,
     axes_of,
     by_case,
+    column,
     groups_of,
     series_columns,
     series_numbers,
@@ -29,29 +33,37 @@ _SUMS = (
     *("tested_hours", "predicted_overloaded", "actual_overloaded"),
     *("actual_overloaded_low", "actual_overloaded_high", "actual_loading", "actual_cost"),
     *("common_hours", "common_expected_cost", "common_actual_cost"),
+    *("step_hours", SHORTFALL, "short_hours", "unserved_mwh", "capacity_short_mw", "curtailed_mwh"),
+    *("predicted_short", "actual_short", "actual_unserved_mwh"),
 )
-_MOST_LOADED = 40  # hours, whose spells show the memory where overloads are few
-_FEW, _MOST_HIDDEN = 10, 3  # from so many overloads on, they show at least a third of their memory
+# Columns that only some studies have, with the variable that each sums, or averages.
+_OPTIONAL_SUMS = {"redispatch_mwh": "redispatch_mw", "redispatch_cost": "redispatch_cost"}
+_OPTIONAL_MEANS = tuple(
+    f"{event}_probability"
+    for event in ("voltage_violation", "reactive_violation", "nonconvergence")
+)
+_WEIGHED = {name: name for name in _COSTS} | _OPTIONAL_SUMS
+_WEIGHED |= {"unserved_mwh": "unserved_mw", "curtailed_mwh": "curtailed_mw"}
+_MOST_LOADED = 40  # hours, whose spells stand in for those of overloads where these are few
+_FEW, _MOST_HIDDEN = 10, 3  # so many overloads show at least a third of their correlation time
 
 
-def summed(best: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+def summed(best: pd.DataFrame, points: pd.DataFrame, step_hours: float) -> pd.DataFrame:
     """A row for each case and series, from its cheapest point of each hour."""
-    table = _sums(points, best, series_columns(points), 0.95)
+    table = _sums(points, best, series_columns(points), step_hours, 0.95)
     return table[table["hours"] > 0].reset_index(drop=True)
 
 
-def backtest(points: pd.DataFrame, confidence: float = 0.95) -> pd.DataFrame:
+def backtest(points: pd.DataFrame, step_hours: float, confidence: float = 0.95) -> pd.DataFrame:
     """A row for each case and setting, of the hours that it solved and that have actual values."""
-    if not 0 < confidence < 1:
-        cause = f"{confidence:g} is not between 0 and 1; 95% is written 0.95"
-        raise InputError(None, "confidence", cause)
+    check_confidence(confidence)
     tested = solved(points).dropna(subset="actual_overloaded")
-    table = _sums(points, tested, setting_columns(points), confidence)
+    table = _sums(points, tested, setting_columns(points), step_hours, confidence)
     return table.drop(columns="tested_hours")
 
 
 def averaged(points: pd.DataFrame) -> pd.DataFrame:
-    """As a study without time: each setting's mean over the hours that it shares with the others.
+    """A table like that of a study without time: each setting's mean over the common hours.
 
     A setting that lacks those hours has the status `incomparable`.
     """
@@ -73,7 +85,7 @@ def averaged(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def common_hours(has: Bools) -> Bools:
-    """(hour,) those on which the rows of a (row, hour) table are compared.
+    """(hour,) the hours on which the rows of a (row, hour) table are compared.
 
     They are the hours that all rows have. But a row is left out of the comparison if it would cut
     them to less than half of those of the fullest row.
@@ -88,13 +100,14 @@ def common_hours(has: Bools) -> Bools:
 
 
 def overload_interval(overloaded: Floats, loading: Floats, confidence: float) -> Floats:
-    """Two-sided, for the share of such hours that overload in the long run.
+    """The two-sided interval for the share of such hours that overload in the long run.
 
     Overloads come in spells, so this is Clopper and Pearson's interval for as many independent
-    hours as these are worth. A few overloads tell little of their memory, so that of the most
-    loaded hours counts too. But a dispatch may hold a flow safely at its limit for a whole season.
+    hours as these are worth. A few overloads tell little of their autocorrelation, so that of high
+    loadings counts too. It is capped where overloads are many, since a dispatch may hold a flow
+    safely at its limit for a whole season.
     """
-    from opfcore.confidence import upper_bound
+    from opfcore.confidence import lower_bound, upper_bound
 
     hours, share, level = len(overloaded), overloaded.mean(), (1 + confidence) / 2
     loaded = loading > np.quantile(loading, 1 - min(max(_MOST_LOADED / hours, 4 * share), 0.5))
@@ -102,12 +115,15 @@ def overload_interval(overloaded: Floats, loading: Floats, confidence: float) ->
     if overloaded.sum() >= _FEW:
         of_loaded = min(of_loaded, _MOST_HIDDEN * own)
     independent = hours / max(own, of_loaded)
-    safe, unsafe = upper_bound([1 - share, share], independent, level)
-    return np.array([1 - safe, unsafe])
+    return np.array([bound(share, independent, level) for bound in (lower_bound, upper_bound)])
 
 
 def _sums(
-    points: pd.DataFrame, chosen: pd.DataFrame, keys: list[str], confidence: float
+    points: pd.DataFrame,
+    chosen: pd.DataFrame,
+    keys: list[str],
+    step_hours: float,
+    confidence: float,
 ) -> pd.DataFrame:
     """A row for each case and each group of `keys` among the points, from its chosen rows."""
     settings, table = setting_columns(points), []
@@ -124,29 +140,47 @@ def _sums(
             rows, shared = own.iloc[at], own.iloc[at[common[hour[at]]]]
             row = {"case": case, "hours": len(rows), "study_hours": len(times)}
             row |= {name: rows[name].iloc[0] for name in settings if rows[name].nunique() == 1}
-            row |= group | _figures(rows, confidence) | {"common_hours": common.sum()}
+            row |= group | _figures(rows, step_hours) | tested_figures(rows, step_hours, confidence)
+            row["common_hours"] = common.sum()
             if len(shared) == common.sum() > 0:
-                row["common_expected_cost"] = shared[COST].sum()
-                row["common_actual_cost"] = shared["actual_cost"].sum(min_count=1)
+                row["common_expected_cost"] = step_hours * shared[COST].sum()
+                row["common_actual_cost"] = step_hours * shared["actual_cost"].sum(min_count=1)
             table.append(row)
-    types = {"replicate": "Int64", "actual_overloaded": "Int64"}
+    types = {"replicate": "Int64", "actual_overloaded": "Int64", "actual_short": "Int64"}
     types |= dict.fromkeys(axes_of(points), "float64")
-    return pd.DataFrame(table, columns=["case", *settings, *_SUMS]).astype(types)
+    optional = [name for name, variable in _OPTIONAL_SUMS.items() if variable in points]
+    optional += [name for name in _OPTIONAL_MEANS if name in points]
+    return pd.DataFrame(table, columns=["case", *settings, *_SUMS, *optional]).astype(types)
 
 
-def _figures(rows: pd.DataFrame, confidence: float) -> dict[str, Any]:
-    tested = rows.dropna(subset="actual_overloaded")
-    figures = {name: rows[name].sum(min_count=1) for name in _COSTS}
-    figures |= {RISK: rows[RISK].mean(), "tested_hours": len(tested)}
-    if tested.empty:
+def _figures(rows: pd.DataFrame, step_hours: float) -> dict[str, Any]:
+    """What is expected of these hours. A sum is NaN unless every hour has the variable."""
+    is_short = unserved_probability(as_evidence(rows)) > TOLERATED_SHORTFALL
+    figures = {"step_hours": step_hours, "short_hours": int(is_short.sum())}
+    if rows.empty:
         return figures
-    overloaded, loading = tested[["actual_overloaded", "actual_loading"]].to_numpy().T
+    figures |= {name: step_hours * column(rows, own).sum() for name, own in _WEIGHED.items()}
+    figures |= {name: column(rows, name).mean() for name in (RISK, SHORTFALL, *_OPTIONAL_MEANS)}
+    return figures | {"capacity_short_mw": np.fmax.reduce(column(rows, "capacity_short_mw"))}
+
+
+def tested_figures(rows: pd.DataFrame, step_hours: float, confidence: float) -> dict[str, Any]:
+    """What was predicted and what happened, in those of these hours that have actual values."""
+    tested = as_evidence(rows).where(~np.isnan(column(rows, "actual_overloaded")))
+    if not len(tested):
+        return {"tested_hours": 0}
+    overloaded, loading = tested["actual_overloaded"], tested["actual_loading"]
     low, high = len(tested) * overload_interval(overloaded, loading, confidence)
-    return figures | {
+    unserved = tested["actual_unserved_mw"]
+    return {
+        "tested_hours": len(tested),
         "predicted_overloaded": tested[RISK].sum(),
         "actual_overloaded": overloaded.sum(),
         "actual_overloaded_low": low,
         "actual_overloaded_high": high,
         "actual_loading": loading.max(),
-        "actual_cost": tested["actual_cost"].sum(),
+        "actual_cost": step_hours * tested["actual_cost"].sum(),
+        "predicted_short": unserved_probability(tested).sum(),
+        "actual_short": None if np.isnan(unserved).any() else (unserved > NEGLIGIBLE_MW).sum(),
+        "actual_unserved_mwh": step_hours * unserved.sum(),
     }

@@ -6,16 +6,35 @@ from pathlib import Path
 
 from opfcore.errors import InputError
 
+_SIDE_FILES = ("set_aside.csv", "outages_left_out.csv", "error_fit.csv", "grid.json")
+
 
 class Origin:
+    """A store and the files beside it, which another run may replace at any time."""
+
     def __init__(self, store: Path) -> None:
         self.store = store
+        self._folder = store.absolute().parent
+        self._held: dict[str, bytes | None] | None = None
         self._metadata = store.absolute() / ".zmetadata"
         self._opened = self._identity()
 
+    def hold(self) -> None:
+        """Keep the side files in memory. The caller has loaded the cube, so no more is read."""
+        with self.reading():
+            held = {name: self.side_file(name) for name in _SIDE_FILES}
+        self._held = held
+
+    def side_file(self, name: str) -> bytes | None:
+        """The content of a file beside the cube, or None if the study or its release has none."""
+        if self._held is not None:
+            return self._held[name]
+        self._check_same()
+        return path.read_bytes() if (path := self._folder / name).is_file() else None
+
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """Refuses what was read if it cannot be decoded, or is of another cube than was opened."""
+        """Refuse what is read within if it cannot be decoded, or the cube has been replaced."""
         try:
             yield
         except (ValueError, RuntimeError) as error:
@@ -27,7 +46,7 @@ class Origin:
         return InputError(self.store, None, f"damaged ({how}); `opfcore collect` writes it again")
 
     def _check_same(self) -> None:
-        if self._identity() != self._opened:
+        if self._held is None and self._identity() != self._opened:
             cause = "replaced or removed since it was opened; open the results again"
             raise InputError(self.store, None, cause)
 

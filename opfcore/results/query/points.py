@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from opfcore.arrays import Floats, Ints
+from opfcore.findings.evidence import Points
 from opfcore.models import MODELS
 from opfcore.outcome import FIGURES, TEXTS
 
 COST = "expected_cost"
 RISK = "line_violation_probability"
+SHORTFALL = "shortfall_probability"
 CERTIFIED = "line_violation_certified"
 
 # Values of these axes promise different things, so they are compared and never searched over.
@@ -32,7 +34,7 @@ class Series:
 
 
 def short_number(value: float, digits: int = 4) -> str:
-    """31.62, 10000, 0.001, 1e-4."""
+    """A parameter's value in few characters, such as 31.62, 10000, 0.001 or 1e-4."""
     rounded = float(f"{value:.{digits}g}")
     if rounded == 0 or 1e-3 <= abs(rounded) < 1e6:
         return np.format_float_positional(rounded, trim="-")
@@ -50,16 +52,17 @@ def model_rank(model: str) -> int:
 
 
 def point_dimensions(cube: xr.Dataset) -> list[str]:
-    """case, time if the study has it, the model's axes, replicate."""
+    """The dimensions of a point: case, time if the study has it, the model's axes, replicate."""
     return [str(name) for name in cube["status"].dims]
 
 
 def shared_labels(tree: xr.DataTree, coordinate: str) -> list[Any]:
-    """Of a coordinate that is the same in every model's group."""
+    """The values of a coordinate that is the same in every model's group."""
     return next(iter(tree.children.values())).dataset[coordinate].values.tolist()
 
 
 def shared_times(tree: xr.DataTree) -> pd.Index:
+    """The cube's time axis."""
     return next(iter(tree.children.values())).indexes["time"]
 
 
@@ -68,8 +71,9 @@ def along_case(tree: xr.DataTree, coordinate: str) -> dict[str, float]:
 
 
 def tidy(tree: xr.DataTree) -> pd.DataFrame:
-    """Columns: case, time, model, every model's axes, replicate, and the scalar variables.
+    """A table with a row for each point of the cube.
 
+    Its columns are case, time, model, every model's axes, replicate, and the scalar variables.
     An axis that a row's model lacks is NaN. Rows go by case, then by hour, then by model.
     """
     cubes = models_of(tree)
@@ -97,6 +101,7 @@ def _plain(values: np.ndarray) -> np.ndarray:
 
 
 def axes_of(points: pd.DataFrame) -> list[str]:
+    """The columns that hold the models' parameters."""
     columns = list(points.columns)
     return columns[columns.index("model") + 1 : columns.index("replicate")]
 
@@ -107,17 +112,12 @@ def situation(points: pd.DataFrame) -> list[str]:
 
 
 def setting_columns(points: pd.DataFrame) -> list[str]:
-    """Those that tell apart the points of one case and hour."""
+    """The columns that tell apart the points of one case and hour."""
     return ["model", *axes_of(points), "replicate"]
 
 
 def hours_in(points: pd.DataFrame) -> int:
     return points["time"].nunique() if "time" in points else 1
-
-
-def time_text(time: Any) -> str:
-    """2020-07-05 13:00"""
-    return str(pd.Timestamp(time)).removesuffix(":00")
 
 
 def missed(points: pd.DataFrame) -> pd.DataFrame:
@@ -128,8 +128,19 @@ def missed(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def solved(points: pd.DataFrame) -> pd.DataFrame:
+    """The points that have a dispatch, with its cost and risk."""
     usable = (points["status"] == "solved") & np.isfinite(points[COST]) & np.isfinite(points[RISK])
     return points.loc[usable, ~points.columns.str.startswith("safest_")]
+
+
+def column(points: pd.DataFrame, name: str) -> Floats:
+    """A variable's values, which are all NaN where the study or its release lacks it."""
+    return points[name].to_numpy(float) if name in points else np.full(len(points), np.nan)
+
+
+def as_evidence(points: pd.DataFrame, name: str = "") -> Points:
+    """A table of points as the rules of the findings read it."""
+    return Points(name, {str(own): points[own].to_numpy() for own in points})
 
 
 def series_columns(points: pd.DataFrame) -> list[str]:
@@ -141,7 +152,7 @@ def by_case(points: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def by_series(points: pd.DataFrame) -> Iterator[tuple[Series, pd.DataFrame]]:
-    """In the order of the rows."""
+    """Each series with its points, in the order in which the table first has them."""
     columns = series_columns(points)
     for _, rows in points.groupby(series_numbers(points, columns)):
         first = {name: rows[name].iloc[0] for name in columns}
@@ -162,13 +173,13 @@ def groups_of(numbers: Ints) -> list[Ints]:
 
 
 def in_turn(points: pd.DataFrame, columns: list[str], most: int) -> pd.DataFrame:
-    """So many rows, taken from each group in turn so that small ones keep all. In their order."""
+    """At most so many rows, in their order. Groups give one in turn, so small ones keep all."""
     turn = points.groupby(columns, sort=False).cumcount().to_numpy()
     return points.iloc[np.sort(np.argsort(turn, kind="stable")[:most])]
 
 
 def arrays_at(cubes: dict[str, xr.Dataset], variable: str, points: pd.DataFrame) -> Floats:
-    """(point, generator, line or outage) values. Reads only the chunks that hold these points."""
+    """(point, item) an array variable at these points. Only the chunks that hold them are read."""
     width = next(cube[variable].shape[-1] for cube in cubes.values() if variable in cube)
     values = np.empty((len(points), width))
     for model, rows in points.groupby("model").indices.items():

@@ -10,7 +10,8 @@ import xarray as xr
 from opfcore.arrays import Ints
 from opfcore.errors import InputError
 from opfcore.files.moments import span
-from opfcore.results.query.points import models_of, point_dimensions, short_number, time_text
+from opfcore.findings.wording import time_text
+from opfcore.results.query.points import models_of, point_dimensions, short_number
 
 # Three significant digits are enough to name a value of an axis.
 _NEAR = 0.005
@@ -18,8 +19,9 @@ _MOST_LISTED = 40
 
 
 def select(tree: xr.DataTree, wanted: Mapping[str, Any]) -> xr.DataTree:
-    """Each key is "model" or a dimension of the points, with one value or several.
+    """The part of a cube that has the wanted labels.
 
+    Each key is "model" or a dimension of the points, with one value or several.
     Every dimension stays. A model that lacks an axis is kept whole, and one that has the axis
     but none of the values is left out.
     """
@@ -53,7 +55,7 @@ def select(tree: xr.DataTree, wanted: Mapping[str, Any]) -> xr.DataTree:
 
 
 def _hours(cube: xr.Dataset, values: Any) -> Ints:
-    """Where these lie along `time`: hours, whole days, months or years, or a slice of them."""
+    """The places along `time` of some hours, whole days, months or years, or a slice of them."""
     if "time" not in cube.dims:
         raise InputError(None, "time", "these results are of one hour, as the study has no series")
     times = cube["time"].values

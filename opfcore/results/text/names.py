@@ -6,6 +6,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
+from opfcore.findings.wording import printable as printable
+
 _LONGEST_STEM = 60
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -20,11 +22,6 @@ _LATEX = {
     '"': r"\texttt{\char34}",
     "-": "-{}",  # two in a row would become a dash
 }
-
-
-def printable(name: str) -> str:
-    """On one line, with control characters spelt out so that they cannot steer a terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
 
 
 def filter_flag(name: str) -> str:

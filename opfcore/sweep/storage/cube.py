@@ -63,8 +63,8 @@ def _units(case: Case) -> Iterable[tuple[float, str, str]]:
     """Generators rank by their row in the network file, and all other units come after them."""
     generators = case.network.generators
     rank = dict(zip(generators.name, generators.row, strict=True))
-    names = case.units.name
-    return zip((rank.get(name, math.inf) for name in names), names, unit_labels(case), strict=True)
+    names, labels = case.units.name, case.units.label
+    return zip((rank.get(name, math.inf) for name in names), names, labels, strict=True)
 
 
 def _lines(case: Case) -> Iterable[tuple[float, str, str]]:
@@ -80,22 +80,9 @@ _ITEMS: dict[str, Callable[[Case], Iterable[tuple[float, str, str]]]] = {
 }
 
 
-def unit_labels(case: Case) -> tuple[str, ...]:
-    """Each unit's other name in the network file, or its own name where it has no other."""
-    generators, farms = case.network.generators, case.farms
-    label = dict(zip(generators.name + farms.name, generators.label + farms.label, strict=True))
-    return tuple(label.get(name, name) for name in case.units.name)
-
-
 def lost_units(case: Case) -> tuple[str, ...]:
     """The names of the units whose outage is listed."""
     return case.limits.outage_name[len(case.limits.outages.branch) :]
-
-
-def step_hours(study: Study) -> float:
-    """The length of a time step, which all cases share. A study without series has one hour."""
-    hours = study.timeline(study.case_names[0]).hours
-    return 1.0 if hours is None else hours.step / 3600
 
 
 def build_cube(
@@ -163,7 +150,7 @@ def _fill(
     columns = {name: variable.values for name, variable in variables.items()}
     for part in (part for part in plan.parts if part.model == model):
         entries, read = plan.entries(part), []
-        for key, outcome in plan.journal.outcomes(entries):
+        for key, outcome in plan.outcomes(part, entries):
             point = part.points[key]
             at = point.parameters | vars(point) | {"case": part.case}
             index = tuple(own[at[dim]] for dim, own in places.items())
@@ -217,7 +204,7 @@ def _attributes(plan: "Plan", points: "Tally") -> dict[str, str | float]:
         "versions": json.dumps(versions),
         "statuses": json.dumps(points.by_status),
         "solvers": json.dumps(points.by_solver, sort_keys=True),
-        "step_hours": step_hours(study),
+        "step_hours": (study.step_seconds or 3600) / 3600,
         "lost_units": json.dumps(
             {name: lost_units(study.timeline(name).frame) for name in study.case_names}
         ),

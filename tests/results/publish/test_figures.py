@@ -5,7 +5,6 @@ import io
 import numpy as np
 import pytest
 
-from opfcore.results.publish.contents import Contents
 from opfcore.results.publish.figures import KINDS, canvas
 from opfcore.results.query.points import COST, RISK
 from tests.results.cubes import (
@@ -14,13 +13,14 @@ from tests.results.cubes import (
     SA_ONLY,
     SCENARIOS,
     changed,
+    contents_of,
     make_cube,
     plain_best,
 )
 
 
 def figures(kind, tree, folder=None):
-    return {subject: draw() for subject, draw in KINDS[kind](Contents(tree, folder))}
+    return {subject: draw() for subject, draw in KINDS[kind](contents_of(tree, folder))}
 
 
 def legend_lines(axes):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
-from opfcore.results.publish.report.layout import places
+from opfcore.results.publish.layout import places
 from opfcore.study.sketch import sketch
 from tests.results.cubes import lattice
 

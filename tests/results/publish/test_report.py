@@ -12,11 +12,17 @@ from playwright.sync_api import expect, sync_playwright
 
 from opfcore.cli import main
 from opfcore.files.spreadsheet import unescaped
-from opfcore.results.publish.contents import Contents
+from opfcore.findings.wording import percent
 from opfcore.results.publish.report import report_page
 from opfcore.results.query.points import COST, RISK
-from opfcore.results.text.listing import percent
-from tests.results.cubes import AWKWARD_NAMES, ODD_CUBES, SA_ONLY, make_cube, plain_best
+from tests.results.cubes import (
+    AWKWARD_NAMES,
+    ODD_CUBES,
+    SA_ONLY,
+    contents_of,
+    make_cube,
+    plain_best,
+)
 
 # Where on the screen Plotly has drawn this risk and cost.
 PLACE = """([risk, cost]) => {
@@ -49,7 +55,7 @@ def visit(browser, tmp_path):
 
     def open_page(source):
         if not isinstance(source, Path):
-            (tmp_path / "report.html").write_bytes(report_page(Contents(source)).encode())
+            (tmp_path / "report.html").write_bytes(report_page(contents_of(source)).encode())
             source = tmp_path
         page.goto((source / "report.html").as_uri())
         page.wait_for_selector(".headline")

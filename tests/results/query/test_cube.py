@@ -187,7 +187,8 @@ def test_a_row_of_one_cube_never_gets_the_dispatch_of_the_next(small):
 
 def test_results_load_no_solver_and_no_cluster(published):
     code = (
-        "import sys; from opfcore.results import open_results, publish, report;"
+        "import sys; from opfcore.results import open_results;"
+        "from opfcore.results.publish import folder, report;"
         "open_results(sys.argv[1]).best(confidence=0.9);"
         "print({'numba', 'cvxpy', 'distributed', 'opfcore.sweep'} & set(sys.modules))"
     )

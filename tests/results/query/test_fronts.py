@@ -10,7 +10,13 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from opfcore.errors import InputError
-from opfcore.results.query.fronts import cheapest, fronts, non_dominated, worst_replicate_cost
+from opfcore.results.query.fronts import (
+    Allowed,
+    cheapest,
+    fronts,
+    non_dominated,
+    worst_replicate_cost,
+)
 from opfcore.results.query.points import COST, RISK
 
 SCENARIOS = 200
@@ -81,7 +87,7 @@ def test_the_cheapest_then_safest_then_first_point_wins(points, limit, confidenc
         if p["status"] == "solved" and within(p):
             candidates.setdefault((p["case"], str(p["series"])), []).append((p[COST], p[RISK], at))
     expected = sorted(min(own)[2] for own in candidates.values())
-    assert sorted(cheapest(table(points), limit, confidence).index) == expected
+    assert sorted(cheapest(table(points), Allowed(limit, confidence)).index) == expected
 
 
 @given(point_lists, risks)
@@ -126,4 +132,4 @@ def test_a_certificate_admits_a_point_whose_own_bound_is_too_wide(
     row = {"case": "a", "model": "risk", "status": "solved", COST: 1.0, RISK: estimate}
     proof = {"line_violation_certified": certified, "certified_confidence": 0.95}
     points = pd.DataFrame([row | proof | {"independent_scenarios": 100_000}])
-    assert len(cheapest(points, 0.005, confidence)) == is_admitted
+    assert len(cheapest(points, Allowed(0.005, confidence))) == is_admitted

@@ -15,11 +15,18 @@ from scipy.stats import binomtest, norm
 
 from opfcore.errors import InputError
 from opfcore.results import open_results
-from opfcore.results.publish.contents import Contents
 from opfcore.results.publish.report import report_page
 from opfcore.results.query.hours import common_hours, overload_interval
 from opfcore.results.query.points import COST, RISK
-from tests.results.cubes import HOURLY, MODELS, make_cube, plain_hourly, plain_points, save
+from tests.results.cubes import (
+    HOURLY,
+    MODELS,
+    contents_of,
+    make_cube,
+    plain_hourly,
+    plain_points,
+    save,
+)
 
 
 @pytest.fixture(scope="module")
@@ -170,7 +177,7 @@ def test_a_year_costs_no_more_for_each_hour_than_a_month():
     def work(hours):
         """Python's calls, and the page's bytes."""
         tree, profile = make_cube(["only"], HOURLY, 1, hours=hours), cProfile.Profile()
-        page = profile.runcall(lambda: report_page(Contents(tree)))
+        page = profile.runcall(lambda: report_page(contents_of(tree)))
         return np.array([pstats.Stats(profile).total_calls, len(page)])
 
     work(24)  # Imports and caches do not count.

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from opfcore.files.spreadsheet import unescaped
-from opfcore.results.text.names import file_stems, latex_text, printable
+from opfcore.findings.wording import printable
+from opfcore.results.text.names import file_stems, latex_text
 from tests.results.cubes import AWKWARD_NAMES
 
 names = st.text() | st.text("aA./- _é") | st.sampled_from(AWKWARD_NAMES)

@@ -37,16 +37,17 @@ _DRAWING = threading.Lock()
 
 
 def prepare() -> None:
-    """What Matplotlib would else do on first use, and so once in each fork."""
+    """Do now what Matplotlib would otherwise do on first use, and so once in each fork."""
     with styled():
         _files("", lambda: new_figure("-")[0])
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def styled(family: str | None = None) -> Iterator[None]:
+    """A context with the figures' style, by default in the light font. Settings are put back."""
     with _DRAWING, matplotlib.rc_context():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(STYLE | {"font.family": fonts.family()})
+        matplotlib.rcParams.update(STYLE | {"font.family": family or fonts.family()})
         yield
 
 

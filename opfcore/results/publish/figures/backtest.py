@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from opfcore.arrays import Floats
+from opfcore.findings.wording import percent
 from opfcore.results.publish.contents import Contents
 from opfcore.results.publish.figures import canvas
 from opfcore.results.query.points import by_case, in_turn
-from opfcore.results.text.listing import percent, setting_texts
+from opfcore.results.text.listing import setting_texts
 
 _MOST_ROWS = 40
 _REAL = "#c1121f"
@@ -26,7 +27,9 @@ def backtest_figures(contents: Contents) -> canvas.Figures:
 
 def fit_figures(contents: Contents) -> canvas.Figures:
     for case, stem in contents.stems.items():
-        rows = [row for row in contents.side_table("error_fit", case) if row["source"] == "total"]
+        rows = [
+            row for row in contents.cube.side_table("error_fit", case) if row["source"] == "total"
+        ]
         if rows:
             yield stem, partial(_fit, case, pd.DataFrame(rows))
 
@@ -35,8 +38,13 @@ def _backtest(case: str, table: pd.DataFrame) -> Figure:
     rows = in_turn(table, ["model"], _MOST_ROWS)
     counts = ["predicted_overloaded", *(f"actual_overloaded{end}" for end in ("", "_low", "_high"))]
     predicted, real, low, high = rows[counts].to_numpy(float).T / rows["hours"].to_numpy()
+    unit, short = (
+        "h" if rows["step_hours"].iloc[0] == 1 else "steps",
+        rows["actual_short"].fillna(0),
+    )
     names = [
-        f"{text} ({n:,} h)" for text, n in zip(setting_texts(rows), rows["hours"], strict=True)
+        f"{text} ({hours:,} {unit}{f', {count:,} short' * bool(count)})"
+        for text, hours, count in zip(setting_texts(rows), rows["hours"], short, strict=True)
     ]
     target, place = rows.reindex(columns=["max_violation"]).to_numpy(), np.arange(len(rows))
     top = np.nanmax([*high, *predicted, *target.ravel()])
@@ -48,7 +56,9 @@ def _backtest(case: str, table: pd.DataFrame) -> Figure:
     axes.set_xlabel("Share of the hours with an overload")
     note = "Bars: 95% interval of the real risk, which allows for spells of overloads."
     more = f" {len(rows)} of {len(table):,} settings." * (len(rows) < len(table))
-    canvas.add_note(figure, note + more)
+    canvas.add_note(
+        figure, note + more + "\nShort: demand really went unserved." * int(short.any())
+    )
     return figure
 
 
@@ -72,7 +82,7 @@ def _comparison(
     """A row for each name, on a square-root scale, which has a zero and spreads small shares."""
     rows = 0.28 * max(len(names), 3)
     height, left = rows + 1.65, min(0.4 + 0.068 * max(map(len, names)), 4.2)
-    figure, width = Figure(figsize=(left + 5.3, height)), left + 5.3
+    figure, width = canvas.Sheet(figsize=(left + 5.3, height)), left + 5.3
     axes = figure.add_axes((left / width, 0.85 / height, 5 / width, rows / height))
     canvas.add_title(figure, title, left / width)
     canvas.label_rows(axes, names, 56)

@@ -4,6 +4,7 @@ Margins are fixed and all text is plain, since Matplotlib's automatic layout and
 mathematics would take most of the time.
 """
 
+import io
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -17,11 +18,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from opfcore.arrays import Floats
+from opfcore.findings.evidence import Context
+from opfcore.findings.wording import counted, percent
 from opfcore.results.publish.figures import fonts
 from opfcore.results.publish.looks import Look, pale
 from opfcore.results.query.fronts import PAPER_RISK
 from opfcore.results.query.points import Series
-from opfcore.results.text.listing import percent
 
 # Each figure's subject, and a function that draws it from values that are already read.
 Figures = Iterator[tuple[str, Callable[[], Figure]]]
@@ -43,14 +45,36 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
 }
 GREY = "#555555"
-COST_LABEL = "Expected total cost ($/h)"
 RISK_LABEL = "Probability that any line is overloaded"
 
 _LEGEND_COLUMNS = 5
+_LONGEST_TITLE, _LONGEST_NOTE = 90, 200  # characters in a line
 
 
-def subject(case: str, settings: pd.DataFrame) -> str:
-    return f"{case}, mean of {settings['hours'].iloc[0]:,} hours" if "hours" in settings else case
+class Sheet(Figure):
+    """A figure that a notebook shows even if pyplot has never been imported."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=110)
+        return content.getvalue()
+
+
+def subject(context: Context, settings: pd.DataFrame) -> str:
+    """A case's name for a title, and the number of hours where its settings are means."""
+    if "hours" not in settings:
+        return context.case
+    return f"{context.case}, mean of {counted(settings['hours'].iloc[0], context.step_noun)}"
+
+
+def cost_label(currency: str) -> str:
+    return f"Expected total cost ({currency}/h)"
+
+
+def label_axis(axis: Axis, label: str) -> None:
+    """Set a label that may hold a user's text, such as a currency."""
+    text, family = fonts.covered(label)
+    axis.set_label_text(text, family=family)
 
 
 def new_figure(
@@ -63,7 +87,7 @@ def new_figure(
     bottom = 1.0 if note else 0.6
     width = left + panels * panel_width + (panels - 1) * gap + right
     height = top + panel_height + bottom
-    figure = Figure(figsize=(width, height))
+    figure = Sheet(figsize=(width, height))
     corners = [(left + at * (panel_width + gap)) / width for at in range(panels)]
     size = (panel_width / width, panel_height / height)
     axes = [figure.add_axes((corner, bottom / height, *size)) for corner in corners]
@@ -72,13 +96,13 @@ def new_figure(
 
 
 def add_title(figure: Figure, title: str, left: float) -> None:
-    text, family = fonts.covered(title)
+    text, family = fonts.covered(title, _LONGEST_TITLE)
     top = 1 - 0.15 / figure.get_figheight()
     figure.text(left, top, text, va="top", size=11.5, family=family, parse_math=False)
 
 
 def label_rows(axes: Axes, names: Sequence[str], longest: int) -> None:
-    """Names left of rows 0, 1 …, from the top. Texts are far quicker than ticks."""
+    """Write names to the left of rows 0, 1 …, from the top. Texts are far quicker than ticks."""
     axes.set(ylim=(len(names) - 0.4, -0.6), yticks=[])
     place = axes.get_yaxis_transform()
     for row, name in enumerate(names):
@@ -94,7 +118,10 @@ def add_legend(axes: Axes, handles: Sequence[Artist]) -> None:
 
 
 def add_note(figure: Figure, text: str) -> None:
-    figure.text(figure.axes[0].get_position().x0, 0.015, text, size=8, color=GREY, va="bottom")
+    lines = [fonts.covered(line, _LONGEST_NOTE) for line in text.split("\n")]
+    family = list(dict.fromkeys(name for _, names in lines for name in names))
+    left, note = figure.axes[0].get_position().x0, "\n".join(line for line, _ in lines)
+    figure.text(left, 0.015, note, size=8, color=GREY, va="bottom", family=family)
 
 
 def say_empty(axes: Axes, text: str) -> None:
@@ -108,7 +135,7 @@ def line_style(look: Look, **changes: Any) -> dict[str, Any]:
 
 
 def series_text(series: Series) -> str:
-    """CAP 10⁻³"""
+    """A series' name in a legend, such as CAP 10⁻³."""
     texts = [series.model.upper()]
     for _, value in series.fixed:
         mantissa, _, exponent = f"{value:.3e}".partition("e")
@@ -121,12 +148,12 @@ def power(exponent: int) -> str:
 
 
 def faint_style(look: Look) -> dict[str, Any]:
-    """For the points behind a line. Pale, not translucent, so that a crowd stays pale."""
+    """The style of points behind a line. It is pale, not translucent, so a crowd stays pale."""
     return line_style(look, color=pale(look.colour), ls="", mfc="none", ms=4, mew=0.6)
 
 
 def number_axis(axis: Axis, low: float, high: float, most_ticks: int = 6) -> None:
-    """Linear, with round ticks written in full."""
+    """Make an axis linear, with round ticks written in full."""
     margin = max(0.05 * (high - low), 1e-3 * max(abs(low), abs(high)), 1e-3)
     _limit(axis, low - margin, high + margin)
     ticks = MaxNLocator(most_ticks, steps=[1, 2, 5, 10]).tick_values(low - margin, high + margin)
@@ -136,7 +163,7 @@ def number_axis(axis: Axis, low: float, high: float, most_ticks: int = 6) -> Non
 
 
 def log_axis(axis: Axis, low: float, high: float, most_ticks: int) -> None:
-    """Logarithmic, with ticks at powers of ten, of which it spans at least two."""
+    """Make an axis logarithmic, with ticks at powers of ten, of which it spans at least two."""
     first, last = math.ceil(math.log10(low) - 1e-9), math.floor(math.log10(high) + 1e-9)
     if last <= first:
         first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
@@ -152,7 +179,7 @@ def log_axis(axis: Axis, low: float, high: float, most_ticks: int) -> None:
 def risk_axis(
     axis: Axis, risks: Floats, resolution: float, most_ticks: int = 7, marked: float = PAPER_RISK
 ) -> None:
-    """Marks one risk, and the resolution limit if any of these risks is below it."""
+    """Make an axis of risks, with lines at one risk and, if any is below it, at the resolution."""
     shown = np.append(np.maximum(risks, resolution), marked)
     log_axis(axis, shown.min(), shown.max(), most_ticks)
     axis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))

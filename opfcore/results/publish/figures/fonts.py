@@ -8,9 +8,9 @@ import matplotlib
 from fontTools import subset
 from matplotlib import font_manager
 
-from opfcore.results.text.names import printable
+from opfcore.findings.wording import printable
 
-_LIGHT, _FULL = "opfcore Sans", "DejaVu Sans"
+_LIGHT, FULL = "opfcore Sans", "DejaVu Sans"
 _CHARACTERS = "".join(map(chr, range(32, 127))) + "γε−×…⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LONGEST = 60
 
@@ -34,7 +34,7 @@ def _light_font() -> "tempfile.TemporaryDirectory[str]":
 
 
 def family() -> str:
-    """For ASCII, and the few symbols of the figures' own texts."""
+    """The name of the light font, which has ASCII and the few symbols of the figures' own texts."""
     _light_font()
     return _LIGHT
 
@@ -44,9 +44,9 @@ def covered(name: str, longest: int = _LONGEST) -> tuple[str, list[str]]:
     text = printable(name)
     if len(text) > longest:
         text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
-    missing, families = set(text) - set(_CHARACTERS), [family()]
+    missing, families = set(text) - set(_CHARACTERS), [*matplotlib.rcParams["font.family"]]
     installed = sorted({font.name for font in font_manager.fontManager.ttflist}) if missing else []
-    for other in [_FULL, *(name for name in installed if "Last Resort" not in name)]:
+    for other in [FULL, *(name for name in installed if "Last Resort" not in name)]:
         if not missing:
             break
         path = font_manager.findfont(font_manager.FontProperties(family=[other]))

@@ -18,16 +18,18 @@ _MOST_VECTOR_MARKERS = 2000
 
 def pareto_figures(contents: Contents) -> canvas.Figures:
     for case, rows in by_case(contents.settings):
-        drawn, name = by_look(solved(rows), contents.looks), canvas.subject(case, rows)
-        yield (
-            contents.stems[case],
-            partial(_figure, name, drawn, 1 / contents.scenarios[case], contents.risk),
-        )
+        context, drawn = contents.cube.contexts[case], by_look(solved(rows), contents.looks)
+        name, resolution = canvas.subject(context, rows), 1 / contents.scenarios[case]
+        draw = partial(_figure, name, drawn, resolution, contents.risk, context.currency)
+        yield contents.stems[case], draw
 
 
-def _figure(case: str, drawn: dict[Look, pd.DataFrame], resolution: float, marked: float) -> Figure:
+def _figure(
+    case: str, drawn: dict[Look, pd.DataFrame], resolution: float, marked: float, currency: str
+) -> Figure:
     figure, (axes,) = canvas.new_figure(f"Cost and risk: {case}", legend=len(drawn), note=True)
-    axes.set(xlabel=canvas.RISK_LABEL, ylabel=canvas.COST_LABEL)
+    axes.set_xlabel(canvas.RISK_LABEL)
+    canvas.label_axis(axes.yaxis, canvas.cost_label(currency))
     if not drawn:
         canvas.say_empty(axes, "No point is solved")
         return figure

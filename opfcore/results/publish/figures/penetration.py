@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from opfcore.findings.wording import percent
 from opfcore.results.publish.contents import Contents
 from opfcore.results.publish.figures import canvas
 from opfcore.results.publish.looks import Look, by_look
-from opfcore.results.query.fronts import PAPER_RISK
 from opfcore.results.query.points import COST, along_case
-from opfcore.results.text.listing import percent
 
-# The variable, the figure's title, its axis, and the factor that gives that axis's unit.
+# The variable, the figure's title, its axis unless that is a cost, and the factor to that unit.
 _SUBJECTS = {
-    "cost": (COST, "Cost", canvas.COST_LABEL, 1),
+    "cost": (COST, "Cost", "", 1),
     "utilisation": ("wind_utilisation", "Wind utilisation", "Available wind that is used (%)", 100),
     "share": ("wind_share", "Wind share", "Load served by wind (%)", 100),
 }
@@ -29,17 +28,23 @@ def penetration_figures(contents: Contents) -> canvas.Figures:
     # A row for every case, so that a line breaks where a series has nothing within the risk.
     drawn = {
         look: rows.sort_values(COST).drop_duplicates("case").set_index("case").reindex(levels.index)
-        for look, rows in by_look(contents.best, contents.looks).items()
+        for look, rows in by_look(contents.answers.best, contents.looks).items()
     }
     for subject in _SUBJECTS:
-        yield subject, partial(_figure, subject, drawn, levels)
+        yield (
+            subject,
+            partial(_figure, subject, drawn, levels, contents.risk, contents.cube.currency),
+        )
 
 
-def _figure(subject: str, drawn: dict[Look, pd.DataFrame], levels: pd.Series) -> Figure:
+def _figure(
+    subject: str, drawn: dict[Look, pd.DataFrame], levels: pd.Series, risk: float, currency: str
+) -> Figure:
     variable, name, label, factor = _SUBJECTS[subject]
-    title = f"{name} of the cheapest solutions within {percent(PAPER_RISK)} risk"
+    title = f"{name} of the cheapest solutions within {percent(risk)} risk"
     figure, (axes,) = canvas.new_figure(title, legend=len(drawn), note=not levels.is_unique)
-    axes.set(xlabel="Wind penetration: forecast wind over mean load (%)", ylabel=label)
+    axes.set_xlabel("Wind penetration: forecast wind over mean load (%)")
+    canvas.label_axis(axes.yaxis, label or canvas.cost_label(currency))
     values = np.array([factor * rows[variable].to_numpy() for rows in drawn.values()])
     if not np.isfinite(values).any():
         canvas.say_empty(axes, "No point is within this risk")

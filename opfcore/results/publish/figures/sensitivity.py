@@ -34,9 +34,12 @@ def sensitivity_figures(contents: Contents) -> canvas.Figures:
         for series, rows in by_series(of_case):
             by_gen, by_line = _holding(rows, "gamma_line"), _holding(rows, "gamma_gen")
             if by_gen["gamma_gen"].nunique() > 1 or by_line["gamma_line"].nunique() > 1:
-                title = f"Sensitivity of {str(series).upper()}: {canvas.subject(case, rows)}"
+                context = contents.cube.contexts[case]
+                title = f"Sensitivity of {str(series).upper()}: {canvas.subject(context, rows)}"
                 look, resolution = contents.looks[series], 1 / contents.scenarios[case]
-                figure = partial(_figure, title, by_gen, by_line, look, resolution)
+                figure = partial(
+                    _figure, title, by_gen, by_line, look, resolution, context.currency
+                )
                 yield f"{str(series).replace(' ', '-')}_{contents.stems[case]}", figure
 
 
@@ -48,7 +51,12 @@ def _holding(rows: pd.DataFrame, axis: str) -> pd.DataFrame:
 
 
 def _figure(
-    title: str, by_gen: pd.DataFrame, by_line: pd.DataFrame, look: Look, resolution: float
+    title: str,
+    by_gen: pd.DataFrame,
+    by_line: pd.DataFrame,
+    look: Look,
+    resolution: float,
+    currency: str,
 ) -> Figure:
     varies_gen, varies_line = by_gen["gamma_gen"].nunique() > 1, by_line["gamma_line"].nunique() > 1
     figure, panels = canvas.new_figure(title, panels=2 * varies_gen + varies_line, note=True)
@@ -56,6 +64,8 @@ def _figure(
         _against_gamma_gen(panels[0], panels[1], by_gen, look, resolution)
     if varies_line:
         _along_gamma_line(panels[-1], by_line, look, resolution)
+    for axes in panels[:varies_gen] + panels[2 * varies_gen :]:
+        canvas.label_axis(axes.yaxis, canvas.cost_label(currency))
     risks = pd.concat([by_gen] * varies_gen + [by_line] * varies_line)[RISK].to_numpy()
     note = "Filled: the median of the replicates. Hollow: each replicate."
     canvas.add_note(figure, f"{note}\n{canvas.risk_note(risks, resolution)}")
@@ -78,7 +88,6 @@ def _against_gamma_gen(
         _say_held(axes, rows, "gamma_line")
     canvas.number_axis(for_cost.yaxis, cost.min(), cost.max())
     canvas.risk_axis(for_risk.yaxis, risk, resolution)
-    for_cost.set_ylabel(canvas.COST_LABEL)
     for_risk.set_ylabel(_RISK_LABEL)
 
 
@@ -87,7 +96,7 @@ def _along_gamma_line(axes: Axes, rows: pd.DataFrame, look: Look, resolution: fl
     medians = _replicates(axes, gamma, np.maximum(risk, resolution), cost, look)
     canvas.risk_axis(axes.xaxis, risk, resolution, most_ticks=4)
     canvas.number_axis(axes.yaxis, cost.min(), cost.max() + 0.08 * np.ptp(cost))
-    axes.set(xlabel=_RISK_LABEL, ylabel=canvas.COST_LABEL)
+    axes.set_xlabel(_RISK_LABEL)
     _say_held(axes, rows, "gamma_gen", f", labelled by {_SYMBOL['gamma_line']}")
     # The ends come first, and a label that would run into another is left out.
     labelled: list[Floats] = []

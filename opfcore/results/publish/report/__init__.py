@@ -8,16 +8,18 @@ import jinja2
 import pandas as pd
 import yaml
 
+from opfcore.findings.wording import percent, time_text
 from opfcore.outcome import STATUSES
 from opfcore.results.publish.contents import Contents
 from opfcore.results.publish.report.payload import case_payloads, grid_payloads, study_payload
-from opfcore.results.query.points import axes_of, hours_in, in_turn, time_text
+from opfcore.results.query.answers import Answers
+from opfcore.results.query.points import axes_of, hours_in, in_turn
 from opfcore.results.text.listing import parameters_text, records
 
 # In the order in which they need each other.
 _SCRIPTS = (
-    *("text", "case", "chart", "answer", "hours", "backtest"),
-    *("point", "dispatch", "security", "map", "main"),
+    *("text", "case", "chart", "saving", "answer", "hours", "backtest"),
+    *("point", "dispatch", "security", "map", "schedule", "main"),
 )
 _MOST_UNSOLVED_ROWS = 200
 
@@ -37,6 +39,11 @@ def report_page(contents: Contents) -> str:
         meanings=STATUSES,
         case_names=points["case"].unique().tolist(),
         hours=hours_in(points),
+        step_hours=contents.cube.step_hours,
+        is_sampled=contents.has_time and contents.is_sampled,
+        has_schedule=contents.cube.has_schedule,
+        findings=Answers(contents.cube).findings,
+        findings_risk=percent(contents.cube.risk),
         study=study_payload(contents),
         cases=case_payloads(contents),
         grids=grid_payloads(contents),
@@ -61,7 +68,7 @@ def _source(name: str) -> str:
 
 
 def _listed(unsolved: pd.DataFrame) -> list[dict[str, Any]]:
-    """Where there are too many to list, every kind of ending gets its turn."""
+    """The points without a dispatch that the page lists. Of too many, each status gets its turn."""
     shown = in_turn(unsolved, ["case", "model", "status"], _MOST_UNSOLVED_ROWS)
     axes = axes_of(shown)
     return [

@@ -14,20 +14,22 @@ function showBacktest(current, onFollow) {
     high: row.actual_overloaded_high / row.hours,
   });
   const gauge = gauges("backtest", rows.filter((row) => row.hours).map(shares));
-  byId("backtest-common").textContent = `Real cost in ${counted(rows[0].common_hours, "common hour")}, $`;
+  byId("backtest-common").textContent = `Real cost in ${counted(rows[0].common_hours, `common ${STEP}`)}, ${currency}`;
   paged("backtest", rows, "settings", (row) => {
     const parameters = Object.keys(STUDY.flags).flatMap((axis) => (axis in row ? [[axis, row[axis]]] : []));
     const name = pointName({ ...row, parameters });
     const header = seriesHeader(row.series, current.isWhole && row.hours ? link(name, () => onFollow(row.setting)) : name);
-    if (!row.hours) return [header, element("td", { colSpan: 6, className: "quiet" }, "No hour with actual values is solved.")];
+    if (!row.hours) return [header, element("td", { colSpan: 8, className: "quiet" }, "No hour with actual values is solved.")];
     const isBroken = row.actual_overloaded_low > row.predicted_overloaded;
     return [
       header,
       numberCell(fixed(row.hours, 0)),
       numberCell(fixed(row.predicted_overloaded, 1)),
-      element("td", { className: `number ${isBroken ? "broken" : ""}` }, `${fixed(row.actual_overloaded, 0)}${isBroken ? " ▲" : ""}`),
+      numberCell(`${fixed(row.actual_overloaded, 0)}${isBroken ? " ▲" : ""}`, isBroken),
       numberCell(`${fixed(row.actual_overloaded_low, 1)} to ${fixed(row.actual_overloaded_high, 1)}`),
       gauge(shares(row)),
+      numberCell(fixed(row.predicted_short, 1)),
+      numberCell(fixed(row.actual_short, 0) + (row.actual_short ? ` (${megawatts(row.actual_unserved_mwh, "MWh")})` : ""), row.actual_short),
       numberCell(money(row.common_actual_cost ?? NaN)),
     ];
   });

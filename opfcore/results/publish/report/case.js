@@ -3,6 +3,7 @@
 const dataOf = (id) => JSON.parse(byId(id).textContent);
 const STUDY = dataOf("study-data");
 const HOURS = STUDY.times?.length ?? 1;
+const STEP = STUDY.stepHours === 1 ? "hour" : "time step";
 const SYMBOLS = {
   gamma_line: "γ_line",
   gamma_gen: "γ_gen",
@@ -10,6 +11,18 @@ const SYMBOLS = {
   max_violation: "target",
   line_margin: "margin",
 };
+
+// The label of the open case's costs.
+let currency = "$";
+const cash = (value) => (known(value) ? `${money(value)} ${currency}` : "–");
+const rate = (value) => (known(value) ? `${cash(value)}/h` : "–");
+const megawatts = (value, unit = "MW") => (known(value) ? `${fixed(value, Math.abs(value) < 100 ? 1 : 0)} ${unit}` : "–");
+
+// A track is a point, or undefined, by the hour.
+const answered = (track) => track.filter(Boolean);
+const totalOf = (points, name) => sum(points, (point) => point[name]);
+// The sum of a cost or a power, in which each time step weighs by its length.
+const weighed = (points, name) => STUDY.stepHours * totalOf(points, name);
 
 function inflated(text) {
   const characters = atob(text);
@@ -98,7 +111,7 @@ class Case {
     return costs[risks.findLastIndex((risk) => risk <= limit)] ?? NaN;
   }
 
-  // The point's units, largest first, its riskiest lines and outages, and its reason.
+  // The point's units, largest first, its riskiest lines and outages, its prices, and its reason.
   async details(point) {
     if (!point.detailed) return null;
     const number = Math.floor(point.at / this.data.blockSize);
@@ -119,12 +132,14 @@ class Case {
     const units = STUDY.generatorTexts
       .map((name, unit) => {
         const values = STUDY.decisions.map((own) => arrays[own][row * STUDY.generators.length + unit]);
-        return { name, unit, values, size: Math.abs(values[0]) + values[1] };
+        const change = arrays.change?.[row * STUDY.generators.length + unit] || 0;
+        return { name, unit, values, change, size: Math.abs(values[0]) + values[1] };
       })
       .filter(({ size }) => known(size)) // The others belong to other cases.
       .sort((a, b) => Math.abs(b.values[0]) - Math.abs(a.values[0]) || b.size - a.size);
     const [lines, outages] = [ranked("line", STUDY.lines), ranked("outage", STUDY.outages)];
-    return { units, lines, outages, reason: reasons[row] };
+    const prices = STUDY.buses.map((name, bus) => [name, arrays.price[row * STUDY.buses.length + bus]]);
+    return { units, lines, outages, prices: prices.filter(([, price]) => known(price)), reason: reasons[row] };
   }
 }
 
@@ -146,4 +161,4 @@ const parametersText = ({ parameters, replicate }) =>
     ...(STUDY.replicates > 1 ? [`replicate ${replicate}`] : []),
   ].join(", ");
 
-const pointName = (point) => `${STUDY.series[point.series].model}: ${parametersText(point)}`;
+const pointName = (point) => [STUDY.series[point.series].model, parametersText(point)].filter(Boolean).join(": ");

@@ -65,7 +65,7 @@ function seriesLayers(current, at, own, showlegend) {
     mode: "markers",
     marker,
     customdata: points.map((point) => point.at),
-    text: points.map((point) => `${pointName(point)}<br>${costAndRisk(point)}`),
+    text: points.map((point) => `${pointName(point)}<br>${plain(costAndRisk(point))}`),
     hoverinfo: "text",
   });
   const bars = { color: `${colour}70`, thickness: 1, width: 0 };
@@ -131,7 +131,7 @@ function chartLayout(current, points) {
       tickvals: ticks,
       ticktext: ticks.map(percent),
     },
-    yaxis: { ...axisStyle("Expected total cost, $/h"), range: [low - margin, high + margin], tickformat: ",~r" },
+    yaxis: { ...axisStyle(`Expected total cost, ${plain(currency)}/h`), range: [low - margin, high + margin], tickformat: ",~r" },
   };
 }
 
@@ -173,4 +173,4 @@ function chartNote({ data, isWhole }, points) {
 }
 
 const costAndRisk = (point) =>
-  `${money(point.expected_cost)} $/h at ${percent(point.line_violation_probability)}`;
+  `${rate(point.expected_cost)} at ${percent(point.line_violation_probability)}`;

@@ -1,6 +1,6 @@
 // The picked point's dispatch, largest units first: as a chart, as a table, and as a file.
 
-const UNIT_COLOURS = { schedule: "#6aa7cf", down: "#1f5c87", up: "#2a9d6f" };
+const UNIT_COLOURS = STUDY.unitColours;
 const IDLE_MW = 0.005;
 const LEAST_DRAWN = 0.01; // of the largest unit
 const BAR_PIXELS = 22;
@@ -23,7 +23,7 @@ function drawDispatch(units) {
   const x = [...shown.keys()];
   const bars = (name, color, y, more) => ({ type: "bar", name, x, y, width: 0.72, marker: { color }, hovertext, hoverinfo: "text", ...more });
   const traces = [
-    bars("Schedule", UNIT_COLOURS.schedule, p0),
+    bars("Output", UNIT_COLOURS.output, p0),
     bars("Down-reserve", UNIT_COLOURS.down, down.map((value) => -value), { base: p0 }),
     bars("Up-reserve", UNIT_COLOURS.up, up, { base: p0 }),
     bars("Participation", "#55606e", alpha, { yaxis: "y2" }),
@@ -49,7 +49,7 @@ function listDispatch(units) {
   largest[1] = largest[2] = Math.max(largest[1], largest[2]);
   const text = (value, at) => (STUDY.decisions[at] === "alpha" ? `${fixed(100 * value, 2)}%` : fixed(value, 2));
   const cell = (value, at) => barCell(text(value, at), Math.abs(value) / largest[at]);
-  paged("dispatch", units, "generators", ({ name, values }) => [rowHeader(name), ...values.map(cell)]);
+  paged("dispatch", units, "units", ({ name, values }) => [rowHeader(name), ...values.map(cell)]);
   const totals = over((so, value) => so + value).map((total, at) => barCell(text(total, at), 0));
   byId("dispatch").tFoot.replaceChildren(element("tr", {}, rowHeader("Total"), ...totals));
 }
@@ -59,7 +59,5 @@ function download(units, name) {
   const rows = [...units]
     .sort((a, b) => a.unit - b.unit)
     .map(({ unit, values }) => [STUDY.generatorCells[unit], ...values.map((value) => Number(value.toPrecision(7)))]);
-  const text = [["generator", ...STUDY.decisions], ...rows].map((row) => `${row.join(",")}\n`).join("");
-  const href = `data:text/csv;charset=utf-8,${encodeURIComponent(text)}`;
-  element("a", { href, download: name }).click();
+  saveCsv([["generator", ...STUDY.decisions], ...rows], name);
 }

@@ -1,16 +1,27 @@
-// Sums over the hours, and the chart through them. A track is a point, or undefined, by the hour.
+// Sums over the hours, and the chart through them.
 
 const REAL = "#c1121f";
 const MOST_MARKED_HOURS = 60; // of more, only those that no line reaches have a marker
 
-const answered = (track) => track.filter(Boolean);
-const totalOf = (points, name) => sum(points, (point) => point[name]);
+// Times are as the study has them, whatever the reader's zone.
+const instant = (text) => Date.parse(`${text.length > 10 ? text.replace(" ", "T") : `${text}T00:00`}Z`.replace(/T(\d\d)Z/, "T$1:00Z"));
+const timeText = (milliseconds) => new Date(milliseconds).toISOString().slice(0, 19).replace("T", " ");
+const nearestHour = (text) => least([...STUDY.times.keys()], (hour) => Math.abs(instant(STUDY.times[hour]) - instant(text)));
 
-// The series that answers most hours, and of those the cheapest; undefined if none answers any.
-function leaderOf(tracks) {
-  const most = Math.max(...tracks.map((track) => answered(track).length));
-  const fullest = [...tracks.keys()].filter((series) => most && answered(tracks[series]).length === most);
-  return least(fullest, (series) => totalOf(answered(tracks[series]), "expected_cost"));
+// The hours after which the study skips some time.
+const GAPS = new Set(STUDY.gaps);
+const AXIS = STUDY.times && timeAxis();
+
+// The chart's times. An empty step at the start of each gap, and at the end, closes lines and areas.
+function timeAxis() {
+  const endOf = (hour) => instant(STUDY.times[hour]) + 3_600_000 * STUDY.stepHours;
+  const steps = STUDY.times.flatMap((time, hour) => [
+    [time, hour],
+    ...(GAPS.has(hour) || hour === HOURS - 1 ? [[timeText(endOf(hour)), -1]] : []),
+  ]);
+  const [first, last] = [instant(STUDY.times[0]), endOf(HOURS - 1)];
+  const range = [first - (last - first) / 100, last + (last - first) / 100].map(timeText);
+  return { times: steps.map(([time]) => time), hours: steps.map(([, hour]) => hour), range };
 }
 
 // The rule of `common_hours` in hours.py.
@@ -31,16 +42,17 @@ function showTotals(current, tracks, question) {
     const [points, { label, title }] = [answered(tracks[leader]), STUDY.series[leader]];
     const share = points.length < HOURS ? `${fixed(points.length, 0)} of the ` : "all ";
     parts.push(
-      ...overBaseline(tracks[leader], tracks[BASELINE], current.points, "$"),
+      ...savingBanner(current, tracks, current.points),
       verdict(
-        `${money(totalOf(points, "expected_cost"))} $`,
-        paragraph("", "From ", element("strong", {}, label), title && ` (${title})`, `, for ${share}${counted(HOURS, "hour")}`),
+        cash(weighed(points, "expected_cost")),
+        paragraph("", "From ", element("strong", {}, label), title && ` (${title})`, `, for ${share}${counted(HOURS, STEP)}`),
         paragraph("quiet", overloadsText(points)),
+        ...otherRisks(points),
       ),
     );
   }
   byId("total").replaceChildren(...parts);
-  byId("common-hours").textContent = `Cost in ${counted(common.length, "common hour")}, $`;
+  byId("common-hours").textContent = `Cost in ${counted(common.length, `common ${STEP}`)}, ${currency}`;
   fill("totals", tracks.map((track, series) => totalsRow(track, series, common, series === leader)));
 }
 
@@ -53,7 +65,7 @@ function overloads(points) {
 function overloadsText(points) {
   const { hours, predicted, real } = overloads(points);
   if (!hours) return "None of them has actual values to test it on.";
-  return `A line really overloaded in ${fixed(real, 0)} of ${counted(hours, "hour")}; ${fixed(predicted, 1)} were predicted.`;
+  return `A line really overloaded in ${fixed(real, 0)} of ${counted(hours, STEP)}; ${fixed(predicted, 1)} were predicted.`;
 }
 
 function totalsRow(track, series, common, isLeader) {
@@ -62,13 +74,16 @@ function totalsRow(track, series, common, isLeader) {
   const { predicted, real } = overloads(points);
   const texts = [
     fixed(points.length, 0),
-    points.length ? money(totalOf(points, "expected_cost")) : "–",
-    common.length && shared.every(Boolean) ? money(totalOf(shared, "expected_cost")) : "–",
+    points.length ? money(weighed(points, "expected_cost")) : "–",
+    common.length && shared.every(Boolean) ? money(weighed(shared, "expected_cost")) : "–",
     percent(totalOf(points, "line_violation_probability") / points.length),
     fixed(predicted, 1),
     fixed(real, 0),
   ];
-  return element("tr", { className: isLeader ? "cheapest" : "" }, seriesHeader(series), ...texts.map(numberCell));
+  const short = points.filter((point) => point.short === 1).length;
+  const curtailed = points.length ? weighed(points, "curtailed_mw") : NaN;
+  const cells = [...texts.map((text) => numberCell(text)), numberCell(points.length ? fixed(short, 0) : "–", short), numberCell(fixed(curtailed, 0))];
+  return element("tr", { className: isLeader ? "cheapest" : "" }, seriesHeader(series), ...cells);
 }
 
 function listTracks(current) {
@@ -78,7 +93,7 @@ function listTracks(current) {
   byId("track").replaceChildren(
     ...group(
       "Each hour’s cheapest point within the risk",
-      STUDY.series.map(({ label }, series) => new Option(`${label}: cheapest within the risk`, `series ${series}`)),
+      STUDY.series.map(({ label, given }, series) => new Option(given ? `${label}: the schedule` : `${label}: cheapest within the risk`, `series ${series}`)),
     ),
     ...group(
       "One setting in every hour, whatever its risk",
@@ -96,7 +111,8 @@ async function drawHours(current, tracks, followed, question, onPick, onMove) {
   if (byId("hours-frame").hidden) return;
   const lines = (track, name, width) => {
     const { colour, symbol } = STUDY.series[answered(track)[0].series];
-    const isAlone = (hour) => HOURS <= MOST_MARKED_HOURS || !(track[hour - 1] || track[hour + 1]);
+    const joins = (hour) => track[hour] && track[hour + 1] && !GAPS.has(hour);
+    const isAlone = (hour) => HOURS <= MOST_MARKED_HOURS || !(joins(hour - 1) || joins(hour));
     const marked = answered(track).filter((point) => isAlone(point.hour));
     const common = { name, legendgroup: name, opacity: track === followed ? 1 : 0.55 };
     const heights = { y: (p) => p.expected_cost, y2: (p) => onAxis(current, p.line_violation_probability) };
@@ -104,14 +120,14 @@ async function drawHours(current, tracks, followed, question, onPick, onMove) {
       {
         ...common,
         yaxis,
-        x: STUDY.times,
-        y: track.map((point) => (point ? height(point) : null)),
+        x: AXIS.times,
+        y: AXIS.hours.map((hour) => (track[hour] ? height(track[hour]) : null)),
         mode: "lines",
         line: { color: colour, width },
-        showlegend: yaxis === "y",
-        hovertemplate: yaxis === "y" ? "%{y:,.1f} $/h" : "%{y:.3~%}",
+        showlegend: yaxis === "y" && !STUDY.isSampled,
+        hovertemplate: yaxis === "y" ? `%{y:,.1f} ${plain(currency)}/h` : "%{y:.3~%}",
       },
-      { ...common, ...markersAt(marked, yaxis, height), marker: { color: colour, symbol, size: 5 }, showlegend: false },
+      { ...common, ...markersAt(marked, yaxis, height), marker: { color: colour, symbol, size: 5 }, showlegend: yaxis === "y" && STUDY.isSampled },
     ]);
   };
   const width = HOURS > 500 ? 1 : 1.8;
@@ -122,18 +138,23 @@ async function drawHours(current, tracks, followed, question, onPick, onMove) {
         ? lines(track, STUDY.series[series].label, 1)
         : [],
     ),
-    ...(points.length ? lines(followed, byId("track").selectedOptions[0].text.replace(/: cheapest.*/, ""), width) : []),
+    ...(points.length ? lines(followed, byId("track").selectedOptions[0].text.replace(/: (cheapest|the schedule).*/, ""), width) : []),
     {
       ...markersAt(real, "y2", (point) => onAxis(current, point.line_violation_probability)),
       name: "really overloaded",
       marker: { symbol: "x-thin", size: 9, line: { color: REAL, width: 2 } },
     },
-    ...mixLayers(current, followed),
+    {
+      ...markersAt(points.filter((point) => point.actual_unserved_mw > STUDY.negligibleMw), "y", (point) => point.expected_cost),
+      name: "really fell short",
+      marker: { symbol: "triangle-down", size: 9, color: REAL },
+    },
+    ...(STUDY.isSampled ? mixStems : mixLayers)(current, followed),
   ];
   const isNew = !chart.layout;
   await Plotly.react(chart, traces, hoursLayout(current, question), PLOT_OPTIONS);
   if (!isNew) return;
-  chart.on("plotly_click", ({ points: [{ pointIndex }] }) => onPick(pointIndex));
+  chart.on("plotly_click", ({ points: [{ x }] }) => onPick(nearestHour(x)));
   chart.on("plotly_afterplot", onMove);
 }
 
@@ -148,7 +169,7 @@ const markersAt = (points, yaxis, height) => ({
 function mixLayers(current, track) {
   const { groups } = current.data;
   return groups.flatMap((name, group) => {
-    const output = track.map((point) => (point ? current.mix[point.at * groups.length + group] : 0));
+    const output = AXIS.hours.map((hour) => (track[hour] ? current.mix[track[hour].at * groups.length + group] : 0));
     const colour = STUDY.groupColours[group];
     const layer = (clip, stackgroup) => ({
       name: plain(name),
@@ -156,15 +177,36 @@ function mixLayers(current, track) {
       legend: "legend2",
       legendgroup: `group ${group}`,
       showlegend: stackgroup === "given",
-      x: STUDY.times,
+      x: AXIS.times,
       y: output.map((value) => clip(value, 0)),
       stackgroup,
       mode: "lines",
-      line: { width: 0, shape: "hvh", color: colour },
+      line: { width: 0, shape: "hv", color: colour },
       fillcolor: colour,
       hovertemplate: "%{y:,.0f} MW",
     });
     return [layer(Math.max, "given"), ...(output.some((value) => value < 0) ? [layer(Math.min, "taken")] : [])];
+  });
+}
+
+// Sampled hours stand for themselves alone, so each is a thin stem.
+function mixStems(current, track) {
+  const { groups } = current.data;
+  const points = answered(track);
+  const reached = points.map(() => [0, 0]); // above zero, and below it
+  return groups.map((name, group) => {
+    const output = points.map((point) => current.mix[point.at * groups.length + group]);
+    return {
+      name: plain(name),
+      yaxis: "y3",
+      legend: "legend2",
+      x: points.flatMap((point) => Array(3).fill(STUDY.times[point.hour])),
+      y: output.flatMap((mw, at) => [reached[at][+(mw < 0)], (reached[at][+(mw < 0)] += mw), null]),
+      customdata: output.flatMap((mw) => [mw, mw, mw]),
+      mode: "lines",
+      line: { color: STUDY.groupColours[group], width: Math.min(Math.max(400 / HOURS, 1), 5), simplify: false },
+      hovertemplate: "%{customdata:,.0f} MW",
+    };
   });
 }
 
@@ -178,10 +220,10 @@ function hoursLayout(current, { limit }) {
     hoverdistance: -1,
     legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", tracegroupgap: 0 },
     legend2: { orientation: "h", x: 0, y: -0.09, yanchor: "top", tracegroupgap: 0 },
-    xaxis: { ...axisStyle(""), type: "date", anchor: "y3", range: [STUDY.times[0], STUDY.times.at(-1)], hoverformat: "%Y-%m-%d %H:%M", spikethickness: -2, spikecolor: "#8792a0" },
-    yaxis: panel("Expected cost, $/h", [0.7, 1], { tickformat: ",~r" }),
+    xaxis: { ...axisStyle(""), type: "date", anchor: "y3", range: AXIS.range, hoverformat: "%Y-%m-%d %H:%M", spikethickness: -2, spikecolor: "#8792a0" },
+    yaxis: panel(`Expected cost, ${plain(currency)}/h`, [0.7, 1], { tickformat: ",~r" }),
     yaxis2: panel("Risk", [0.38, 0.65], { type: "log", tickformat: ".4~%", dtick: 1 }),
-    yaxis3: panel("Schedule, MW", [0, 0.33], { tickformat: ",~r" }),
+    yaxis3: panel("Output, MW", [0, 0.33], { tickformat: ",~r" }),
     shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, yref: "y2", y0: allowed, y1: allowed, line: { color: INK, width: 1, dash: "dash" } }],
   };
 }
@@ -201,5 +243,3 @@ function markHour(hour) {
   });
 }
 
-// Times are as the study has them, whatever the reader's zone.
-const instant = (text) => Date.parse(`${text.length > 10 ? text.replace(" ", "T") : `${text}T00:00`}Z`);

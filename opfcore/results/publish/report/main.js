@@ -1,7 +1,8 @@
 // Joins the controls to the page. Each change redraws only what depends on it.
 
 const state = { limit: STUDY.risk, hour: undefined, track: undefined };
-const gridMap = new GridMap(byId("map"), byId("map-tip"));
+const gridMap = new GridMap("map", false);
+const changesMap = byId("changes-map") && new GridMap("changes-map", true);
 
 const question = () => ({ measure: byId("confident").checked ? "upper" : "risk", limit: state.limit });
 const mark = () => markChart(state.current, question(), state.picked);
@@ -33,6 +34,9 @@ async function openCase() {
   const current = await Case.open(byId("case").selectedIndex);
   const twin = current.data.withoutOutages === null ? null : await Case.open(current.data.withoutOutages);
   Object.assign(state, { current, twin, track: undefined, drawnHour: undefined });
+  currency = current.data.currency;
+  for (const label of document.querySelectorAll(".currency")) label.textContent = currency;
+  showFindings(current.data.name);
   const slider = byId("risk-slider");
   slider.min = Math.floor(Math.log10(Math.min(current.resolution, STUDY.risk)));
   slider.value = Math.log10(onAxis(current, state.limit));
@@ -42,8 +46,7 @@ async function openCase() {
   byId("worst").hidden = byId("worst-note").hidden = !Object.keys(current.data.worst).length;
   showSetAside(current);
   gridMap.open(current.data.map);
-  byId("map-section").hidden = !gridMap.grid;
-  byId("laid-out").hidden = Boolean(gridMap.grid?.isOwn);
+  changesMap?.open(current.data.map);
   if (!STUDY.times) return;
   listTracks(current);
   showBacktest(current, (setting) => {
@@ -52,16 +55,27 @@ async function openCase() {
   });
 }
 
+// An alert is shown whichever case is open, and other findings only with their own.
+function showFindings(name) {
+  for (const own of document.querySelectorAll(".finding:not(.alert)")) own.hidden = own.dataset.case !== name;
+  byId("findings").hidden = !document.querySelector(".finding:not([hidden])");
+}
+
 async function followHours() {
   const { current } = state;
   byId("risk-slider").setAttribute("aria-valuetext", percent(state.limit));
+  state.audit = changesMap && current.points.some((point) => known(point.redispatch_mw)) ? audit(current, question()) : null;
+  if (changesMap) byId("schedule-section").hidden = !state.audit;
+  if (state.audit) showRiskyHours(state.audit, goToHour);
   if (HOURS === 1) return void (state.hour = 0);
   const tracks = current.tracks(question());
   showTotals(current, tracks, question());
+  // The chart follows the schedule through all hours, since the risky ones are what a user looks for.
+  if (state.audit && GIVEN !== undefined) tracks[GIVEN] = state.audit.map(({ given }) => given);
   byId("track").value = state.track ?? `series ${leaderOf(tracks) ?? 0}`;
   const [kind, number] = byId("track").value.split(" ");
   state.followed = kind === "series" ? tracks[number] : current.trackOfSetting(Number(number));
-  state.hour ??= Math.max(state.followed.findIndex(Boolean), 0);
+  state.hour ??= riskiestFirst(state.audit ?? [])[0]?.hour ?? Math.max(state.followed.findIndex(Boolean), 0);
   await drawHours(current, tracks, state.followed, question(), goToHour, () => markHour(state.hour));
 }
 
@@ -79,14 +93,17 @@ async function openHour() {
   await drawChart(current, hour, pick, mark);
 }
 
-function answer() {
+async function answer() {
   const { current, hour } = state;
+  if (state.audit) await showChanges(current, state.audit[hour], question(), changesMap);
   showAnswer(current, hour, question(), (point) => {
     pick(point);
     byId("fronts-title").scrollIntoView();
     byId("pick").focus({ preventScroll: true });
   });
-  state.picked = state.followed?.[hour] ?? cheapestOf(current.best(hour, question())) ?? current.safestMissed(hour);
+  // Unless the reader follows a model, the picked point is the one whose changes are shown.
+  const followed = state.audit && !state.track ? (state.audit[hour].answer ?? current.safestMissed(hour) ?? state.audit[hour].given) : state.followed?.[hour];
+  state.picked = followed ?? cheapestOf(current.best(hour, question())) ?? current.safestMissed(hour);
 }
 
 async function showPicked() {
@@ -99,7 +116,7 @@ async function showPicked() {
   showPoint(current, picked, details, gridMap.grid && ((name) => gridMap.locate(name)));
   if (!details) return;
   listDispatch(details.units);
-  gridMap.show(details);
+  gridMap.show(details, STUDY.series[picked.series]);
   await drawDispatch(details.units);
 }
 
@@ -138,16 +155,12 @@ on("track", "change", ({ value }) => follow(value));
 on("earlier", "click", () => goToHour(state.hour - 1));
 on("later", "click", () => goToHour(state.hour + 1));
 on("hour", "change", ({ value }) => {
-  if (value) goToHour(least([...STUDY.times.keys()], (hour) => Math.abs(instant(STUDY.times[hour]) - instant(value))));
+  if (value) goToHour(nearestHour(value));
 });
 on("next-overload", "click", () => {
   const hours = answered(state.followed).filter((point) => point.actual_overloaded === 1).map((point) => point.hour);
   goToHour(hours.find((hour) => hour > state.hour) ?? hours[0]);
 });
-on("zoom-in", "click", () => gridMap.zoom(1.6));
-on("zoom-out", "click", () => gridMap.zoom(1 / 1.6));
-on("zoom-reset", "click", () => gridMap.reset());
 
 byId("risk").value = timesTenTo(state.limit, 2);
-showMapLegend();
 redraw("case");

@@ -1,19 +1,19 @@
-// The grid on a canvas: lines coloured by risk, and each bus's units sized by schedule and reserves.
+// The grid on a canvas: lines coloured by risk, buses by price, and units sized by output or by change.
 
-// From the least probability of each class. Both colour and width grow with the risk.
-const RISK_CLASSES = [
-  [0, "#e9c46a", 2],
-  [1e-4, "#f4a236", 2.6],
-  [1e-3, "#ec6b2d", 3.2],
-  [1e-2, "#c1121f", 4],
-  [1e-1, "#5c0a3c", 5],
-];
+const RISK_CLASSES = STUDY.riskClasses;
+const PRICE_COLOURS = ["#00224e", "#434e6c", "#7d7c78", "#bcae6c", "#fee838"]; // from cheap to dear
 const MAP_MARGIN = 28;
 const MOST_NAMED_BUSES = 40; // in view
 
 class GridMap {
-  constructor(canvas, tip) {
-    Object.assign(this, { canvas, tip, grid: null, risks: new Map(), outages: new Map(), sites: [] });
+  // `id` is that of its canvas, and starts those of its controls.
+  constructor(id, showsChanges) {
+    const [canvas, tip] = [byId(id), byId(`${id}-tip`)];
+    Object.assign(this, { id, canvas, tip, showsChanges, grid: null, risks: new Map(), outages: new Map(), sites: [], prices: new Map() });
+    byId(`${id}-in`).onclick = () => this.zoom(1.6);
+    byId(`${id}-out`).onclick = () => this.zoom(1 / 1.6);
+    byId(`${id}-reset`).onclick = () => this.reset();
+    byId(`${id}-priced`).onchange = () => this.draw();
     new ResizeObserver(() => this.draw()).observe(canvas);
     canvas.onpointerdown = ({ pointerId }) => canvas.setPointerCapture(pointerId);
     canvas.onpointermove = (event) => (event.buttons ? this.pan(event.movementX, event.movementY) : this.hover(event));
@@ -27,33 +27,48 @@ class GridMap {
   }
 
   open(own) {
+    byId(`${this.id}-part`).hidden = !own;
     this.units = own && new Map(own.units.name.map((name, at) => [name, own.units.bus[at]]));
     if (own?.grid === this.number) return;
     this.number = own?.grid;
     this.grid = own && dataOf(`grid-data-${own.grid}`);
     if (!own) return;
+    byId(`${this.id}-laid-out`).hidden = this.grid.isOwn;
+    this.buses = new Map(this.grid.buses.map((name, at) => [name, at]));
     this.branches = new Map(this.grid.branches.map((name, at) => [name, at]));
     this.extent = [0, 1].map((side) => this.grid.xy.reduce((most, xy) => Math.max(most, xy[side]), 0));
-    Object.assign(this, { risks: new Map(), outages: new Map(), sites: [] });
+    Object.assign(this, { risks: new Map(), outages: new Map(), sites: [], prices: new Map() });
     this.reset();
   }
 
-  show({ units, lines, outages }) {
+  // `series` is the one that gave the prices.
+  show({ units, lines, outages, prices }, series) {
     if (!this.grid) return;
+    this.prices = new Map(prices.map(([name, price]) => [this.buses.get(name), price]));
+    this.priceNature = series && `${series.label}’s prices are ${series.priceNature}.`;
     const byBranch = ({ items }) =>
       new Map(items.filter(({ name }) => this.branches.has(name)).map((item) => [this.branches.get(item.name), item.probability]).reverse());
     [this.risks, this.outages] = [byBranch(lines), byBranch(outages)];
     const sites = new Map();
     for (const unit of units) {
       const bus = this.units.get(STUDY.generators[unit.unit]);
-      if (bus === undefined || unit.size <= IDLE_MW) continue;
-      if (!sites.has(bus)) sites.set(bus, { bus, units: [], p0: 0, up: 0, down: 0 });
+      if (bus === undefined || (this.showsChanges ? !unit.change : unit.size <= IDLE_MW)) continue;
+      if (!sites.has(bus)) sites.set(bus, { bus, units: [], p0: 0, up: 0, down: 0, change: 0 });
       const [site, [p0, up, down]] = [sites.get(bus), unit.values];
-      Object.assign(site, { p0: site.p0 + Math.abs(p0), up: site.up + up, down: site.down + down });
+      Object.assign(site, { p0: site.p0 + Math.abs(p0), up: site.up + up, down: site.down + down, change: site.change + unit.change });
       site.units.push(unit);
     }
-    this.sites = [...sites.values()].sort((a, b) => b.p0 + b.up - a.p0 - a.up);
+    this.sites = [...sites.values()].sort((a, b) => this.sizeOf(b) - this.sizeOf(a));
     this.draw();
+  }
+
+  // The MW that a site's area stands for.
+  sizeOf(site) {
+    return this.showsChanges ? Math.abs(site.change) : site.p0 + site.up;
+  }
+
+  get isPriced() {
+    return this.prices.size > 0 && byId(`${this.id}-priced`).checked;
   }
 
   reset() {
@@ -98,6 +113,9 @@ class GridMap {
     const { canvas, grid } = this;
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     if (!grid || !width) return;
+    const prices = [...this.prices.values()];
+    const [cheapest, dearest] = [least(prices, (price) => price), least(prices, (price) => -price)];
+    this.showLegend(cheapest, dearest);
     Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
     const [pen, scale, [east, north]] = [canvas.getContext("2d"), this.scale, this.centre];
     pen.scale(devicePixelRatio, devicePixelRatio);
@@ -119,19 +137,24 @@ class GridMap {
       pen.arc(...at, radius, 0, 2 * Math.PI);
       pen.fill();
     };
+    this.priceRadius = Math.min(Math.max(0.25 * Math.sqrt((width * height * this.factor) / grid.xy.length), 3), 18);
+    for (const [bus, price] of this.isPriced ? this.prices : []) {
+      disc(this.places[bus], this.priceRadius, priceColour(dearest - cheapest > 0.005 ? (price - cheapest) / (dearest - cheapest) : 0.5));
+    }
     stroke(grid.branches.keys(), "#aab3bf", grid.branches.length > 3000 * this.factor ? 0.6 : 1);
     const inView = [...this.places.keys()].filter((bus) => this.places[bus].every((at, side) => at > 0 && at < [width, height][side]));
     if (inView.length < 1500) for (const bus of inView) disc(this.places[bus], 1.6, "#8792a0");
     // Areas are in proportion to MW: the largest site has this radius, or all cover a small share.
-    const total = sum(this.sites, (site) => site.p0 + site.up);
-    const perMw = Math.min(20 ** 2 / (this.sites[0]?.p0 + this.sites[0]?.up), (0.012 * width * height * this.factor) / total);
+    const total = sum(this.sites, (site) => this.sizeOf(site));
+    const perMw = Math.min(20 ** 2 / this.sizeOf(this.sites[0] ?? {}), (0.012 * width * height * this.factor) / total);
     for (const site of this.sites) {
       const [at, radius] = [this.places[site.bus], (mw) => Math.sqrt(perMw * Math.max(mw, 0))];
-      site.radius = radius(site.p0 + site.up);
+      site.radius = radius(this.sizeOf(site)) || 0;
+      if (this.showsChanges || this.isPriced) continue;
       disc(at, site.radius + 0.7, "white");
       if (site.up > IDLE_MW) disc(at, site.radius, UNIT_COLOURS.up);
       if (site.down > IDLE_MW) disc(at, radius(site.p0), UNIT_COLOURS.down);
-      disc(at, radius(site.p0 - site.down), UNIT_COLOURS.schedule);
+      disc(at, radius(site.p0 - site.down), UNIT_COLOURS.output);
     }
     if (this.located !== undefined) stroke([this.located], "#00a3a366", 14);
     for (const [branch, risk] of this.risks) {
@@ -142,6 +165,7 @@ class GridMap {
       stroke([branch], colour, lineWidth + (isDot ? 5 : 0));
     }
     stroke([...this.outages.keys()].slice(-10), INK, 1.5, [4, 3]);
+    for (const site of this.showsChanges ? this.sites : []) triangle(pen, this.places[site.bus], Math.max(site.radius, 3), site.change);
     if (inView.length > MOST_NAMED_BUSES) return;
     Object.assign(pen, { fillStyle: INK, font: "12px system-ui, sans-serif" });
     for (const bus of inView) pen.fillText(grid.buses[bus], this.places[bus][0] + 5, this.places[bus][1] - 5);
@@ -158,7 +182,9 @@ class GridMap {
     const near = (branches) => least(branches.filter((branch) => toBranch(branch) < 5), toBranch);
     const site = this.sites.findLast(({ bus, radius }) => toBus(bus) <= Math.max(radius, 3));
     const branch = near([...this.risks.keys()].reverse()) ?? (site ? undefined : near([...this.grid.branches.keys()]));
-    const texts = branch === undefined ? site && this.siteTexts(site) : this.branchTexts(branch);
+    const priced = this.isPriced ? least([...this.prices.keys()].filter((bus) => toBus(bus) <= this.priceRadius), toBus) : undefined;
+    const bus = site ?? (priced === undefined ? undefined : { bus: priced, units: [] });
+    const texts = bus && (this.isPriced || branch === undefined) ? this.siteTexts(bus) : branch !== undefined && this.branchTexts(branch);
     this.tip.hidden = !texts;
     if (!texts) return;
     this.tip.replaceChildren(element("strong", {}, texts[0]), ...texts.slice(1).map((text) => paragraph("", text)));
@@ -178,20 +204,55 @@ class GridMap {
   }
 
   siteTexts({ bus, units }) {
-    const text = ({ name, values: [p0, up, down] }) => `${name}: ${fixed(p0, 1)} MW, +${fixed(up, 1)} −${fixed(down, 1)}`;
-    return [`Bus ${this.grid.buses[bus]}`, ...units.slice(0, 8).map(text), ...(units.length > 8 ? [`and ${units.length - 8} more`] : [])];
+    const text = ({ name, change, values: [p0, up, down] }) =>
+      `${name}: ${this.showsChanges ? `${signed(change)} MW, to ${fixed(p0, 1)}` : `${fixed(p0, 1)} MW, +${fixed(up, 1)} −${fixed(down, 1)}`}`;
+    return [
+      `Bus ${this.grid.buses[bus]}`,
+      ...(this.prices.has(bus) ? [`Energy price: ${fixed(this.prices.get(bus), 2)} ${currency}/MWh`] : []),
+      ...units.slice(0, 8).map(text),
+      ...(units.length > 8 ? [`and ${units.length - 8} more`] : []),
+    ];
+  }
+
+  showLegend(cheapest, dearest) {
+    const entry = (className, style, text) => element("span", {}, element("i", { className, style }), text);
+    const classes = RISK_CLASSES.map(([from, colour, width]) =>
+      entry("stretch", `border-top: ${width}px solid ${colour}`, from ? `from ${percent(from)}` : "above 0"),
+    );
+    let names = this.isPriced ? {} : { output: "output", down: "down-reserve", up: "up-reserve" };
+    if (this.showsChanges) names = { raised: "raised", lowered: "lowered" };
+    const ramp = entry("ramp", `background: linear-gradient(90deg, ${PRICE_COLOURS})`, `${fixed(dearest, 2)} ${currency}/MWh`);
+    ramp.prepend(fixed(cheapest, 2));
+    byId(`${this.id}-legend`).replaceChildren(
+      ...classes,
+      ...(STUDY.outages.length ? [entry("stretch", `border-top: 2px dashed ${INK}`, "riskiest outages")] : []),
+      ...Object.entries(names).map(([part, name]) => entry(`disc ${part}`, `background: ${UNIT_COLOURS[part]}`, name)),
+      ...(this.isPriced ? [ramp] : []),
+    );
+    byId(`${this.id}-priced`).parentElement.hidden = !this.prices.size;
+    byId(`${this.id}-prices`).textContent = this.isPriced ? this.priceNature : "";
   }
 }
 
-function showMapLegend() {
-  const entry = (className, style, text) => element("span", {}, element("i", { className, style }), text);
-  const classes = RISK_CLASSES.map(([from, colour, width]) =>
-    entry("stretch", `border-top: ${width}px solid ${colour}`, from ? `from ${percent(from)}` : "above 0"),
-  );
-  const names = { schedule: "schedule", down: "down-reserve", up: "up-reserve" };
-  byId("map-legend").replaceChildren(
-    ...classes,
-    ...(STUDY.outages.length ? [entry("stretch", `border-top: 2px dashed ${INK}`, "riskiest outages")] : []),
-    ...Object.entries(names).map(([part, name]) => entry("disc", `background: ${UNIT_COLOURS[part]}`, name)),
-  );
+const signed = (mw, digits = 1) => `${mw > 0 ? "+" : ""}${fixed(mw, digits)}`;
+
+// Points up where output is raised, and down where it is lowered.
+function triangle(pen, [x, y], radius, change) {
+  const up = change > 0 ? -1 : 1;
+  Object.assign(pen, { fillStyle: UNIT_COLOURS[change > 0 ? "raised" : "lowered"], strokeStyle: "white", lineWidth: 1 });
+  pen.setLineDash([]);
+  pen.beginPath();
+  for (const [across, down] of [[0, 1], [0.87, -0.5], [-0.87, -0.5]]) pen.lineTo(x + radius * across, y + up * radius * down);
+  pen.closePath();
+  pen.fill();
+  pen.stroke();
+}
+
+// `share` runs from 0 at the cheapest bus to 1 at the dearest.
+function priceColour(share) {
+  const place = share * (PRICE_COLOURS.length - 1);
+  const first = Math.min(Math.floor(place), PRICE_COLOURS.length - 2);
+  const channel = (stop, at) => parseInt(PRICE_COLOURS[stop].slice(at, at + 2), 16);
+  const mixed = [1, 3, 5].map((at) => channel(first, at) + (place - first) * (channel(first + 1, at) - channel(first, at)));
+  return `rgb(${mixed.map(Math.round).join(" ")} / 85%)`;
 }

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 
 def packed(values: ArrayLike, size: int = 4) -> str:
-    """Floats of `size` bytes. All first bytes come first, and so on, which deflates better."""
+    """The values as floats of `size` bytes, ordered byte by byte, which deflates better."""
     numbers = np.ascontiguousarray(values, f"<f{size}").reshape(-1, 1)
     return f"{size}{_deflated(numbers.view(np.uint8).T.tobytes())}"
 

@@ -4,7 +4,6 @@ Every point that can be the answer at some risk is there, in full precision, and
 dispatch of a missed target. Of the others there are as many as keep the page small and quick.
 """
 
-import json
 import shlex
 from collections.abc import Iterator
 from typing import Any
@@ -13,24 +12,28 @@ import numpy as np
 import pandas as pd
 
 from opfcore.files.spreadsheet import csv_text
+from opfcore.findings.evidence import (
+    GIVEN,
+    NEGLIGIBLE_MW,
+    TOLERATED_SHORTFALL,
+    unserved_probability,
+)
+from opfcore.findings.grid import worst_of_each_pair
+from opfcore.findings.wording import price_nature, time_text
 from opfcore.models import MODELS
 from opfcore.outcome import DECISIONS
 from opfcore.results.publish.contents import Contents
-from opfcore.results.publish.looks import GROUP_COLOURS, pale
+from opfcore.results.publish.layout import places
+from opfcore.results.publish.looks import GROUP_COLOURS, RISK_CLASSES, UNIT_COLOURS, pale
 from opfcore.results.publish.report.details import details
-from opfcore.results.publish.report.layout import places
 from opfcore.results.publish.report.packing import packed, packed_json
-from opfcore.results.query.fronts import (
-    BASELINE,
-    non_dominated,
-    risk_of,
-    study_risk,
-    worst_replicate,
-)
+from opfcore.results.query.fronts import non_dominated, risk_of, worst_replicate
 from opfcore.results.query.points import (
     CERTIFIED,
     COST,
     RISK,
+    SHORTFALL,
+    as_evidence,
     axes_of,
     by_case,
     by_series,
@@ -41,18 +44,29 @@ from opfcore.results.query.points import (
     shared_labels,
     shared_times,
     solved,
-    time_text,
 )
+from opfcore.results.query.savings import BASELINES
 from opfcore.results.text.listing import records
 from opfcore.results.text.names import filter_flag
 
 _CONFIDENCE = 0.95
 # The models that the answer is also compared with: the practice that the paper sets out to beat.
 _AFFINE = ("gp", "cap")
-_EXACT = (COST, RISK, "risk", "upper", "generation_cost", "reserve_cost", "actual_cost")
+_EXACT = (
+    COST,
+    RISK,
+    "risk",
+    "upper",
+    "generation_cost",
+    "reserve_cost",
+    "actual_cost",
+    "redispatch_cost",
+)
 _SINGLE = (
     *("series", "setting", "hour", "front", "missed", "detailed", "replicate"),
-    *("expected_cost_se", "affine_violation_probability", "shortfall_probability"),
+    *("expected_cost_se", "affine_violation_probability", SHORTFALL, "unbalanced", "short"),
+    *("unserved", "unserved_mw", "capacity_short_mw", "actual_unserved_mw", "curtailed_mw"),
+    *("redispatch_mw", "risk_price", "reserve_up_lacking_mw", "reserve_down_lacking_mw"),
     *("wind_utilisation", "wind_share", CERTIFIED, "certified_confidence", "lowest_risk"),
     *("actual_overloaded", "actual_loading"),
     *("intact_violation_probability", "set_aside_pairs", "security_cost"),
@@ -61,7 +75,8 @@ _SINGLE = (
 )
 _MOST_DOMINATED = 1500  # in one case
 _DOMINATED_AN_HOUR = 12
-# Of dispatches, in all cases. Beyond it, only the leading series and missed targets have theirs.
+# The numbers of all cases' dispatches that the page holds.
+# Beyond them, only the leading series and missed targets have theirs.
 _MOST_VALUES = 10_000_000
 _MOST_DOMINATED_VALUES = 2_000_000  # the same for dominated points, in a study without time
 _LONGEST_REASON = 2000
@@ -73,7 +88,9 @@ def study_payload(contents: Contents) -> dict[str, Any]:
             "label": str(series),
             "title": MODELS[series.model].title if series.model in MODELS else "",
             "model": series.model,
-            "baseline": series.model == BASELINE,
+            "baseline": series.model in BASELINES,
+            "given": series.model == GIVEN,
+            "priceNature": price_nature(series.model),
             "affine": series.model in _AFFINE,
             "legend": str(look.series),
             "colour": look.colour,
@@ -83,14 +100,18 @@ def study_payload(contents: Contents) -> dict[str, Any]:
         }
         for series, look in contents.looks.items()
     ]
-    tree, cube = contents.tree, next(iter(contents.cubes.values()))
+    tree, cube = contents.tree, next(iter(contents.cube.models.values()))
     generators, times = shared_labels(tree, "generator"), None
     if contents.has_time:
         times = np.datetime_as_string(shared_times(tree).to_numpy(), "s").tolist()
     return {
         "series": series,
         "flags": {axis: filter_flag(axis) for axis in axes_of(contents.points)},
-        "risk": study_risk(contents.points),
+        "risk": contents.cube.risk,
+        "stepHours": contents.cube.step_hours,
+        "isSampled": contents.has_time and contents.is_sampled,
+        "gaps": np.flatnonzero(contents.gaps).tolist() if contents.has_time else [],
+        "negligibleMw": NEGLIGIBLE_MW,
         "replicates": cube.sizes["replicate"],
         "times": times and [time.replace("T", " ").removesuffix(":00") for time in times],
         "decisions": list(DECISIONS),
@@ -100,12 +121,15 @@ def study_payload(contents: Contents) -> dict[str, Any]:
         "lines": shared_labels(tree, "line"),
         "lineLabels": shared_labels(tree, "line_label"),
         "outages": shared_labels(tree, "outage") if "outage" in cube.dims else [],
+        "buses": shared_labels(tree, "bus") if "bus" in cube.dims else [],
         "groupColours": GROUP_COLOURS,
+        "unitColours": UNIT_COLOURS,
+        "riskClasses": RISK_CLASSES,
     }
 
 
 def grid_payloads(contents: Contents) -> Iterator[dict[str, Any]]:
-    for grid in contents.sketch["grids"]:
+    for grid in contents.cube.sketch["grids"]:
         xy, is_own = places(grid)
         names = {name: grid[name] for name in ("buses", "branches", "from_bus", "to_bus")}
         yield names | {"xy": xy.round(6).tolist(), "isOwn": is_own}
@@ -113,7 +137,7 @@ def grid_payloads(contents: Contents) -> Iterator[dict[str, Any]]:
 
 def case_payloads(contents: Contents) -> Iterator[dict[str, Any]]:
     for case, rows in by_case(_numbered(contents)):
-        usable = _marked(solved(rows))
+        usable, context = _marked(solved(rows)), contents.cube.contexts[case]
         shown = _shown(contents, case, usable, missed(rows))
         groups, member = None, None
         if contents.has_time:
@@ -125,6 +149,8 @@ def case_payloads(contents: Contents) -> Iterator[dict[str, Any]]:
         yield {
             "name": case,
             "argument": shlex.quote(f"--case={case}"),
+            "currency": context.currency,
+            "prices": context.prices_text,
             "scenarios": contents.scenarios[case],
             "solved": len(usable),
             "worst": {} if contents.has_time else _spreads(rows),
@@ -134,11 +160,14 @@ def case_payloads(contents: Contents) -> Iterator[dict[str, Any]]:
             **details(contents, shown, member),
             "unsolved": packed_json(_unsolved(rows, usable)),
             "backtest": _backtest(contents, case, rows),
-            "fit": contents.side_table("error_fit", case),
-            "setAside": _set_aside(contents.side_table("set_aside", case)),
-            "leftOut": contents.side_table("outages_left_out", case),
+            "fit": contents.cube.side_table("error_fit", case),
+            "setAside": [
+                pair | {"time": "time" in pair and time_text(pair["time"])}
+                for pair in worst_of_each_pair(context)
+            ],
+            "leftOut": contents.cube.side_table("outages_left_out", case),
             "withoutOutages": _twin_without_outages(contents, case),
-            "map": contents.sketch["cases"].get(case),
+            "map": contents.cube.sketch["cases"].get(case),
         }
 
 
@@ -152,18 +181,25 @@ def _numbered(contents: Contents) -> pd.DataFrame:
 
 
 def _marked(rows: pd.DataFrame) -> pd.DataFrame:
-    """Adds the risks that a query goes by, and whether a point can be an answer."""
+    """Adds the risks that a query goes by, and whether a point can be an answer or fall short."""
     cost, risk, upper = rows[COST].to_numpy(), risk_of(rows), risk_of(rows, _CONFIDENCE)
     group = series_numbers(rows, ["hour", "series"]).to_numpy()
     front = non_dominated(risk, cost, group) | non_dominated(upper, cost, group)
-    return rows.assign(risk=risk, upper=upper, front=front, missed=False)
+    unserved = unserved_probability(as_evidence(rows))
+    return rows.assign(
+        **{"risk": risk, "upper": upper, "front": front, "missed": False, "unserved": unserved},
+        # The page holds probabilities in single precision, which could move them past a threshold.
+        short=1.0 * (unserved > TOLERATED_SHORTFALL),
+        unbalanced=1.0 * (rows[SHORTFALL] > TOLERATED_SHORTFALL),
+    )
 
 
 def _shown(
     contents: Contents, case: str, usable: pd.DataFrame, safest: pd.DataFrame
 ) -> pd.DataFrame:
     """The fronts, the missed targets, and a sample of the rest; a stride would follow the grid."""
-    values = len(DECISIONS) * len(contents.generator_texts) * len(contents.scenarios)
+    sizes = next(iter(contents.cube.models.values())).sizes
+    values = (len(DECISIONS) * sizes["generator"] + sizes.get("bus", 0)) * len(contents.scenarios)
     room = min(_MOST_DOMINATED, _MOST_DOMINATED_VALUES // values)
     if contents.has_time:
         room = max(_MOST_DOMINATED, _DOMINATED_AN_HOUR * len(shared_times(contents.tree)))
@@ -175,7 +211,8 @@ def _shown(
         return shown.assign(detailed=True)
     leader = contents.leaders[case][1].index if case in contents.leaders else []
     first = shown.index.isin(leader) | shown["missed"].to_numpy()
-    order = np.lexsort((~shown["front"].to_numpy(), ~shown.index.isin(contents.best.index), ~first))
+    is_drawn = shown.index.isin(contents.drawn.index)
+    order = np.lexsort((~shown["front"].to_numpy(), ~is_drawn, ~first))
     return shown.assign(detailed=first | (np.argsort(order) < _MOST_VALUES // values))
 
 
@@ -191,7 +228,7 @@ def _spreads(rows: pd.DataFrame) -> dict[int, dict[str, list[list[float]]]]:
 
 
 def _unsolved(rows: pd.DataFrame, usable: pd.DataFrame) -> dict[str, list[str]]:
-    """By "hour series", a status and a reason for each that has no solved point."""
+    """A status and a reason for each hour and series without a solved point, by "hour series"."""
     keys = ["hour", "series"]
     has_none = ~pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(usable[keys]))
     firsts = rows[has_none].drop_duplicates(keys)[[*keys, "status", "reason"]].to_numpy().tolist()
@@ -199,26 +236,16 @@ def _unsolved(rows: pd.DataFrame, usable: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def _backtest(contents: Contents, case: str, rows: pd.DataFrame) -> list[dict[str, Any]]:
-    """Its rows are in the order of the settings."""
+    """A case's rows of the backtest, each with the numbers of its setting and its series."""
     if (table := contents.backtest[contents.backtest["case"] == case]).empty:
         return []
     numbers = rows.drop_duplicates("setting")[["setting", "series"]].to_dict("records")
     return [row | own for row, own in zip(records(table), numbers, strict=True)]
 
 
-def _set_aside(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
-    """Each pair with its worst overload and its number of hours, the greatest overload first."""
-    pairs: dict[tuple[str, str], dict[str, Any]] = {}
-    for row in sorted(rows, key=lambda row: -float(row["overload_mw"] or 0)):
-        if (key := (row["line"], row["outage"])) not in pairs:
-            pairs[key] = row | {"hours": 0, "time": "time" in row and time_text(row["time"])}
-        pairs[key]["hours"] += 1
-    return list(pairs.values())
-
-
 def _twin_without_outages(contents: Contents, case: str) -> int | None:
     """The number of a case that differs only in having no outages."""
-    cases = json.loads(contents.tree.attrs["study"]).get("cases", {})
+    cases = contents.cube.study.get("cases", {})
 
     def parts(name: str) -> tuple[bool, dict[str, Any]]:
         settings = dict(cases.get(name, {}))

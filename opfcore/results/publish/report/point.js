@@ -24,7 +24,7 @@ function showPoint(current, point, details, onLocate) {
   const name = `${when}${pointName(point)}${point.missed ? " · MISSES ITS TARGET" : ""}`;
   byId("point-name").textContent = byId("dispatch-name").textContent = name;
   byId("point").classList.toggle("missed", Boolean(point.missed));
-  byId("missed-reason").textContent = details?.reason ? `Why: ${details.reason}.` : "";
+  byId("missed-reason").textContent = details?.reason ? `Why: ${details.reason.replace(/\.$/, "")}.` : "";
   byId("point-note").textContent = point.missed ? "" : (details?.reason ?? "");
   showFigures(point);
   byId("command").textContent = exportCommand(current, point);
@@ -38,14 +38,16 @@ function showPoint(current, point, details, onLocate) {
 }
 
 function showFigures(point) {
-  const rate = (value) => (known(value) ? `${money(value)} $/h` : "–");
-  const inRealTime = point.expected_cost - point.generation_cost - point.reserve_cost;
+  const ifAny = (mw) => (mw > STUDY.negligibleMw ? megawatts(mw) : "–");
+  const inRealTime = point.expected_cost - point.generation_cost - point.reserve_cost - (point.redispatch_cost || 0);
   const error = point.missed ? "" : ` ± ${money(1.96 * point.expected_cost_se)}`;
   const level = percent(point.certified_confidence);
   const figures = {
-    "Expected total cost": `${money(point.expected_cost)}${error} $/h`,
+    "Expected total cost": `${money(point.expected_cost)}${error} ${currency}/h`,
     "Cost of energy": rate(point.generation_cost),
     "Cost of reserves": rate(point.reserve_cost),
+    "Price of the redispatch": rate(point.redispatch_cost),
+    "Redispatch, up and down": megawatts(point.redispatch_mw),
     "Charges in real time": rate(Math.max(inRealTime, 0)),
     "Any line is overloaded": percent(point.line_violation_probability),
     "The same, 95% upper bound": percent(point.upper),
@@ -54,6 +56,12 @@ function showFigures(point) {
     "The same, without outages": percent(point.intact_violation_probability),
     "A unit reaches a limit": percent(point.affine_violation_probability),
     "Demand cannot be balanced": percent(point.shortfall_probability),
+    "Expected demand that is not served": ifAny(point.unserved_mw),
+    "Capacity that is lacking": ifAny(point.capacity_short_mw),
+    "Required up-reserve that is lacking": ifAny(point.reserve_up_lacking_mw),
+    "Required down-reserve that is lacking": ifAny(point.reserve_down_lacking_mw),
+    "One more point of risk would save": rate(point.risk_price),
+    "Expected wind and sun that is curtailed": ifAny(point.curtailed_mw),
     "Available wind that is used": percent(point.wind_utilisation),
     "Load served by wind": percent(point.wind_share),
     "AC: a line is overloaded, in MVA": percent(point.ac_violation_probability),
@@ -64,6 +72,7 @@ function showFigures(point) {
     "AC: expected losses": known(point.losses_mw) ? `${fixed(point.losses_mw, 1)} MW` : "–",
     "What really happened": ["no overload", "a line overloaded"][point.actual_overloaded] ?? "–",
     "Real flow over limit, at worst": percent(point.actual_loading),
+    "Demand that really went unserved": ifAny(point.actual_unserved_mw),
     "Real cost": rate(point.actual_cost),
   };
   byId("figures").replaceChildren(

@@ -9,10 +9,12 @@ function element(tag, properties = {}, ...children) {
 }
 
 const rowHeader = (text) => element("th", { scope: "row", className: "name" }, text);
-const numberCell = (text) => element("td", { className: "number" }, text);
+const numberCell = (text, isBad) => element("td", { className: isBad ? "number broken" : "number" }, text);
 
 const paragraph = (className, ...children) => element("p", { className }, ...children);
 const link = (text, onclick) => element("button", { className: "link", onclick }, text);
+const tile = (name, amount, note, className = "") =>
+  element("div", { className: `saving ${className}` }, paragraph("quiet", name), paragraph("amount", amount), paragraph("quiet", note));
 const fill = (table, rows) => byId(table).tBodies[0].replaceChildren(...rows);
 
 function barCell(text, share) {
@@ -29,6 +31,11 @@ function paged(table, items, noun, cellsOf, most = 120) {
     textContent: `Show ${next < items.length ? `${fixed(next, 0)} of` : "all"} ${fixed(items.length, 0)} ${noun}`,
     onclick: () => paged(table, items, noun, cellsOf, next),
   });
+}
+
+function saveCsv(rows, name) {
+  const text = rows.map((row) => `${row.join(",")}\n`).join("");
+  element("a", { href: `data:text/csv;charset=utf-8,${encodeURIComponent(text)}`, download: name }).click();
 }
 
 // Plotly reads tags in its texts, and %{…} in its templates.

@@ -16,7 +16,7 @@ _WORK = 8_000_000  # pairs × rounds
 
 
 def places(grid: dict[str, Any]) -> tuple[Floats, bool]:
-    """(bus, 2) of a grid of grid.json, with a longer side of 1; and whether they are its own."""
+    """(bus, 2) places for a grid of grid.json, scaled to 1; and whether they are its own."""
     size, ends = len(grid["buses"]), (grid["from_bus"], grid["to_bus"])
     joined = sparse.csr_matrix((np.ones(len(ends[0])), ends), (size, size))
     joined = 1.0 * ((joined + joined.T) > 0)
