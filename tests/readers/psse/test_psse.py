@@ -22,9 +22,11 @@ TEXT = FILE.read_text()
 def test_equipment_keeps_its_ids_and_is_put_on_the_systems_base():
     with pytest.warns(InputWarning) as warned:
         network = read_network(FILE, need_costs=False)
-    facts, held = (str(warning.message) for warning in warned)
+    facts, held, wind = (str(warning.message) for warning in warned)
     assert "FACTS" in facts
     assert "1 DC line, 30 MW" in held
+    assert "generator '2-2': is a wind machine" in wind
+    assert (network.held.name, network.held.output_mw.tolist()) == (("DC1", "DC1"), [-30, 30])
     assert network.bus_name == ("1", "2", "3", "4", "2-3-4-B star")
     assert network.load_mw.tolist() == [0, 2, 108, 10, 0]
     assert network.held_mw.tolist() == [30, 0, -30, 0, 0]
@@ -44,6 +46,29 @@ def test_the_ac_data_give_powerios_admittances():
     alive = [0, 1, 2, 3, -1]
     ours = admittances(read_network(FILE, need_costs=False))
     assert np.allclose(ours, 100 * theirs[np.ix_(alive, alive)])
+
+
+@pytest.mark.parametrize("cw", [1, 2, 3])
+@pytest.mark.parametrize(("cz", "cm"), [(1, 2), (2, 1), (3, 2)])
+def test_each_unit_of_transformer_data_gives_powerios_admittances(cw, cz, cm, read, tmp_path):
+    def winding(kv, ratio, angle):
+        return f"{ratio * (kv if cw == 2 else 1)},{1.05 * kv},{angle}"
+
+    loss, core = 2e5 if cz == 3 else 0.002, "2e4,0.01" if cm == 2 else "0.001,-0.01"
+    records = [
+        *(f"1,3,0,'T1',{cw},{cz},{cm},{core}", f"{loss},0.1,200"),
+        *(winding(230, 1.02, 5), winding(115, 0.97, 0).removesuffix(",0")),
+        *(f"2,3,4,'B',{cw},{cz},{cm},{core}", f"{loss},0.3,200,{loss},0.1,50,{loss},0.125,50"),
+        *(winding(230, 1.03, 0), winding(115, 0.98, 0), winding(13.8, 1.01, 30)),
+    ]
+    start, end = TEXT.index("1,3,0,'T1'"), TEXT.index("\n0 / END OF TRANSFORMER")
+    network = read(TEXT[:start] + "\n".join(records) + TEXT[end:])
+    case, ours = powerio.parse(tmp_path / "case.raw").value, admittances(network)
+    theirs = 100 * case.calc_admittance_matrix().toarray()[np.ix_(*[[0, 1, 2, 3, -1]] * 2)]
+    # A network shares a branch's conductance between its ends, and PSS/E has it all at the first.
+    assert network.branches.ac.conductance[2] == pytest.approx(case.branches[-1]["g_fr"])
+    np.fill_diagonal(ours.real, theirs.real.diagonal())
+    assert np.allclose(ours, theirs, rtol=1e-10)
 
 
 def test_a_study_gives_the_costs_and_uses_the_names():
@@ -100,7 +125,9 @@ def figures(network):
 def test_each_revision_and_spelling_gives_the_same_network(text, read):
     with pytest.warns(InputWarning) as warned:
         network = read(text)
-    assert all(re.search("FACTS|1 DC line", str(warning.message)) for warning in warned)
+    assert all(
+        re.search("FACTS|1 DC line|wind machine", str(warning.message)) for warning in warned
+    )
     assert network.branches.name == read(TEXT).branches.name
     assert figures(network) == pytest.approx(figures(read(TEXT)))
 
@@ -140,8 +167,12 @@ UNSTATED_30 = "0, 100.0\n\n\n1,'NORTH',230.0,3,2.5,0.0,1,1,1.0,0.0,1\n0\n"
         (TEXT[: TEXT.index("1,2,'1 '")], "ends within its branch data"),
         (TEXT.replace(", 33,", ", 31,"), "line 1: .*from 32 on.*psse2mpc"),
         (UNSTATED_30, "line 1: .*from 32 on"),
+        (TEXT.replace(", 33,", ", 36,"), "line 1: .*as revision 35"),
+        (TEXT.replace("100.0,20.0", "1OO.0,20.0"), "line 10: PL should be a number, not '1OO.0'"),
+        (TEXT.replace("9,'DEAD", "4,'DEAD"), "line 8: bus 4 is there twice, first on line 7"),
+        (TEXT[: TEXT.index("115,115")], "ends within its transformer data"),
     ],
-    ids=["empty", "unknown bus", "cut off", "31", "30"],
+    ids=["empty", "unknown bus", "cut off", "31", "30", "36", "letter", "twice", "cut record"],
 )
 def test_a_bad_file_is_refused(text, message, read):
     with pytest.raises(InputError, match=rf"case\.raw.*{message}"):
