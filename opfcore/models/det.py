@@ -7,7 +7,7 @@ from opfcore.grid.dcopf import NoOptimum
 from opfcore.grid.highs import SolverFailure
 from opfcore.models.interface import NoSolution, Prices, Solution
 from opfcore.models.participation import by_capacity
-from opfcore.models.prices import prices_at_buses
+from opfcore.models.prices import dual_prices
 from opfcore.models.problem import Problem
 from opfcore.security.clearing import Clearing
 from opfcore.security.scopf import solve_scopf, unheeded_losses
@@ -25,7 +25,7 @@ def solve(problem: Problem, line_margin: float) -> Solution:
     def prices() -> Prices:
         if (solved := clearing) is None:
             (solved := Clearing(case, line_margin)).solve()
-        return prices_at_buses(case, solved.energy_prices())
+        return dual_prices(case, solved.duals())
 
     dispatch, cost = problem.with_best_reserves(p0, by_capacity(case.units))
     return Solution(dispatch, cost, "dcopf", unheeded_losses(case), prices=prices)

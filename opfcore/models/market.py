@@ -18,7 +18,7 @@ from opfcore.models.det import explained
 from opfcore.models.interface import Solution
 from opfcore.models.market_requirement import UP, Requirement, requirements
 from opfcore.models.participation import in_proportion
-from opfcore.models.prices import prices_at_buses
+from opfcore.models.prices import dual_prices
 from opfcore.models.problem import Problem
 from opfcore.recourse.sample import Sample
 from opfcore.security.clearing import Clearing, State
@@ -54,7 +54,7 @@ def solve(problem: Problem, line_margin: float, coverage: float) -> Solution:
         "simplex",
         "; ".join(filter(None, [up.note, down.note, unheeded_losses(case)])),
         {"reserve_up_lacking_mw": up.lacking_mw, "reserve_down_lacking_mw": down.lacking_mw},
-        lambda: prices_at_buses(case, clearing.energy_prices()),
+        lambda: dual_prices(case, clearing.duals()),
     )
 
 

@@ -15,7 +15,7 @@ from opfcore.case.limits import TOLERANCE_MW, Rows
 from opfcore.grid.dcopf import FEASIBLE_MW, NoOptimum
 from opfcore.grid.highs import LinearProgram
 from opfcore.grid.program import selection
-from opfcore.security.scopf import bus_factors, flow_limits, solve_scopf, worst_of_each_line
+from opfcore.security.scopf import Duals, bus_factors, flow_limits, solve_scopf, worst_of_each_line
 from opfcore.security.segments import CostSegments
 
 _JUST_MET_PRICE = 1e6  # $/MWh of an overload that is within the tolerance of the DC-OPF
@@ -40,10 +40,7 @@ class Clearing:
     def __init__(self, case: Case, margin: float) -> None:
         self._case, self._margin = case, margin
         self.program = LinearProgram(presolve="off", dual_feasibility_tolerance=1e-9)
-        allowed = allowed_p0_at_forecast(case)
-        self.costs = CostSegments(self.program, case.units, allowed)
-        total, ones = np.array([allowed.total]), np.ones((1, len(case.units)))
-        (self._balance,) = self.program.add_rows(total, total, (ones, self.costs.p0))
+        self.costs = CostSegments(self.program, case.units, allowed_p0_at_forecast(case))
         at_bus = sparse.csr_array(selection(case.units.bus, case.grid.buses).T)
         self.states = [State(at_bus, self.costs.p0, -case.net_demand_mw)]
         # The working set: its monitored flows, and the program's rows and overloads for them.
@@ -67,13 +64,11 @@ class Clearing:
                 raise NoOptimum(self._case.network.source, "infeasible", cause)
         return self.costs.p0_mw
 
-    def energy_prices(self) -> Floats:
-        """(bus,) the optimal cost's rise for one more MW of demand, from the duals."""
+    def duals(self) -> Duals:
+        """The multipliers of the last solution. A flow's is the sum over the states."""
         duals = self.program.duals
         of_flows = np.concatenate([np.empty(0), *(duals[rows].sum(axis=0) for rows in self._rows)])
-        binding = np.flatnonzero(of_flows)
-        factors = bus_factors(self._case, self._watched.where(binding))
-        return np.asarray(duals[self._balance] + of_flows[binding] @ factors)
+        return Duals(float(duals[self.costs.balance]), self._watched, -of_flows)
 
     def overloads_mw(self, state: int) -> tuple[Rows, Floats]:
         """The monitored flows that pass their cut limits in one of the states, and by how much."""

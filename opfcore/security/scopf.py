@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,19 @@ from opfcore.grid.network import Generators, Network
 from opfcore.grid.program import FlowLimits
 
 _NEAR = 0.9  # a pair beyond this share of its rating is likely to pass it in the next round
+
+
+class Duals(NamedTuple):
+    """The multipliers of a convex model's balance and of its monitored flows, in $/MWh."""
+
+    balance: float  # the optimal cost's rise for one more MW of demand at the reference bus
+    flows: Rows
+    of_flows: Floats  # (flow,) its rise if a flow grew by one MW that no output causes
+
+    def energy_prices(self, case: Case) -> Floats:
+        """(bus,) the optimal cost's rise for one more MW of demand."""
+        binding = np.flatnonzero(self.of_flows)
+        return self.balance - self.of_flows[binding] @ bus_factors(case, self.flows.where(binding))
 
 
 def solve_scopf(case: Case, margin: float = 0.0) -> Floats:

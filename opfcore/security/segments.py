@@ -15,6 +15,7 @@ from opfcore.case.constraints import BoxWithSum
 from opfcore.case.limits import TOLERANCE_MW
 from opfcore.case.units import Units
 from opfcore.grid.highs import LinearProgram
+from opfcore.grid.network import CostCurves
 
 # $/MWh on top of the redispatch price. Among equally cheap dispatches it picks the one that moves
 # least. It is up to twice this for a unit with little room, so that few units make up a move.
@@ -31,8 +32,16 @@ class _Segments(NamedTuple):
     column: Ints  # (segment,)
 
 
+def kinks_mw(cost: CostCurves) -> Floats:
+    """(unit, piece − 1) where each piece of a cost curve meets the next; inf if it is repeated."""
+    rise = np.diff(cost.slope, axis=1)
+    return np.where(
+        rise > 0, -np.diff(cost.intercept, axis=1) / np.where(rise > 0, rise, 1), np.inf
+    )
+
+
 class CostSegments:
-    """Adds the units' p0 to a program, within their limits and with their costs."""
+    """Adds the units' p0 to a program, with their costs, their limits and their sum."""
 
     def __init__(self, program: LinearProgram, units: Units, allowed: BoxWithSum) -> None:
         self._program, self._units, self._allowed = program, units, allowed
@@ -43,11 +52,10 @@ class CostSegments:
         # The row −p0 + Σ segments = −anchor, whose dual is what the unit's last MW is worth.
         identity = sparse.eye_array(len(units))
         self._rows = program.add_rows(-self._anchor, -self._anchor, (-identity, self.p0))
+        total = np.array([allowed.total])
+        (self.balance,) = program.add_rows(total, total, (np.ones((1, len(units))), self.p0))
 
-        cost = units.cost
-        rise = np.diff(cost.slope, axis=1)
-        kinks = -np.diff(cost.intercept, axis=1) / np.where(rise > 0, rise, np.inf)
-        kinks = np.where(rise > 0, kinks, low[:, None]).clip(low[:, None], high[:, None])
+        kinks = kinks_mw(units.cost).clip(low[:, None], high[:, None])
         points = np.sort(np.column_stack([low, high, self._anchor, kinks]), axis=1)
         self._segments = self._add(np.arange(len(units)), points)
 

@@ -36,7 +36,7 @@ def objective(task: Task, dispatch: Dispatch) -> float:
         + task.gamma_line * np.vdot(excess, excess)
     )
     first_stage = energy.sum() / len(energy) + units.up_price @ up + units.down_price @ down
-    return float(first_stage + recourse / len(net_error))
+    return float(first_stage + units.redispatch_cost(dispatch.p0) + recourse / len(net_error))
 
 
 def violation_mw(task: Task, dispatch: Dispatch) -> float:

@@ -18,6 +18,7 @@ from opfcore.models.affine.program import (
 )
 from opfcore.models.affine.screening import NO_SIDES, overloaded_sides, rows_and_signs
 from opfcore.models.affine.task import Task
+from opfcore.security.scopf import Duals
 
 _ROUNDING = 1e-15  # below this gap only rounding is left
 _ROUGH = 1.0  # at this gap a point already shows most of the limits that it passes
@@ -37,6 +38,7 @@ class Attempt:
     dispatch: Dispatch | None = None
     cost: float = np.inf  # $/h
     gap: float = np.inf  # proven, relative
+    duals: Duals | None = None
 
 
 def minimise(task: Task, sides: Ints = NO_SIDES) -> Attempt:
@@ -103,7 +105,7 @@ class _Search:
                 self._take_in(x, _SPARE, estimate)
                 return False
             elif estimate <= GAP:
-                self._certify(x, bound)
+                self._certify(method, x, bound)
                 if self.best.gap <= GAP or estimate < _ROUNDING:
                     return False
             next_screening, waited = max(estimate * _EVERY, GAP), 0
@@ -120,7 +122,9 @@ class _Search:
         self.sides = np.append(self.sides, more)
         return more
 
-    def _certify(self, x: Floats, bound: float) -> None:
+    def _certify(self, method: InteriorPoint, x: Floats, bound: float) -> None:
         dispatch = best_dispatch(self._task, x[:, P0], x[:, ALPHA])
-        attempt = Attempt(dispatch, *proven_gap(self._task, dispatch, bound))
+        flows, sign = rows_and_signs(self.sides)
+        duals = Duals(method.balance_price, flows, sign * method.side_prices)
+        attempt = Attempt(dispatch, *proven_gap(self._task, dispatch, bound), duals)
         self.best = min(self.best, attempt, key=lambda own: own.gap)

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Bools, Floats
 from opfcore.case.constraints import allowed_alpha, most_reserves_mw
 from opfcore.case.dispatch import Dispatch
 from opfcore.models.affine.task import Task
 from opfcore.models.interface import NoSolution
 
 _ROUNDING = 1e-11  # share of the demand that does not count as a lack
+_BISECTIONS = 45
 
 
 def check_feasible(task: Task) -> None:
@@ -53,11 +54,18 @@ def infeasible(task: Task) -> NoSolution:
     return NoSolution("infeasible", reason)
 
 
-def best_dispatch(task: Task, p0: Floats, alpha: Floats) -> Dispatch:
-    """A solver's p0 and α without their rounding errors, and the best reserves for them."""
+def best_dispatch(task: Task, p0: Floats, alpha: Floats, kept: Bools | bool = False) -> Dispatch:
+    """A solver's p0 and α without their rounding errors, and the best reserves for them.
+
+    The units that are `kept` have exactly this p0.
+    """
     units = task.case.units
-    alpha = _with_sum(alpha, *allowed_alpha(task.case))
-    p0 = _with_sum(p0, *schedule_range(task, alpha), task.case.demand_mw)
+    least, most, whole = allowed_alpha(task.case)
+    if np.any(kept) and task.margins is not None:
+        most = np.where(kept, _most_alpha(task, p0), most)
+    alpha = _with_sum(alpha, least, most, whole)
+    low, high = np.where(kept, p0, schedule_range(task, alpha))
+    p0 = _with_sum(p0, low, high, task.case.demand_mw)
     p0 = np.clip(p0, units.min_mw, units.max_mw)
     net_error, penalty = task.scenarios.net_error_mw, task.case.costs.reserve_penalty
     most_up, most_down = most_reserves_mw(units, p0)
@@ -68,6 +76,17 @@ def best_dispatch(task: Task, p0: Floats, alpha: Floats) -> Dispatch:
 
     up = reserve(net_error, units.up_price, most_up)
     return Dispatch(p0, up, reserve(-net_error, units.down_price, most_down), alpha)
+
+
+def _most_alpha(task: Task, p0: Floats) -> Floats:
+    """(unit,) the greatest α with which a p0 keeps its chance constraints, by bisection."""
+    below, above, _ = allowed_alpha(task.case)
+    for _ in range(_BISECTIONS):
+        middle = (below + above) / 2
+        low, high = schedule_range(task, middle)
+        holds = (low <= p0) & (p0 <= high)
+        below, above = np.where(holds, middle, below), np.where(holds, above, middle)
+    return below
 
 
 def worthwhile_move(moves_mw: Floats, reserve_penalty: float) -> float:

@@ -39,6 +39,7 @@ class InteriorPoint:
         self._sum_multipliers = np.zeros(2)
         self._free = (program.high > program.low).astype(np.float64)
         self._factors = np.empty((0, self._units))  # (side, unit)
+        self.side_prices = np.empty(0)  # (side,) $/MWh for more flow, at the latest point
         self._table = RowTable()
         self._contingencies: ContingencyRows | None = None  # with outages, the rows of all sides
         self._slack_mw = 0.5 * program.power_mw / max(self._free[:, P0].sum(), 1.0)
@@ -46,6 +47,11 @@ class InteriorPoint:
         rows = self._table.add([*program.constraints, *program.penalties])
         self._touch_cones()
         centre(rows, self._x, self._mu, self._slack_mw)
+
+    @property
+    def balance_price(self) -> float:
+        """The dual of the sum of p0 at the latest point, in $/MWh."""
+        return -float(self._sum_multipliers[0])
 
     def add_lines(self, penalty: LinePenalty) -> None:
         """Take in the penalty of more sides, at any step."""
@@ -83,6 +89,7 @@ class InteriorPoint:
             more = self._contingencies.linearise(x[units:], gradient[units:], eliminated[units:])
             complementarity, of_rows = complementarity + more[0], of_rows + more[1]
         smooth = program.linear, program.hessian, program.low, program.high
+        self.side_prices = gradient[units:, P0]
         of_flows = self._factors.T @ gradient[units:]
         of_units, descent = _lagrangian(*smooth, x, self._sum_multipliers, of_flows, gradient, lack)
         bound = program.constant + of_rows + of_units - descent

@@ -17,6 +17,7 @@ from opfcore.case.constraints import allowed_p0
 from opfcore.models.affine.feasibility import schedule_range
 from opfcore.models.affine.screening import rows_and_signs
 from opfcore.models.affine.task import NEGLIGIBLE_GAMMA, Task
+from opfcore.security.segments import kinks_mw
 
 UP, DOWN, P0, ALPHA = range(4)
 
@@ -91,6 +92,10 @@ def program_without_lines(task: Task) -> AffineProgram:
     charged = net_error if costs.energy == "delivered" else np.zeros(1)
     mean, first_slope = charged.mean(), units.cost.slope[:, 0]
     linear = np.column_stack([units.up_price, units.down_price, first_slope, first_slope * mean])
+    constant = units.cost.intercept[:, 0].sum() + costs.mileage * np.abs(net_error).mean()
+    if units.schedule_mw is not None:  # |p0 − schedule| is schedule − p0, plus twice a hinge.
+        linear[:, P0] -= units.redispatch_price
+        constant += units.redispatch_price * units.schedule_mw.sum()
     hessian = np.zeros((len(units), 4, 4))
     moments = np.array([[1.0, mean], [mean, charged @ charged / len(charged)]])
     hessian[:, P0:, P0:] = 2 * units.cost.quadratic[:, None, None] * moments
@@ -98,7 +103,7 @@ def program_without_lines(task: Task) -> AffineProgram:
     # The cones' rows are blank: the method puts the tangent at the current α there.
     tangents = _terms(cones.unit, {P0: 1}, 0.0, 0.0)
     return AffineProgram(
-        constant=units.cost.intercept[:, 0].sum() + costs.mileage * np.abs(net_error).mean(),
+        constant=constant,
         linear=linear,
         hessian=hessian,
         low=low,
@@ -108,7 +113,7 @@ def program_without_lines(task: Task) -> AffineProgram:
         penalties=[*_reserve_penalty(task), *_kinks(task, box, charged), *_limit_penalty(task)],
         cones=cones,
         power_mw=task.power_mw,
-        price=task.usual_price,
+        price=task.usual_price + units.redispatch_price,
     )
 
 
@@ -233,14 +238,15 @@ def _reserve_penalty(task: Task) -> Iterator[Terms]:
 
 
 def _kinks(task: Task, box: Box, charged_mw: Floats) -> Iterator[Terms]:
-    """The hinges that turn the first piece of each cost curve into the whole curve."""
-    cost = task.case.units.cost
-    for piece in range(1, cost.slope.shape[1]):
-        rise = cost.slope[:, piece] - cost.slope[:, piece - 1]
+    """The hinges of the costs of p0: at the schedule, and at each kink of a cost curve."""
+    units, cost = task.case.units, task.case.units.cost
+    if units.schedule_mw is not None and (price := 2 * units.redispatch_price):
+        every, schedule = np.arange(len(units)), units.schedule_mw[:, None]
+        yield _terms(every, {P0: 1}, 0.0, -schedule, price=price, box=box)
+    for rise, kink in zip(np.diff(cost.slope, axis=1).T, kinks_mw(cost).T, strict=True):
         bent = np.flatnonzero(rise > 0)
-        kink = (cost.intercept[bent, piece - 1] - cost.intercept[bent, piece]) / rise[bent]
-        price = rise[bent] / len(charged_mw)
-        yield _terms(bent, {P0: 1}, charged_mw, -kink[:, None], price=price, box=box)
+        prices = rise[bent] / len(charged_mw)
+        yield _terms(bent, {P0: 1}, charged_mw, -kink[bent, None], price=prices, box=box)
 
 
 def _limit_penalty(task: Task) -> Iterator[Terms]:

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from opfcore.arrays import Ints
 from opfcore.models.affine import fast
 from opfcore.models.affine.certificate import GAP
 from opfcore.models.affine.feasibility import check_feasible, infeasible
+from opfcore.models.affine.moves import with_fewest_moves
 from opfcore.models.affine.screening import NO_SIDES
 from opfcore.models.affine.task import Task
 from opfcore.models.interface import NoSolution, Solution
+from opfcore.models.prices import dual_prices
 from opfcore.models.problem import Problem
 from opfcore.security.scopf import unheeded_losses
 
@@ -46,14 +49,16 @@ def solve_task(
         solution = _certified(task, fast.minimise(task, first_sides()), as_written)
     else:
         solution = as_written(task)
+    solution = with_fewest_moves(task, solution)
     return _noted(solution, task.margins.note if task.margins else "", unheeded_losses(task.case))
 
 
 def _certified(
     task: Task, attempt: fast.Attempt, as_written: Callable[[Task], Solution]
 ) -> Solution:
+    prices = partial(dual_prices, task.case, attempt.duals) if attempt.duals else None
     if attempt.dispatch is not None and attempt.gap <= GAP:
-        return Solution(attempt.dispatch, attempt.cost, "fast")
+        return Solution(attempt.dispatch, attempt.cost, "fast", prices=prices)
     if attempt.dispatch is None and task.margins and fast.proves_infeasible(task):
         raise infeasible(task)
     trouble = "the fast solver did not converge"
@@ -64,7 +69,8 @@ def _certified(
         trouble += ", and the case is too large for cvxpy"
         if attempt.dispatch is None or attempt.gap > _USABLE_GAP:
             raise NoSolution("failed", trouble)
-        return Solution(attempt.dispatch, attempt.cost, "fast, reduced accuracy", trouble)
+        method = "fast, reduced accuracy"
+        return Solution(attempt.dispatch, attempt.cost, method, trouble, prices=prices)
     try:
         return _noted(replace(as_written(task), method="cvxpy fallback"), trouble)
     except NoSolution as error:

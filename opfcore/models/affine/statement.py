@@ -4,6 +4,7 @@ Numbers are those of the paper's equations.
 """
 
 import warnings
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -15,6 +16,8 @@ from opfcore.models.affine.feasibility import best_dispatch, infeasible
 from opfcore.models.affine.screening import both_sides, overloaded_sides, rows_and_signs
 from opfcore.models.affine.task import Task
 from opfcore.models.interface import NoSolution, Solution
+from opfcore.models.prices import dual_prices
+from opfcore.security.scopf import Duals
 
 
 class Statement:
@@ -26,10 +29,13 @@ class Statement:
         units, costs = case.units, case.costs
         p0, up, down, alpha = (cp.Variable(len(units)) for _ in range(4))
         self.p0, self.alpha = p0, alpha
-        self.constraints = [  # (1) to (4)
-            own.excess == 0 if own.is_equality else own.excess <= 0
+        stated = {  # (1) to (4)
+            own.name: own.excess == 0 if own.is_equality else own.excess <= 0
             for own in constraints(case, p0, up, down, alpha)
-        ]
+        }
+        self.constraints, self._balance = list(stated.values()), stated["balance"]
+        # The monitored flows with a penalty, and the equations that define them at p0.
+        self._flows, self._flow_equations = Rows.none(), list[cp.Constraint]()
 
         move = cp.outer(alpha, net_error)  # (unit, scenario)
         self.output = p0[:, None] + move  # (5), the affine policy
@@ -43,6 +49,8 @@ class Statement:
             + costs.reserve_penalty * self.expected(beyond_reserves)
             + costs.mileage * np.abs(net_error).mean() * cp.sum(alpha)
         )
+        if units.schedule_mw is not None:
+            self.cost += units.redispatch_price * cp.norm1(p0 - units.schedule_mw)
         if units.is_farm.any() and task.missing_wind_price:
             missing_wind = cp.pos(self.output[np.flatnonzero(units.is_farm)] - task.wind_mw)
             self.cost += task.missing_wind_price * self.expected(missing_wind)
@@ -78,8 +86,10 @@ class Statement:
         flow = scheduled[:, None] + cp.outer(response, scenarios.net_error_mw) + of_errors
         threshold = case.costs.line_threshold * case.limits.bound_mw(rows)
         allowed = threshold[:, None] + self._excess[rows.line]
+        self._flows = Rows(*map(np.append, self._flows, rows))
+        self._flow_equations.append(scheduled == base + factors @ self.p0)
         self.constraints += [
-            scheduled == base + factors @ self.p0,
+            self._flow_equations[-1],
             response == factors @ self.alpha,
             flow <= allowed,
             -flow <= allowed,
@@ -112,7 +122,10 @@ class Statement:
             raise NoSolution("failed", f"Clarabel ended with the status {problem.status}")
         dispatch = best_dispatch(self.task, _value(self.p0), _value(self.alpha))
         note = "" if problem.status == cp.OPTIMAL else "Clarabel reached only reduced accuracy"
-        return Solution(dispatch, float(problem.value), "cvxpy", note)
+        of_flows = np.concatenate([np.empty(0), *(own.dual_value for own in self._flow_equations)])
+        duals = Duals(-float(self._balance.dual_value), self._flows, -of_flows)
+        prices = partial(dual_prices, self.task.case, duals)
+        return Solution(dispatch, float(problem.value), "cvxpy", note, prices=prices)
 
 
 def _value(variable: cp.Variable) -> Floats:

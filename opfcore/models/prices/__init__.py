@@ -7,6 +7,12 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.models.interface import Prices
+from opfcore.security.scopf import Duals
+
+
+def dual_prices(case: Case, duals: Duals) -> Prices:
+    """The prices of a convex model."""
+    return prices_at_buses(case, duals.energy_prices(case))
 
 
 def prices_at_buses(case: Case, energy: Floats, risk: float = math.nan) -> Prices:
