@@ -12,7 +12,9 @@ from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 
+from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
+from opfcore.case.timeline import Timeline
 from opfcore.errors import warn
 from opfcore.files.atomic import write_atomically
 from opfcore.outcome import DECISIONS
@@ -59,7 +61,7 @@ def _judge(plan: Plan, due: _Due, figures: _Figures, file: Path) -> None:
     with showing(lambda: Status(f"filling in actuals, {done:,}/{len(due):,}", done / len(due))):
         for case, time in sorted(due):
             try:
-                engine = Engine(study.timeline(case).at(time), study.settings)
+                engine = Engine(_hour(study.timeline(case), time), study.settings)
                 figures |= {name: engine.actual_figures(x) for name, x in due[case, time].items()}
             except Exception as error:  # One bad hour must not keep all others from the cube.
                 errors.append(f"{time}: {type(error).__name__}: {error}")
@@ -70,6 +72,11 @@ def _judge(plan: Plan, due: _Due, figures: _Figures, file: Path) -> None:
     if errors:
         cause = f"the actual_* figures of {counted(len(errors), 'hour')} stay empty"
         warn(study.name, None, f"{cause}; the first failed at {errors[0]}")
+
+
+def _hour(timeline: Timeline, time: str | None) -> Case:
+    """The case at a time. Learning its errors is slow, and matters only to what is set aside."""
+    return timeline.at(time) if timeline.constant.outages else timeline.at_forecasts(time)
 
 
 def _read(file: Path) -> _Figures:

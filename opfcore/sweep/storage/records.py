@@ -8,7 +8,7 @@ details begin with `actuals`: the key of the actuals under which the `actual_*` 
 import json
 import math
 import sys
-from base64 import b64decode, b64encode
+from binascii import a2b_base64, b2a_base64
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,11 +55,11 @@ def decode(record: bytes) -> Outcome:
 
 
 def _text(values: Any, dtype: str) -> str:
-    return b64encode(np.asarray(values, dtype).tobytes()).decode()
+    return b2a_base64(np.asarray(values, dtype).tobytes(), newline=False).decode()
 
 
 def _values(text: str, dtype: str) -> Any:
-    return np.frombuffer(b64decode(text), dtype)
+    return np.frombuffer(a2b_base64(text), dtype)
 
 
 def _stored(values: Floats) -> str | dict[str, Any]:
