@@ -53,7 +53,8 @@ def run(
         quiet: Whether to hide the progress and the summary. Warnings still come.
 
     Returns:
-        The study's results. A point without a dispatch is no error: it has a status and a reason.
+        The study's results. They are held in memory, so a later run in the same folder leaves them
+        as they are. A point without a dispatch is no error: it has a status and a reason.
 
     Raises:
         InputError: The study or an argument cannot be used, or another run is using the folder.
@@ -74,7 +75,7 @@ def run(
     which_points = {"retry_failed": bool(retry_failed), "keep_earlier": bool(keep_earlier)}
     request = Request(loaded, plan.folder.resolve(), settings, cores, which_points)
     run_in_process(request, callers_screen(quiet))
-    return open_results(plan.folder)
+    return open_results(plan.folder, load=True)
 
 
 def _checked_cores(cores: object) -> int | None:

@@ -102,7 +102,7 @@ def test_tables_in_memory_give_the_cube_of_their_files_and_a_second_run_solves_n
         }
 
     in_memory = study(tables["load"], tables["forecast"], tables["actual"].to_xarray())
-    first = run(in_memory, cores=1).tree.load()
+    first = run(in_memory, cores=1).tree
     assert np.isfinite(first["det"]["actual_cost"]).all()
     assert len(lab.solves()) == 3
     assert_same_results(run(in_memory).tree, first)

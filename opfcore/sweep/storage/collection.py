@@ -19,10 +19,8 @@ from opfcore.sweep.storage.actuals import fill_in
 from opfcore.sweep.storage.cube import build_cube
 from opfcore.sweep.storage.keys import digest
 from opfcore.sweep.storage.plan import Plan, Tally, Work, cube_solvers
-from opfcore.sweep.storage.side_files import SET_ASIDE, SIDE_FILES, SideFiles
+from opfcore.sweep.storage.side_files import SIDE_FILES, SideFiles
 from opfcore.sweep.storage.versions import is_current, source_stamp
-
-__all__ = ["SET_ASIDE", "collect", "cube_is_current", "withdraw_false_markers"]
 
 
 def part_marker(plan: Plan, part: str) -> Path:

@@ -8,8 +8,13 @@ from opfcore.outcome import Outcome, Point
 from opfcore.study import Study
 from opfcore.study.sketch import sketch
 
-SET_ASIDE = "set_aside.csv"
-SIDE_FILES = (SET_ASIDE, "outages_left_out.csv", "overloads.csv", "error_fit.csv", "grid.json")
+SIDE_FILES = (
+    "set_aside.csv",
+    "outages_left_out.csv",
+    "overloads.csv",
+    "error_fit.csv",
+    "grid.json",
+)
 _Rows = list[dict[str, Any]]
 
 
