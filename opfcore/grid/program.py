@@ -14,6 +14,7 @@ from opfcore.grid.network import Network
 
 _Constraints = tuple[sparse.sparray, Floats]  # their left and right sides
 _NO_RANGE = 1e-6  # of a typical load. PIQP stalls on narrower ones, such as the sun's at night
+_ENDLESS = 1e5  # times all demand
 
 
 class FlowLimits(NamedTuple):
@@ -23,6 +24,14 @@ class FlowLimits(NamedTuple):
     offset_mw: Floats  # (limit,)
     bound_mw: Floats  # (limit,) finite
     describe: Callable[[int], str]  # names a limit, for messages
+
+
+def endless_mw(network: Network) -> float:
+    """The size from which a limit means "no limit", as 1e12 does in many files.
+
+    Solvers cannot resolve the demand beside such a number, so it must count as infinite.
+    """
+    return _ENDLESS * (float(np.abs(network.demand_mw).sum()) + 1)
 
 
 class OpfProgram:
@@ -62,11 +71,14 @@ class OpfProgram:
             (output[fixed], generators.max_mw[fixed] / typical),
         ]
         self._at_most, limited = [], limits.weights @ flow
+        endless = endless_mw(network)
+        binds = limits.bound_mw < endless
         for sign, bound in ((1, generators.max_mw), (-1, generators.min_mw)):
-            holds = np.isfinite(bound) & ~fixed
+            holds = (sign * bound < endless) & ~fixed
             self._at_most.append((sign * output[holds], sign * bound[holds] / typical))
             rows = sign * limited - extra if least_overload else sign * limited
-            self._at_most.append((rows, (limits.bound_mw - sign * limits.offset_mw) / typical))
+            most = (limits.bound_mw - sign * limits.offset_mw) / typical
+            self._at_most.append((sparse.csr_array(rows)[binds], most[binds]))
 
         self._linear = extra.T @ np.ones(extras)
         self._quadratic = np.zeros(sum(sizes))

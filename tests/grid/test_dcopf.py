@@ -71,6 +71,20 @@ def test_corner_cases(edited, statements, cost):
     assert solve_dcopf(edited(statements)).cost == pytest.approx(cost, abs=1e-4)
 
 
+@pytest.mark.parametrize("huge", ["1e9", "1e12", "1e15", "1e30"])
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "mpc.gen(1, PMAX) = {};",
+        "mpc.gen(:, PMAX) = {0}; mpc.gen(3, PMIN) = -{0};",
+        "mpc.branch([1 3], RATE_A) = {};",
+    ],
+)
+def test_a_huge_limit_is_as_good_as_none(edited, statements, huge):
+    found, expected = (solve_dcopf(edited(statements.format(own))) for own in (huge, "Inf"))
+    assert_allclose(found.dispatch_mw, expected.dispatch_mw, atol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("statements", "reason"),
     [

@@ -82,3 +82,24 @@ def test_118_buses_at_a_margin_of_15_percent(paper118):
     assert figures["generation_cost"] == pytest.approx(31_009, abs=0.5)
     assert 41_000 < figures["expected_cost"] <= 41_480  # the cost by a separate implementation
     assert figures["line_violation_probability"] <= 0.005
+
+
+@pytest.mark.parametrize("quadratic", [0.0, 0.03])
+@pytest.mark.parametrize(
+    "point",
+    [
+        Point("det", {"line_margin": 0.1}),
+        Point("market", {"line_margin": 0.1, "coverage": 0.99}),
+        Point("gp", {"gamma_line": 100, "gamma_gen": 20}),
+        Point("cap", {"gamma_line": 100, "eps_gen": 0.01}),
+        Point("sa", {"gamma_line": 10}),
+    ],
+    ids=lambda point: point.model,
+)
+def test_limits_of_1e12_are_as_good_as_none_in_any_model(point, quadratic):
+    def cost(huge):
+        units = [unit(0, 0, huge, 12, quadratic), UNITS[1], unit(4, -huge, huge, 30)]
+        engine = Engine(with_outages(build_case(units), [1], 3.0), Settings(evaluation=1000))
+        return engine.solve(point).figures["expected_cost"]
+
+    assert cost(1e12) == pytest.approx(cost(INF), rel=1e-6)
