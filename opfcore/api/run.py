@@ -17,7 +17,7 @@ from opfcore.study.settings.cluster import MOST_WORKERS
 from opfcore.sweep.storage.plan import Plan
 
 if TYPE_CHECKING:
-    from opfcore.results.query.cube import Results
+    from opfcore.results.interface import Results
 
 
 def run(
@@ -60,7 +60,7 @@ def run(
         InputError: The study or an argument cannot be used, or another run is using the folder.
         RunError: The run cannot go on, as with a full disk or a lost scheduler.
     """
-    from opfcore.results.query.cube import open_results
+    from opfcore.results.interface import open_results
 
     cores = _checked_cores(cores)
     if not isinstance(cluster, Mapping | None):
@@ -82,9 +82,8 @@ def _checked_cores(cores: object) -> int | None:
     number = arguments.plain(cores)
     if number is None:
         return None
-    if isinstance(number, bool) or not (
-        isinstance(number, Integral) and 1 <= number <= MOST_WORKERS
-    ):
+    is_whole = isinstance(number, Integral) and not isinstance(number, bool)
+    if not (is_whole and 1 <= number <= MOST_WORKERS):
         cause = f"should be a whole number from 1 to {MOST_WORKERS:,}, not {quoted(number)}"
         raise InputError(None, "cores", cause)
     return int(number)

@@ -46,6 +46,10 @@ _START_PATIENCE = 20  # times `connect_timeout`, for a solver process to start a
 _TICK_SECONDS = 0.1
 
 
+class _WorkerGone(Exception):
+    """A batch was bound to workers that have all left. Dask would keep it waiting for them."""
+
+
 @dataclass(eq=False)
 class _Flight:
     """A batch that is with Dask."""
@@ -170,7 +174,7 @@ class Dispatcher:
             reply = await self._send(batch, first, last.worker)
         except Crashed as error:
             cause = f"crashed on each of {_TRIES} tries, last with: {error}"
-        except KilledWorker:
+        except (KilledWorker, _WorkerGone):
             # Jobs of a queue reach their wall time together, so Dask's few tries prove nothing.
             self._lost_workers.update(job.key for job in jobs)
             if len(jobs) == 1 and self._lost_workers[first.key] >= _TRIES:
@@ -220,5 +224,5 @@ class Dispatcher:
         if result.done() and not result.cancelled():
             return result.result()
         if flight.is_bound and self._roster.faults.keys().isdisjoint(workers):
-            raise KilledWorker(flight.task, None, 0)  # Dask counts no tries of a bound batch.
+            raise _WorkerGone
         return Reply()

@@ -76,7 +76,7 @@ def child_environment() -> dict[str, str]:
     # Dask sets this for its workers. It makes every large array a round trip to the kernel.
     environment.pop("MALLOC_TRIM_THRESHOLD_", None)
     # The current folder is left out, unless this very package came from there.
-    folders = [*filter(None, sys.path), Path(opfcore.__file__).parents[1]]
+    folders = [*filter(None, sys.path), str(Path(opfcore.__file__).parents[1])]
     paths = dict.fromkeys(str(Path(folder).absolute()) for folder in folders)
     return environment | {"PYTHONPATH": os.pathsep.join(paths)}
 
