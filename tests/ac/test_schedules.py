@@ -42,3 +42,22 @@ def test_a_surplus_beyond_the_losses_is_an_imbalance(tmp_path):
         tmp_path / "schedule.csv"
     )
     assert opfcore.solve(study, "given")["schedule_imbalance_mw"] == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "parameters"),
+    [
+        ("det", {"line_margin": 0}),
+        ("market", {"line_margin": 0, "coverage": 0.9}),
+        pytest.param("risk", {"max_violation": 0.05}, marks=pytest.mark.slow),
+    ],
+)
+def test_a_model_schedules_the_losses_and_leaves_other_units_alone(tmp_path, model, parameters):
+    _, study, _ = scheduled(tmp_path, "dc")
+    point = opfcore.solve(study, model, **parameters)
+    moves = (point["p0"] - point["schedule_mw"]).values
+    assert point["reason"] == ""
+    assert moves.sum() == pytest.approx(point["losses_mw"].item(), rel=0.05)
+    assert np.count_nonzero(moves == 0) >= 2
+    assert point["redispatch_mw"] == pytest.approx(np.abs(moves).sum())
+    assert np.isfinite(point["energy_price"]).all()
