@@ -2,7 +2,7 @@
 PYTHON ?= python3
 STUDY ?= paper6
 # The tests of an extra that is left out here are skipped. pandapower cannot join pypsa.
-EXTRAS ?= pypsa,psse,ac
+EXTRAS ?= pypsa,ac
 BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 

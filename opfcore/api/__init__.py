@@ -95,7 +95,7 @@ def solved(
     labels = {"case": name, "time": hour, "model": model, **values, "replicate": point.replicate}
     scalars = {figure: outcome.figures.get(figure, float("nan")) for figure in variables[None]}
     texts = {text: getattr(outcome, text) for text in TEXTS}
-    return answer_of(own, labels, scalars | texts, variables, outcome)
+    return answer_of(own, labels, scalars | texts, variables, outcome, study)
 
 
 def evaluated(
@@ -118,7 +118,7 @@ def evaluated(
     outcome = engine.evaluate(checked, gamma_line, ac)
     variables = variables_of(*{*engine.case.features} - {"prices"}, *["ac"] * ac)
     labels = {"case": name, "time": hour, "gamma_line": gamma_line}
-    return answer_of(engine.case, labels, outcome.figures, variables, outcome)
+    return answer_of(engine.case, labels, outcome.figures, variables, outcome, study)
 
 
 def _engine(

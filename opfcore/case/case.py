@@ -74,7 +74,11 @@ class Case:
         if self.schedule is None or self.audit is None:
             return units
         within = np.clip(self.audit.output_mw, units.min_mw, units.max_mw)
-        return replace(units, schedule_mw=within, redispatch_price=self.schedule.redispatch_price)
+        # No operator can order a farm to give more than its forecast.
+        max_mw, forecast_mw = units.max_mw.copy(), self.farms.forecast_mw[self.farms.is_dispatched]
+        max_mw[units.is_farm] = np.clip(forecast_mw, within[units.is_farm], max_mw[units.is_farm])
+        price = self.schedule.redispatch_price
+        return replace(units, max_mw=max_mw, schedule_mw=within, redispatch_price=price)
 
     @cached_property
     def audit(self) -> Audit | None:

@@ -9,6 +9,7 @@ from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.settings import Costs, ReserveRules, WindRole
 from opfcore.errors import InputError
 from opfcore.grid.network import CostCurves, Kind, Network, joined
+from opfcore.grid.program import endless_mw
 
 # An infinite limit becomes this multiple of all the power that the case mentions.
 _UNLIMITED = 10.0
@@ -117,6 +118,8 @@ def build_units(
             np.append(generators.max_mw, np.minimum(wind_max, farms.capacity_mw)[wind]),
         ]
     )
+    limits[0, limits[0] <= -endless_mw(network)] = -np.inf
+    limits[1, limits[1] >= endless_mw(network)] = np.inf
     power = np.abs(network.demand_mw).sum() + np.abs(limits[np.isfinite(limits)]).sum() + 1
     min_mw, max_mw = np.clip(limits, -_UNLIMITED * power, _UNLIMITED * power)
     cost = _with_free_units(generators.cost, int(wind.sum()))
@@ -127,6 +130,11 @@ def build_units(
     provides = movable & offers.provides & ~spills
     if generators.sheds_load is not None:
         provides[np.flatnonzero(generators.sheds_load)] = False
+    if not movable.any():
+        cause = (
+            f"no unit can give reserves: together they give {min_mw.sum():g} to {max_mw.sum():g} MW"
+        )
+        raise InputError(network.source, None, cause)
     alpha_min, alpha_max = _participation(network, provides, spills & movable, rules)
 
     paid = incremental[movable & (incremental > 0)]

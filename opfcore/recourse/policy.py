@@ -3,6 +3,7 @@
 Arrays are (unit, scenario) or (line, scenario). The compiled kernels are tested against this.
 """
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,8 @@ def respond(
     of Theorem 1 the units stay at their limits.
     """
     p0, alpha, low, tau = p0[:, None], alpha[:, None], low[:, None], np.reshape(tau, (-1, 1))
+    if high.shape[1] == 1 and not np.any(tau) and np.any(alpha):
+        return _respond_once(p0, alpha, low, high, demand_mw)
     room = np.maximum(high - p0, p0 - low) + tau + 1
     above = np.arcsinh(np.max(room * (alpha > 0) / np.where(alpha > 0, alpha, 1), axis=0))
     below = -above  # on a scale of asinh, since a tiny α makes the bracket very wide
@@ -61,6 +64,29 @@ def respond(
         short = output.sum(axis=0) < demand_mw
         below, above = np.where(short, middle, below), np.where(short, above, middle)
     return Recourse(output, slope, np.sinh(middle), demand_mw - output.sum(axis=0))
+
+
+def _respond_once(
+    p0: Floats, alpha: Floats, low: Floats, high: Floats, demand_mw: Floats
+) -> Recourse:
+    """`respond` for one scenario, such as an hour's actual values, in a tenth of the steps.
+
+    Between two signals at which units saturate, every output is linear in the signal.
+    """
+
+    def outputs(signal: float) -> Floats:
+        return np.minimum(np.maximum(p0 + alpha * signal, low), high)
+
+    moves = alpha > 0
+    kinks = np.sort(np.concatenate([(end - p0)[moves] / alpha[moves] for end in (low, high)]))
+    demand = float(np.squeeze(demand_mw))
+    place = bisect_left(kinks, demand, key=lambda signal: outputs(signal).sum())
+    first, last = kinks[max(place - 1, 0)], kinks[min(place, len(kinks) - 1)]
+    below, above = outputs(first), outputs(last)
+    share = (demand - below.sum()) / gap if (gap := above.sum() - below.sum()) > 0 else 0.0
+    output, signal = below + share * (above - below), first + share * (last - first)
+    slope = ((low < output) & (output < high)) * 1.0
+    return Recourse(output, slope, np.array([signal]), demand_mw - output.sum(axis=0))
 
 
 def ceilings(case: Case, wind_mw: Floats) -> Floats:
