@@ -179,6 +179,3 @@ def generators_of_kind(network: Network, kinds: Iterable[str]) -> Ints:
             raise InputError(None, "wind.from_network", f"{cause}; {has}{suggestion(kind, known)}")
         units.update([unit for unit in found if unit < in_service] or found)
     return np.array(sorted(units), np.int64)
-
-
-plants_of_kind = generators_of_kind

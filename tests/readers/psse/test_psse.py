@@ -58,7 +58,7 @@ def test_each_unit_of_transformer_data_gives_powerios_admittances(cw, cz, cm, re
     records = [
         *(f"1,3,0,'T1',{cw},{cz},{cm},{core}", f"{loss},0.1,200"),
         *(winding(230, 1.02, 5), winding(115, 0.97, 0).removesuffix(",0")),
-        *(f"2,3,4,'B',{cw},{cz},{cm},{core}", f"{loss},0.3,200,{loss},0.1,50,{loss},0.125,50"),
+        *(f"2,3,4,'B',{cw},{cz},{cm}", f"{loss},0.3,200,{loss},0.1,50,{loss},0.125,50"),
         *(winding(230, 1.03, 0), winding(115, 0.98, 0), winding(13.8, 1.01, 30)),
     ]
     start, end = TEXT.index("1,3,0,'T1'"), TEXT.index("\n0 / END OF TRANSFORMER")
