@@ -34,11 +34,13 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True)
 class Document:
+    """Settings, with the file and the line of each."""
+
     data: dict[str, Any]
     origins: dict[Keys, Origin]
 
     def origin(self, keys: Keys) -> Origin:
-        """Of the value, or of the nearest section around it that was written."""
+        """Where a value was written, or else the nearest section around it."""
         while keys not in self.origins:
             keys = keys[:-1]
         return self.origins[keys]
@@ -65,9 +67,10 @@ def _place(line: int | None, keys: Keys) -> str:
 
 
 def read_document(path: Path) -> Document:
-    """YAML 1.2, so `1e-3` is a number and `no` is text. An empty value is an empty section.
+    """Read a YAML 1.2 file, in which `1e-3` is a number and `no` is text.
 
-    Keys, and the values of keys called `name`, stay text as they are written.
+    An empty value is an empty section. Keys, and the values of keys called `name`,
+    stay text as they are written.
     """
     text, guessed = decode(read_bytes(path, MAX_BYTES), path)
     try:
@@ -84,7 +87,7 @@ def read_document(path: Path) -> Document:
 
 
 def _count_values(text: str, path: Path) -> int:
-    """Comes before composing, which would overflow the stack on deep nesting."""
+    """Count a file's values and refuse deep nesting, which would overflow the YAML composer."""
     depth = count = 0
     for event in yaml.parse(text, _LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent)
@@ -189,7 +192,7 @@ def _plain_value(text: str) -> Any:
 
 
 def document_from_mapping(mapping: Mapping[Any, Any], folder: Path, source: Source) -> Document:
-    """A copy in plain types, so that paths, tuples and NumPy's values may be used."""
+    """Copy settings into plain types, so that paths, tuples and NumPy's values may be used."""
     origin = Origin(source, None, folder)
     origins: dict[Keys, Origin] = {}
 

@@ -1,4 +1,4 @@
-"""From a path to text, whatever its encoding."""
+"""Reading a file as text in any encoding, and putting users' words into messages."""
 
 import codecs
 import difflib
@@ -75,7 +75,7 @@ def _encoding(data: bytes) -> str:
 
 
 def check_guess(text: str, source: Source, place: str) -> None:
-    """Speak up where a guessed encoding matters, which is only in text that is used."""
+    """Warn of a text that depends on a guessed encoding, or refuse it if the guess looks wrong."""
     if _NOT_WESTERN.search(text):
         raise InputError(source, place, "has text in an unknown encoding; save the file as UTF-8")
     if not text.isascii():

@@ -115,6 +115,8 @@ def _series(found: Found, layout: SeriesFile, role: SeriesRole, capacity: Floats
     if timing := reading.timing:
         timing.first, timing.last = map(time_text, series.times[[0, -1]].astype(np.int64))
         timing.count, timing.step, timing.range_unit = len(series.times), series.step, "MW"
+        if role is None and timing.unit_from == "default" and np.isin(series.values, (0, 1)).all():
+            timing.unit = timing.range_unit = None
     return series
 
 

@@ -44,7 +44,8 @@ def _with_every_date(table: Table, dates: list[int]) -> Table:
     for column in dates:
         cells = table.cells(column, 3)
         if list(cells[1:]) == ["", ""] and ":" not in cells[0]:
-            columns[column] = list(accumulate(table.cells(column), lambda day, cell: cell or day))
+            days = accumulate(table.cells(column), lambda day, cell: cell or day)
+            columns[column] = list(days)
     return replace(table, columns=columns)
 
 

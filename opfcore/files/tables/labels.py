@@ -33,7 +33,7 @@ class Columns:
         self.heading = Heading(lambda cell: squeezed(cell) in self._names, wanted)
 
     def find(self, table: Table) -> dict[str, int]:
-        """Each column's position. An unknown one is ignored, unless it looks like a slip."""
+        """Each known column's position. An unknown one is ignored, unless it looks like a slip."""
         found: dict[str, int] = {}
         for column, cell in enumerate(table.header):
             name = self._names.get(squeezed(cell))

@@ -29,9 +29,9 @@ class Timing:
     zone: str | None = None  # in words
     stamps: str | None = None  # which end of its step a written time marks: start or end
     issue: str | None = None  # which forecast counts, where the table tells when each was issued
-    unit: str = "MW"  # of the values in the file
+    unit: str | None = "MW"  # of the values in the file; None for on and off
     unit_from: str = "default"  # or the study, or the table
-    range_unit: str = "MW"
+    range_unit: str | None = "MW"
     gaps: int = 0  # times that lack a value
     first_gap: str | None = None
     gaps_become: str | None = None

@@ -37,7 +37,9 @@ def read(name: str, source: Any, need_costs: bool) -> Network:
     ends = branches.from_bus, branches.to_bus
     shunt_mvar = shunt_mvar + base_mva * uneven_charging(len(buses), *ends, tap, excess * connected)
     held = read_dc_lines(case, buses)
-    held_mw = None if held is None else 0.0 - np.bincount(held.bus, held.output_mw, len(buses))
+    held_mw = None
+    if held is not None:
+        held_mw = np.bincount(held.bus, -held.output_mw, len(buses)).astype(float)
     generators, running = read_generators(case, buses)
     aliases = (record.text("name") for record in buses.records)
     listed = Network(

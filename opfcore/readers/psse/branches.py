@@ -163,7 +163,7 @@ class _Transformers:
         if code == 3:  # The load loss in watts, and the magnitude of the impedance.
             resistance = resistance / 1e6 / own_mva
             squared = Fraction(reactance) ** 2 - Fraction(resistance * resistance)  # rounded once
-            reactance = math.copysign(math.sqrt(max(squared, 0)), reactance)
+            reactance = math.copysign(math.sqrt(max(float(squared), 0)), reactance)
         scale = self._base_mva / own_mva
         return complex(resistance * scale, reactance * scale)
 

@@ -109,7 +109,7 @@ class _Sections:
         lines = [cells, *(_split(line) for _, line in islice(self._lines, count - 1))]
         if len(lines) < count:
             raise self._cut_off()
-        values = {}
+        values: dict[str, str] = {}
         for position, own in enumerate(lines):
             names = field_names(section, position, self._layout_of(position, own))
             values |= dict(zip(names, own, strict=False))

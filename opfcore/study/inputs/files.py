@@ -89,7 +89,7 @@ class CaseInputs:
 
         file = self.once(("path", self.document.folder(keys), written), find)
         self.labels[keys] = file.label
-        file = replace(file, keys=named_at)
+        file = replace(file, keys=named_at[:-1] if named_at[-1] == "file" else named_at)
         if not isinstance(section, dict):
             return file
         layout = {key: section[key] for key in TableFile.model_fields if key in section}

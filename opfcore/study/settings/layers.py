@@ -26,7 +26,7 @@ _GAUSSIAN = {"std", *_CORRELATIONS}
 
 
 def with_ancestors(document: Document, seen: tuple[Path, ...] = ()) -> Document:
-    """The document over all that it extends."""
+    """A study's settings, laid over those of all the studies that it extends."""
     version = document.data.get("version")
     if re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", str(version)) and float(str(version)) > VERSION:
         cause = f"is {version}, but this opfcore reads up to version {VERSION}; upgrade opfcore"
@@ -45,7 +45,7 @@ def with_ancestors(document: Document, seen: tuple[Path, ...] = ()) -> Document:
 
 
 def overlay(base: dict[str, Any], over: dict[str, Any], section: str = "") -> dict[str, Any]:
-    """Sections merge key by key, `null` takes a key away, and any other value replaces."""
+    """Lay settings over others. Sections merge, `null` takes a key away, and values replace."""
     merged = {key: base[key] for key in base if key not in _displaced(base, over, section)}
     for key, value in over.items():
         if value is None and key in merged:
@@ -62,7 +62,7 @@ def overlay(base: dict[str, Any], over: dict[str, Any], section: str = "") -> di
 
 
 def _is_new(value: dict[str, Any], section: str) -> bool:
-    """How one table is read says nothing of another."""
+    """Whether a section names another table, which then inherits no options of the earlier one."""
     return "file" in value and section in CASE_SECTIONS
 
 
@@ -81,7 +81,7 @@ def _displaced(base: dict[str, Any], over: dict[str, Any], section: str) -> set[
 
 
 def without_nulls(data: dict[str, Any], keys: Keys = ()) -> dict[str, Any]:
-    """`null` stands for the default, and a case that is `null` overrides nothing."""
+    """The settings without `null`, which stands for the default. A `null` case is empty."""
     if keys == ("cases",):
         data = {name: {} if value is None else value for name, value in data.items()}
     return {

@@ -36,9 +36,9 @@ def _measured(case: Case, seed: int, settings: dict[str, Any]) -> dict[str, Any]
     totals: list[list[Floats]] = [[], []]
     for load, wind in uncertainty.draw(Stream(Purpose.TRAINING, _SCENARIOS, seed), _CHUNK):
         available = np.clip(farms.forecast_mw + wind, 0, farms.capacity_mw)
-        for part, errors in enumerate((load, available - farms.forecast_mw)):
-            has_error[part] |= np.abs(errors).max(axis=0) > 1e-9
-            totals[part].append(errors.sum(axis=1))
+        for part, drawn in enumerate((load, available - farms.forecast_mw)):
+            has_error[part] |= np.abs(drawn).max(axis=0) > 1e-9
+            totals[part].append(drawn.sum(axis=1))
     load_mw, load_error, wind_error = case.network.load_mw, *map(np.concatenate, totals)
     is_uncertain = np.zeros(len(load_mw), bool)
     is_uncertain[case.load_bus[has_error[0]]] = True

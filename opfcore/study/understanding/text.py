@@ -1,7 +1,7 @@
 """The understanding of a study as text for a terminal."""
 
 import textwrap
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -111,8 +111,14 @@ def _steps(times: _Facts) -> str:
 def _study(facts: _Facts) -> _Lines:
     yield "time", _steps(facts["times"]) if facts["times"] else "one hour, with no series"
     for model, axes in facts["models"].items():
-        values = (f"{axis} {_names(f'{value:g}' for value in own)}" for axis, own in axes.items())
+        values = (_axis(axis, own) for axis, own in axes.items())
         yield "models", f"{model} at {' and '.join(values)}" if axes else model
+
+
+def _axis(axis: str, values: list[float]) -> str:
+    if len(values) > 4:
+        return f"{len(values):,} values of {axis} from {values[0]:g} to {values[-1]:g}"
+    return f"{axis} {', '.join(f'{value:g}' for value in values)}"
 
 
 def _table(table: _Facts) -> _Lines:
@@ -136,10 +142,13 @@ def _table(table: _Facts) -> _Lines:
     for reason, count in table["rows_left_out"].items():
         yield "left out", f"{_count(count, 'row')}: {reason}"
     if table["series"]:
-        yield from _series(table["series"])
+        headings = {column["used_as"]: column["heading"] for column in table["columns"]}
+        uses = Counter(column["used_as"] for column in table["columns"])
+        yield from _series(table["series"], {use: headings[use] for use in sites if uses[use] == 1})
 
 
-def _series(series: _Facts) -> _Lines:
+def _series(series: _Facts, headings: dict[str, str]) -> _Lines:
+    """A site that has one column goes by its heading, from `headings`."""
     if series["first"] is None:
         yield "time", f"{_count(series['count'], 'time')} with no dates"
     else:
@@ -149,8 +158,9 @@ def _series(series: _Facts) -> _Lines:
         yield "issue", series["issue"]
     if series["members"]:
         yield "ensemble", _count(series["members"], "member")
-    yield "unit", f"{series['unit']}, {_UNIT_FROM[series['unit_from']]}"
-    sites, unit = series["sites"], series["range_unit"]
+    if series["unit"]:
+        yield "unit", f"{series['unit']}, {_UNIT_FROM[series['unit_from']]}"
+    sites, unit = series["sites"], series["range_unit"] or ""
     if len(sites) > _MOST_NAMES:
         whole = {
             "min": min(site["min"] for site in sites),
@@ -162,7 +172,7 @@ def _series(series: _Facts) -> _Lines:
             f"{_range(whole, unit)} at {len(sites):,} sites; their means add up to {total}",
         )
     for site in sites if len(sites) <= _MOST_NAMES else ():
-        yield "range", f"{site['name']}: {_with_mean(site, unit)}"
+        yield "range", f"{headings.get(site['name'], site['name'])}: {_with_mean(site, unit)}"
     gaps = f"{series['gaps']:,}, first {series['first_gap']}: {series['gaps_become']}"
     yield "gaps", gaps if series["gaps"] else "none"
 
