@@ -23,7 +23,7 @@ def read_network(source: object, *, need_costs: bool = True, as_schedule: bool =
     """Read a path, `pglib:<name>`, or a PyPSA or pandapower network, which is not changed.
 
     Unless `need_costs`, a cost that is missing or unusable is NaN, for the caller to replace.
-    With `as_schedule`, a dispatch that a PyPSA network holds as `p_set` fixes no generator.
+    With `as_schedule`, a dispatch that was written into the network as set points limits no unit.
     """
     if isinstance(source, str | os.PathLike):
         name, tool = os.fspath(source), _tool_of_path(Path(source))
@@ -43,7 +43,7 @@ def read_network(source: object, *, need_costs: bool = True, as_schedule: bool =
     elif tool == "pandapower":
         from opfcore.readers import pandapower
 
-        network = pandapower.read(name, source, need_costs)
+        network = pandapower.read(name, source, need_costs, as_schedule)
     else:
         from opfcore.readers import psse
 

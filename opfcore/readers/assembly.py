@@ -1,8 +1,10 @@
 """From all the equipment that a file lists to the network in service, with faults given by name."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -18,6 +20,9 @@ from opfcore.grid.parts import part_of
 
 # Schedules that another solver made balance only this well.
 _BALANCED_MW = 1e-3
+_SHEDDING = re.compile(r"shed|unserved|unmet|lost.?load|^load$|(?<![a-z])(voll|ens)(?![a-z])", re.I)
+# A price that is this high in $/MWh, and this many times the next, is a penalty and no fuel's.
+_PENALTY, _PENALTY_RATIO, _FUEL_PRICE = 1000.0, 10.0, 5.0
 
 
 def named(names: Iterable[object]) -> str:
@@ -97,7 +102,29 @@ def assembled(
     network = part_of(with_generators(network, running, need_costs=False), buses)
     _check_figures(network)
     _check_supply(network, advice)
-    return _with_couplers(network)
+    return _with_couplers(_with_shedding(network))
+
+
+def _with_shedding(network: Network) -> Network:
+    """Mark the generators that stand for unserved demand, known by their name or their price."""
+    units = network.generators
+    price = np.abs(np.nan_to_num(units.cost.slope[:, 0]))
+    names = zip(units.name, units.kinds, strict=True)
+    # Among its kinds, a pandapower load has "load" too; it draws power, and is no shedding.
+    sheds = np.array([any(map(_SHEDDING.search, (name, *kinds))) for name, kinds in names])
+    sheds &= units.max_mw > 0
+    prices = np.unique(price[~sheds])
+    gap = (prices[1:] >= np.maximum(_PENALTY, _PENALTY_RATIO * prices[:-1])) & (
+        prices[:-1] >= _FUEL_PRICE
+    )
+    is_penalty = price >= prices[1:][gap].min(initial=np.inf)
+    sheds = is_penalty | sheds & (price > price[~sheds & ~is_penalty].max(initial=0.0))
+    if not sheds.any() or sheds.all():
+        return network
+    cause = "is taken for load shedding: it may be dispatched, but gives no reserves"
+    warn(network.source, f"generator {named(compress(units.name, sheds))}", cause)
+    idle = network.idle and replace(network.idle, sheds_load=np.zeros(len(network.idle.row), bool))
+    return replace(network, generators=replace(units, sheds_load=sheds), idle=idle)
 
 
 def _check_figures(network: Network) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from opfcore.grid.flows import grid_of
+from opfcore.grid.hourly import hourly_demand_mw
 
 pypsa = pytest.importorskip("pypsa")
 pypsa.options.general.allow_network_requests = False
@@ -53,6 +54,6 @@ def stored_flows(n):
 def flows_of_stored_outputs(network, n):
     outputs = n.generators_t.p.reindex(columns=network.generators.name).fillna(0).to_numpy()
     at_bus = np.eye(len(network.bus_name))[network.generators.bus]
-    injection = outputs @ at_bus - network.snapshots.demand_mw
+    injection = outputs @ at_bus - hourly_demand_mw(network)
     assert np.abs(injection.sum(axis=1)).max() < 1e-4
     return grid_of(network).flows(injection.T).T

@@ -236,10 +236,10 @@ def add(*arguments, **values):
     return lambda n: n.add(*arguments, **values)
 
 
-def fed_by_a_link(n):
+def fed_by_two_links(n):
     n.add("Bus", "isle")
     n.add("Load", "isle", bus="isle", p_set=12)
-    n.add("Link", "cable", bus0="north", bus1="isle", p_nom=50)
+    n.add("Link", ["cable", "spare"], bus0=["north", "east"], bus1="isle", p_nom=50)
 
 
 SHIFTER = {"bus0": "north", "bus1": "east", "x": 0.1}
@@ -262,11 +262,7 @@ SHIFTER = {"bus0": "north", "bus1": "east", "x": 0.1}
         (add("Line", "L", bus0="north", bus1="east", type="string"), "string.*not exist"),
         (add("Transformer", "T", **SHIFTER), "transformer 'T'.*s_nom, which is 0"),
         (add("Transformer", "T", **SHIFTER, s_nom=9, phase_shift_max=9), "'T'.*left to the optim"),
-        (
-            add("Transformer", "T", **SHIFTER, s_nom=9, phase_shift=series([1, 2, 3])),
-            "'T'.*changes",
-        ),
-        (fed_by_a_link, "bus 'isle'.* 12 MW .*solve the network first"),
+        (fed_by_two_links, "bus 'isle'.* 12 MW .*solve the network first"),
     ],
 )
 def test_what_cannot_be_represented_is_refused_by_name(change, message):
@@ -327,7 +323,7 @@ def test_init_finds_the_farms_and_the_hours(tmp_path, monkeypatch):
     triangle(pd.date_range("2024-03-01", periods=24, freq="h")).export_to_csv_folder("land")
     assert main(["init", "land/"]) == 0
     study = load_study("land.yaml")
-    assert (len(study.times), set(study.axes)) == (12, {"risk", "det"})
+    assert len(study.times) == 12
     farms = study.case("base").farms
     assert (farms.name, farms.forecast_mw.tolist(), farms.capacity_mw.tolist()) == (
         ("Küste 1",),

@@ -1,5 +1,6 @@
 """A PyPSA network's tables, as arrays."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,11 +13,13 @@ from numpy.typing import NDArray
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.errors import InputError, warn
 from opfcore.files.text import tidy
+from opfcore.grid.hours import HOUR
 from opfcore.readers.assembly import named, refuse_any, unique_names
 from opfcore.readers.tools import using
 
 _FIRST_HOUR = np.datetime64("2000-01-01T00:00:00")
 _GRID = ("buses", "lines", "line_types", "transformers", "transformer_types", "shunt_impedances")
+_PORT = re.compile("^(bus|efficiency|rate|delay|cyclic_delay)[0-9]+$")
 
 
 def loaded(source: str, path: Path) -> Any:
@@ -42,13 +45,15 @@ class Component:
     dynamic: Any
     piecewise: Any
     snapshots: pd.Index  # in the order of time
+    schema: pd.DataFrame  # PyPSA's own, with a row for each attribute
+    period: int | None  # the network's investment period, if it has one
 
     def __len__(self) -> int:
         return len(self.static)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """As a table's cell would give them back: without blanks around them, or line breaks."""
+        """The names as a table's cell would hold them: without outer blanks or line breaks."""
         written = list(map(str, self.static.index))
         plain = [tidy(name) or self.noun for name in written]
         own = [name * (name == other) for name, other in zip(written, plain, strict=True)]
@@ -68,7 +73,41 @@ class Component:
 
     @cached_property
     def active(self) -> Bools:
-        return self.flags("active", True)
+        """(item,) whether it is active, and stands in the network's investment period."""
+        active = self.flags("active", True)
+        if self.period is None or "build_year" not in self.static:
+            return active
+        age = self.period - self.numbers("build_year")
+        return active & (age >= 0) & (age < self.numbers("lifetime"))
+
+    @property
+    def ports(self) -> list[int]:
+        """The numbers of a link's or a process's ports."""
+        return [int(name[3:]) for name in self.static if re.fullmatch("bus[0-9]+", name)]
+
+    @property
+    def inputs(self) -> list[str]:
+        """The input attributes of PyPSA's schema. Those of a link's ports lose their number."""
+        names = self.schema.index[self.schema["status"].str.startswith("Input")]
+        has_ports = self.noun in ("link", "process")
+        return list(dict.fromkeys(_PORT.sub(r"\1", name) if has_ports else name for name in names))
+
+    def is_stated(self, column: str) -> Bools:
+        """(item,) whether an attribute departs from its default in any snapshot."""
+        if column not in self.static:
+            return np.full(len(self), column == "name")
+        default = self.schema["default"].get(column, np.nan)
+        if isinstance(default, str):
+            return self.texts(column) != default
+        values = self.series(column)
+        return ((values != default) & ~np.isnan(values)).any(axis=0) | self.has_curve(column)
+
+    def has_series(self, column: str) -> bool:
+        return column in self.dynamic and not self.dynamic[column].empty
+
+    def varies(self, column: str) -> Bools:
+        """(item,) whether it has a series, which overrules its constant value."""
+        return self.static.index.isin(self.dynamic.get(column, pd.DataFrame()).columns)
 
     def series(self, column: str, default: float = np.nan) -> Floats:
         """An item's series, or else its constant value."""
@@ -81,7 +120,7 @@ class Component:
         return values
 
     def constant(self, column: str, values: Floats, matters: Bools) -> Floats:
-        """(item,) of a series that cannot be followed."""
+        """(item,) the one value of a series that must not change where it `matters`."""
         changes = (values != values[0]) & ~np.isnan(values[0]) & matters
         self.refuse(changes, f"its {column} changes with time, which cannot be represented")
         return values[0]
@@ -100,12 +139,14 @@ class Component:
 
 
 class Tables:
+    """All the components of a network, by PyPSA's names for their tables."""
+
     def __init__(self, source: str, network: Any) -> None:
         self.source, self._network = source, network
         if network.has_scenarios:
             cause = f"it has the scenarios {named(network.scenarios)}; pass one, from get_scenario"
             raise InputError(source, None, cause)
-        if network.has_periods:
+        if len(network.periods) > 1:
             cause = (
                 f"it has the investment periods {named(network.periods)}; pass a network with the "
                 "snapshots of one, as dates, and the equipment that is active in it"
@@ -113,17 +154,48 @@ class Tables:
             raise InputError(source, None, cause)
         self.times, self.snapshots = _in_order(source, network.snapshots)
         self.is_geographic = network.srid == 4326
-        self.buses = self.component("buses", "bus")
+        self._components: dict[str, Component] = {}
+        self.buses = self["buses"]
         if not len(self.buses):
             raise InputError(source, None, "it holds no PyPSA network: there are no buses")
 
-    def component(self, name: str, noun: str) -> Component:
-        """Empty if this release of PyPSA has no such component."""
-        own = getattr(self._network.c, name, None)
-        static, dynamic = (pd.DataFrame(), {}) if own is None else (own.static, own.dynamic)
-        static = self._with_impedances.get(name, static) if name != "buses" else static
-        piecewise = getattr(own, "piecewise", {})
-        return Component(self.source, noun, static, dynamic, piecewise, self.snapshots)
+    def __getitem__(self, name: str) -> Component:
+        """A kind of component. It has no items if this release of PyPSA lacks it."""
+        if name not in self._components:
+            own = getattr(self._network.c, name, None)
+            static, dynamic = (pd.DataFrame(), {}) if own is None else (own.static, own.dynamic)
+            self._components[name] = Component(
+                self.source,
+                re.sub("(?<=s)es$|s$", "", name).replace("_", " "),
+                self._with_impedances[name] if name in _GRID[1:] else static,
+                dynamic,
+                getattr(own, "piecewise", {}),
+                self.snapshots,
+                getattr(own, "defaults", pd.DataFrame()),
+                next(iter(self._network.periods), None),
+            )
+        return self._components[name]
+
+    @property
+    def component_names(self) -> list[str]:
+        """The kinds of component of which the network has any."""
+        return [own.list_name for own in self._network.components if not own.static.empty]
+
+    @property
+    def meta(self) -> dict[str, Any]:
+        return dict(self._network.meta)
+
+    @property
+    def objective(self) -> float:
+        """The optimum that the network was last solved to, or 0 if it keeps none."""
+        return float(self._network.objective) if self._network.is_solved else 0.0
+
+    @property
+    def step_hours(self) -> float:
+        """The shortest time between two snapshots."""
+        if self.times is None or len(self.times) < 2:
+            return 1.0
+        return float(np.diff(self.times).astype(np.int64).min() / HOUR)
 
     @cached_property
     def _with_impedances(self) -> dict[str, pd.DataFrame]:
@@ -137,7 +209,7 @@ class Tables:
 
     @cached_property
     def is_solved(self) -> bool:
-        """Files of some releases do not keep the objective."""
+        """Whether it was optimised. The files of some releases do not keep the objective."""
         optimal = self._network.c.generators.static["p_nom_opt"]
         return bool(self._network.is_solved or (optimal > 0).any())
 
@@ -162,10 +234,10 @@ class Tables:
 
 
 def _in_order(source: str, snapshots: pd.Index) -> tuple[NDArray[np.datetime64] | None, pd.Index]:
-    """The snapshots' times, and their labels in that order. One that is no date is no time axis."""
-    times = snapshots
-    if snapshots.dtype.kind not in "Miuf" and list(snapshots) != ["now"]:
-        times = pd.to_datetime(snapshots.astype(str), format="ISO8601", errors="coerce", utc=True)
+    """The snapshots' times, and their labels in that order. A lone non-date has no time."""
+    times = snapshots.get_level_values(-1)
+    if times.dtype.kind not in "Miuf" and list(times) != ["now"]:
+        times = pd.to_datetime(times.astype(str), format="ISO8601", errors="coerce", utc=True)
     if not isinstance(times, pd.DatetimeIndex) or times.hasnans:
         if len(snapshots) <= 1:
             return None, snapshots
@@ -180,7 +252,7 @@ def _in_order(source: str, snapshots: pd.Index) -> tuple[NDArray[np.datetime64] 
 
 
 def scaled(per_unit: Floats, capacity: Floats) -> Floats:
-    """None of an unlimited capacity is 0."""
+    """Shares times capacities, where a share of 0 gives 0 even of an unlimited capacity."""
     with np.errstate(invalid="ignore"):
         return np.where(per_unit == 0, 0.0, per_unit * capacity)
 
@@ -190,3 +262,9 @@ def at_buses(values: Floats, bus: Ints, buses: int) -> Floats:
     sums = np.zeros((buses + 1, len(values)))
     np.add.at(sums, bus, values.T)
     return sums[:-1].T
+
+
+def side_by_side(*series: Floats) -> Floats:
+    """(snapshot, item) the items of several series, of which some may have a single row."""
+    rows = max(map(len, series))
+    return np.hstack([np.broadcast_to(own, (rows, own.shape[1])) for own in series])
