@@ -1,1 +1,1 @@
-"""Forecast errors, Gaussian, recorded or fitted, and seeded streams of them."""
+"""Forecast errors, Gaussian, recorded, fitted or given as quantiles, and seeded streams of them."""

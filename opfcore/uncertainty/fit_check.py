@@ -1,76 +1,175 @@
-"""How well fitted errors describe the days that they were not fitted to."""
+"""How well fitted or given errors describe the hours that they were not fitted to."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from opfcore.arrays import Floats, Ints
-from opfcore.uncertainty.fitted import LEVELS
-from opfcore.uncertainty.history import DAY, LEAST_STEPS
-from opfcore.uncertainty.hourly import Learnt
+from opfcore.uncertainty.fitted import LEVELS, Fitted
+from opfcore.uncertainty.gaussian import Gaussian
+from opfcore.uncertainty.history import DAY, ShortHistory
+from opfcore.uncertainty.hourly import ErrorModel, FittedPart, HourlyErrors, Learnt
+from opfcore.uncertainty.streams import Purpose, Stream, Uncertainty
 
 QUANTILES = np.array([0.005, 0.05, 0.25, 0.75, 0.95, 0.995])
 # Neighbouring hours say much the same, so a quick check takes a few hours of many days.
 _STEPS_A_DAY = 8
-_SOURCE_DAYS, _FEWEST_DAYS = 400, 12
-# One more draw passes the k-th of n with probability k / (n + 1): here, exactly the quantiles.
-_DRAWS = 399
-_RANKS = np.round(QUANTILES * (_DRAWS + 1)).astype(int) - 1
-_ROUNDING_MW = 1e-6
+_SOURCE_DAYS, _FEWEST_DAYS, _MOST_DAYS = 4000, 12, 100
+_DRAWS = 1999
+_ROUNDING_MW = 1e-3
+
+Row = dict[str, Any]
 
 
-def fit_table(learnt: Learnt, *, every_hour: bool = False) -> list[dict[str, Any]]:
-    """A row for each quantile of the total error, and then of each source's.
+@dataclass(frozen=True)
+class _Tested:
+    """What happened to a source or a total, beside the quantiles that were predicted for it."""
 
-    `observed` is the share of hours beyond the quantile: below a low one, above a high one. Hours
-    for which the model leaves no doubt, as at night, count only where it was wrong.
+    error_mw: Floats  # (hour,) NaN where it is not known
+    quantiles_mw: Floats  # (hour, level)
+    uncalibrated_mw: Floats  # (hour, level)
+
+    def rows(self, levels: Floats, errors: str, source: str) -> list[Row]:
+        """Hours that the model left no doubt of, as at night, count only where it was wrong."""
+        miss_mw = self.error_mw[:, None] - np.array([self.quantiles_mw, self.uncalibrated_mw])
+        miss_mw = miss_mw[:, np.abs(miss_mw[0]).max(axis=1) > _ROUNDING_MW]
+        if not miss_mw.size:
+            return []
+        observed = (np.sign(levels - 0.5) * miss_mw[0] > _ROUNDING_MW).mean(axis=0)
+        pinball_mw = np.maximum(levels * miss_mw, (levels - 1) * miss_mw).mean(axis=1)
+        return [
+            {
+                "errors": errors,
+                "source": source,
+                "quantile": level,
+                "expected": round(min(level, 1 - level), 9),
+                "observed": float(observed[index]),
+                "hours": miss_mw.shape[1],
+                "pinball_mw": float(pinball_mw[0, index]),
+                "uncalibrated_pinball_mw": float(pinball_mw[1, index]),
+            }
+            for index, level in enumerate(levels.tolist())
+        ]
+
+
+def fit_table(errors: HourlyErrors, *, every_hour: bool = False) -> list[Row]:
+    """A row for each quantile of the loads' total and of each load, and likewise for the farms.
+
+    Where both have rows, those of the net error follow. `observed` is the share of hours beyond
+    the quantile: below a low one, above a high one. The pinball loss is less for a better quantile,
+    and grows for one that is too wide as for one that is too narrow.
     """
-    observed = np.flatnonzero(~learnt.unobserved)
-    hours = _tested_hours(learnt, every_hour=every_hour)
-    errors_mw = learnt.history.error_mw[observed][:, hours]
-    errors_mw = np.vstack([errors_mw.sum(axis=0), errors_mw])
-    side = np.sign(QUANTILES - 0.5)
-    beyond, counts = np.zeros((len(errors_mw), len(QUANTILES))), np.zeros(len(errors_mw), int)
-    for hour, error_mw in zip(hours.tolist(), errors_mw.T, strict=True):
-        quantiles_mw = _quantiles(learnt, hour)
-        beyond += side * (error_mw[:, None] - quantiles_mw) > _ROUNDING_MW
-        counts += np.abs(error_mw[:, None] - quantiles_mw).max(axis=1) > _ROUNDING_MW
-    names = ["total", *(learnt.names[source] for source in observed)]
-    return [
-        {
-            "source": name,
-            "quantile": level,
-            "expected": round(min(level, 1 - level), 9),
-            "observed": passed / count,
-            "hours": count,
-        }
-        for name, count, row in zip(names, counts.tolist(), beyond.tolist(), strict=True)
-        for level, passed in zip(QUANTILES.tolist(), row, strict=True)
-        if count
+    if isinstance(errors, Learnt):  # until Study.error_fit passes all errors
+        none, own = ErrorModel(np.empty(0)), ErrorModel(np.empty(0), errors)
+        is_load = np.isinf(errors.bounds_mw[0]).any()
+        errors = HourlyErrors(own, none) if is_load else HourlyErrors(none, own)
+    if not errors.fitted_parts or not len(errors.sources.history.seconds):
+        return []
+    parts, sources, levels = errors.fitted_parts, errors.sources, _levels(errors)
+    observed = sources.history.known.any(axis=1)
+    weights = np.zeros((len(parts) + 1, len(observed)))
+    for total, part in zip(weights, parts, strict=False):
+        total[part.sources] = observed[part.sources]
+    weights[-1] = sources.sign * observed
+    times, predicted = _predictions(errors, weights, levels, every_hour=every_hour)
+    error_mw = sources.history.error_mw[:, times]
+    totals_mw = [(own[own != 0, None] * error_mw[own != 0]).sum(axis=0) for own in weights]
+    tested = [
+        _Tested(own_mw, *predicted[:, :, index])
+        for index, own_mw in enumerate([*totals_mw, *error_mw])
     ]
+    rows = []
+    for total, part in zip(tested, parts, strict=False):
+        own = dict(enumerate(tested[len(weights) :][part.sources])) | _given(part, levels)
+        own = {source: one for source, one in own.items() if observed[part.sources][source]}
+        if own:
+            whole = total if len(own) > 1 else next(iter(own.values()))
+            rows += whole.rows(levels, part.section, "total")
+        for source, one in own.items():
+            rows += one.rows(levels, part.section, part.learnt.names[source])
+    if len({row["errors"] for row in rows}) > 1:
+        rows += tested[len(parts)].rows(levels, "net", "total")
+    return rows
 
 
-def _tested_hours(learnt: Learnt, *, every_hour: bool) -> Ints:
-    """Of the days that leave enough to learn from."""
-    day = learnt.history.seconds // DAY
-    days = np.unique(day)
-    days = days[learnt.steps_seen(days).min(axis=0) >= LEAST_STEPS]
+def _levels(errors: HourlyErrors) -> Floats:
+    """The usual quantiles, and those that the user gives."""
+    given = [part.given.levels for part in errors.fitted_parts if part.given]
+    levels: Floats = np.unique(np.hstack([QUANTILES, *(own for own in given if own is not None)]))
+    return levels[levels != 0.5]
+
+
+def _given(part: FittedPart, levels: Floats) -> dict[int, _Tested]:
+    """The sources with the user's own quantiles. These need no fit, so every hour is tested."""
+    given, history = part.given, part.learnt.history
+    if given is None:
+        return {}
+    _, own, times = np.intersect1d(given.seconds, history.seconds, return_indices=True)
+    quantiles_mw, tested = given.quantiles_mw(own, ndtri(levels)), {}
+    for index, source in enumerate(given.sources.tolist()):
+        bounds_mw = part.learnt.bounds_mw[:, source, None] - history.forecast_mw[source, times]
+        own_mw = np.clip(quantiles_mw[:, index], *bounds_mw[:, :, None])
+        tested[source] = _Tested(history.error_mw[source, times], own_mw, own_mw)
+    return tested
+
+
+def _predictions(
+    errors: HourlyErrors, weights: Floats, levels: Floats, *, every_hour: bool
+) -> tuple[Ints, Floats]:
+    """The tested times, and (2, time, total and then source, level) quantiles.
+
+    The first are those of the calibrated model, and the second those without its calibration.
+    """
+    history, stated = errors.sources.history, []
+    for part in errors.fitted_parts:
+        spread = part.learnt.spread
+        stated.append(Gaussian(np.zeros(len(part.learnt.names if spread is None else spread.T))))
+    times, predicted = [], []
+    for time in _tested_times(errors, every_hour=every_hour).tolist():
+        second, forecast_mw = (
+            int(history.seconds[time]),
+            np.nan_to_num(history.forecast_mw[:, time]),
+        )
+        try:
+            models = [
+                errors.fitted(second, forecast_mw, stated, calibrated=on) for on in (True, False)
+            ]
+        except ShortHistory:
+            continue
+        times.append(time)
+        predicted.append([_quantiles(model, weights, levels, second) for model in models])
+    shape = len(times), 2, sum(weights.shape), len(levels)
+    return np.array(times, np.int64), np.reshape(predicted, shape).swapaxes(0, 1)
+
+
+def _tested_times(errors: HourlyErrors, *, every_hour: bool) -> Ints:
+    """Times of the days that leave enough to learn from."""
+    history, parts = errors.sources.history, errors.fitted_parts
+    if all(part.is_given.all() for part in parts) and len(history.error_mw) == 1:
+        return np.empty(0, np.int64)
+
+    def has_enough(day: int) -> bool:
+        return all(part.learnt.steps_seen(day).max() >= part.learnt.least_steps for part in parts)
+
+    days = list(filter(has_enough, np.unique(history.seconds // DAY).tolist()))
     if every_hour:
-        return np.flatnonzero(np.isin(day, days))
-    count = min(max(_SOURCE_DAYS // len(learnt.names), _FEWEST_DAYS), len(days))
-    hours = [np.empty(0, np.int64)]
-    for turn in range(count):
-        own = np.flatnonzero(day == days[turn * len(days) // count])
-        stride = max(len(own) // _STEPS_A_DAY, 1)
-        hours.append(own[turn % stride :: stride])
-    return np.concatenate(hours)
+        return np.flatnonzero(np.isin(history.seconds // DAY, days))
+    count = min(max(_SOURCE_DAYS // len(history.error_mw), _FEWEST_DAYS), _MOST_DAYS, len(days))
+    times = [history.spaced(days[turn * len(days) // count], _STEPS_A_DAY) for turn in range(count)]
+    return np.concatenate([np.empty(0, np.int64), *times])
 
 
-def _quantiles(learnt: Learnt, hour: int) -> Floats:
-    """(1 + source with actuals, quantile) of the model that this hour of the history gets."""
-    forecast_mw = np.nan_to_num(learnt.history.forecast_mw[:, hour])
-    fitted = learnt.fitted(int(learnt.history.seconds[hour]), forecast_mw, 0 * forecast_mw)
-    random, mixing = np.random.default_rng(hour).spawn(2)
-    total_mw = np.sort(fitted.draw(random, mixing, _DRAWS).sum(axis=1))
-    own = [np.interp(QUANTILES, LEVELS, row) for row in fitted.quantiles_mw[~learnt.unobserved]]
-    return np.vstack([total_mw[_RANKS], *own])
+def _quantiles(model: Fitted, weights: Floats, levels: Floats, second: int) -> Floats:
+    """(total and then source, level). Both models of an hour are drawn from the same numbers."""
+    uncertainty = Uncertainty(Gaussian(np.empty(0)), model, second=second)
+    _, drawn_mw = next(uncertainty.draw(Stream(Purpose.USER, _DRAWS, 0), _DRAWS))
+    # One more draw passes the k-th of n with probability k / (n + 1).
+    ranks = np.clip(np.rint(levels * (_DRAWS + 1)).astype(np.intp) - 1, 0, _DRAWS - 1)
+    totals_mw = np.sort(weights.astype(np.float32) @ drawn_mw.T)[:, ranks]
+    cell, rest = np.divmod(np.interp(levels, LEVELS, np.arange(len(LEVELS))), 1)
+    low_mw, high_mw = (
+        model.quantiles_mw.take(cell.astype(np.intp) + i, 1, mode="clip") for i in (0, 1)
+    )
+    return np.vstack([totals_mw, low_mw + rest * (high_mw - low_mw)])

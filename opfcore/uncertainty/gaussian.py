@@ -1,13 +1,13 @@
 """Correlated Gaussian errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import sqrt
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.blas import get_blas_funcs
+from scipy.linalg.blas import get_blas_funcs, strmm
 
 from opfcore.arrays import Floats, Ints, Singles
 
@@ -15,7 +15,7 @@ _BLOCK = 16_384  # values, so that the arrays of a draw stay in the processor's 
 
 
 def box_muller(random: np.random.Generator, count: int, columns: int) -> Singles:
-    """(count, columns) standard normal, to 6.7 deviations, at twice the speed of NumPy's."""
+    """(count, columns) standard normal values, to 6.7 deviations, twice as fast as NumPy."""
     normal = np.empty((count, columns + columns % 2), np.float32)
     for start in range(0, normal.size, _BLOCK):
         block = normal.ravel()[start : start + _BLOCK]
@@ -37,6 +37,7 @@ class Gaussian:
     std_mw: Floats  # (source,)
     correlation: float = 0.0  # of every pair; at least -1/(sources - 1)
     root: Floats | None = None  # (factor, source), in place of `correlation`: its matrix's root
+    is_steady: bool = False  # these are an hour's errors, and every hour has this correlation
 
     @classmethod
     def from_matrix(cls, std_mw: Floats, correlation: Floats) -> "Gaussian":
@@ -63,6 +64,23 @@ class Gaussian:
         shape = count, len(self.std_mw if self.root is None else self.root)
         normal = box_muller(random, *shape) if single else random.standard_normal(shape)
         return self._correlate(normal) * self.std_mw.astype(normal.dtype)
+
+    def standard(self, random: np.random.Generator, count: int) -> Singles:
+        """(source, count) errors with this correlation, and with standard deviations of 1."""
+        columns = len(self.std_mw if self.root is None else self.root)
+        return np.ascontiguousarray(self._correlate(box_muller(random, count, columns)).T)
+
+    def correlation_matrix(self) -> Floats:
+        """(source, source)"""
+        unit = replace(self, std_mw=np.ones(len(self.std_mw)))
+        loadings = unit._correlate(np.eye(len(self.std_mw if self.root is None else self.root)))
+        matrix: Floats = loadings.T @ loadings
+        return matrix
+
+    def structure(self) -> bytes:
+        """Bytes that are equal for errors that differ in their standard deviations alone."""
+        root = b"" if self.root is None else self.root.tobytes()
+        return repr((len(self.std_mw), self.correlation)).encode() + root
 
     @cached_property
     def _single_root(self) -> Singles:
@@ -95,6 +113,16 @@ class Grouped(Gaussian):
     @cached_property
     def _single_groups(self) -> list[tuple[Ints, Singles]]:
         return [(members, lower.astype(np.float32)) for members, lower in self.groups]
+
+    def standard(self, random: np.random.Generator, count: int) -> Singles:
+        normal = box_muller(random, len(self.std_mw), count)
+        for members, lower in self._single_groups:
+            normal[members] = strmm(1.0, lower.T, normal[members].T, side=1, overwrite_b=True).T
+        return normal
+
+    def structure(self) -> bytes:
+        arrays = (array.tobytes() for group in self.groups for array in group)
+        return b"".join([super().structure(), *arrays])
 
     def _correlate(self, rows: NDArray[Any]) -> NDArray[Any]:
         trmm = get_blas_funcs("trmm", dtype=rows.dtype)

@@ -1,5 +1,6 @@
 """Past forecasts and their errors, and the part of them that an hour may learn from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,25 +10,50 @@ import numpy as np
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.errors import InputError
 
-DAY = 86_400
+HOUR, DAY = 3600, 86_400
 LEAST_STEPS = 24  # that a distribution is learnt from
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class ShortHistory(InputError):
     """An hour has too few past errors to learn from. Other hours of its study may have enough."""
 
 
-class Ranked(NamedTuple):
-    """Hours of one source, by rising forecast."""
+class Withholding(NamedTuple):
+    """Which days an hour must not learn from, beside its own."""
 
-    times: Ints  # index into the history
-    seconds: Ints
-    forecast_mw: Floats
-    error_mw: Floats
+    days: int  # before its own day, and after it
+    past_only: bool = False  # withholds all later days too
+    shared_days: int = 1  # so many days in a row learn the same, and so withhold each other's
+
+    def span(self, day: int) -> tuple[int, float]:
+        """The first withheld day, and the first after it that is seen again, counted from 1970."""
+        first = day - day % self.shared_days
+        return first - self.days, np.inf if self.past_only else first + self.shared_days + self.days
+
+
+@dataclass(frozen=True)
+class Nights:
+    """The times of day at which a source's forecast of zero has always come true."""
+
+    clocks: Ints  # (clock,) seconds after midnight, rising
+    is_night: Bools  # (clock, source)
+
+    def always_right(self, seconds: Ints) -> Bools:
+        """(hour, source) whether each of these times lies in the source's night."""
+        clock = np.minimum(self.clocks.searchsorted(seconds % DAY), len(self.clocks) - 1)
+        return self.is_night[clock] & (self.clocks[clock] == seconds % DAY)[:, None]
+
+    def is_dark(self, seconds: Ints, forecast_mw: Floats) -> Bools:
+        """(hour, source) which of these forecasts are zeros of the night, and so have no error."""
+        return (forecast_mw == 0) & self.always_right(seconds)
 
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """The forecasts of some sources, and how far off they were."""
+
     seconds: Ints  # (time,) since 1970, rising
     forecast_mw: Floats  # (source, time)
     error_mw: Floats  # (source, time) actual less forecast; NaN where either is unknown
@@ -35,9 +61,20 @@ class History:
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
-    def withheld(self, day: int, days: int) -> slice:
-        """The times on this day, counted from 1970, and on so many days before and after it."""
-        first, last = np.searchsorted(self.seconds, [(day - days) * DAY, (day + days + 1) * DAY])
+    @classmethod
+    def joined(cls, parts: Sequence["History"]) -> "History":
+        """The sources of all parts, at every time that any of them has."""
+        if len(parts) == 1:
+            return parts[0]
+        seconds = np.unique(np.concatenate([part.seconds for part in parts]))
+        tables = [np.full((2, len(part.error_mw), len(seconds)), np.nan) for part in parts]
+        for table, part in zip(tables, parts, strict=True):
+            table[:, :, seconds.searchsorted(part.seconds)] = part.forecast_mw, part.error_mw
+        return cls(seconds, *np.concatenate(tables, axis=1))
+
+    def withheld(self, day: int, withholding: Withholding) -> slice:
+        """The times that the hours of this day, counted from 1970, must not learn from."""
+        first, last = np.searchsorted(self.days, withholding.span(day))
         return slice(int(first), int(last))
 
     def without(self, times: slice | Ints) -> "History":
@@ -47,36 +84,57 @@ class History:
             self.seconds[kept], self.forecast_mw.compress(kept, 1), self.error_mw.compress(kept, 1)
         )
 
+    def spaced(self, day: int, count: int) -> Ints:
+        """About so many times of this day, evenly spaced. The next day takes those between."""
+        first, last = np.searchsorted(self.days, [day, day + 1])
+        stride = max((last - first) // count, 1)
+        return np.arange(first + day % stride, last, stride)
+
+    @cached_property
+    def days(self) -> Floats:
+        """(time,) the day of each time, counted from 1970."""
+        return (self.seconds // DAY).astype(float)
+
     @cached_property
     def known(self) -> Bools:
         """(source, time) not in a gap."""
         return ~np.isnan(self.error_mw)
 
+    def steps_seen(self, withheld: slice) -> Ints:
+        """(source,) how many errors are known outside the withheld times."""
+        before = self._known_before
+        seen: Ints = before[:, -1] - before[:, withheld.stop] + before[:, withheld.start]
+        return seen
+
     @cached_property
-    def running(self) -> Bools:
-        """(source, time) known, and not a night: its zeros say nothing of the day's errors."""
-        return self.known & ((self.forecast_mw != 0) | (self.error_mw != 0))
+    def _known_before(self) -> Ints:
+        return np.pad(np.cumsum(self.known, axis=1), ((0, 0), (1, 0)))
+
+    def by_forecast(self, source: int, withheld: slice) -> Ints:
+        """The times of `without(withheld)`, in order of this source's rising forecast.
+
+        The whole history is sorted once, since every day sees much of it.
+        """
+        order = self._order[source]
+        order = order[(order < withheld.start) | (order >= withheld.stop)]
+        return order - (order >= withheld.stop) * (withheld.stop - withheld.start)
 
     @cached_property
     def _order(self) -> Ints:
-        """(source, time) by rising forecast."""
-        return np.argsort(self.forecast_mw, axis=1, kind="stable")
+        # Equal forecasts come in an order that mixes all seasons, and that later times keep.
+        mixed = np.argsort(self.seconds * _GOLDEN_RATIO / HOUR % 1, kind="stable")
+        return mixed[np.argsort(self.forecast_mw[:, mixed], axis=1, kind="stable")]
 
-    def ranked(self, source: int, withheld: slice, *, nights: bool) -> Ranked:
-        """What is left of one source. The whole is sorted once, since every day sees most of it."""
-        kept, running = self.known[source].copy(), self.running[source].copy()
-        kept[withheld] = running[withheld] = False
-        if not nights and np.count_nonzero(running) >= LEAST_STEPS:
-            kept = running
-        times = self._order[source][kept[self._order[source]]]
-        mw = self.forecast_mw[source][times], self.error_mw[source][times]
-        return Ranked(times, self.seconds[times], *mw)
+    @cached_property
+    def nights(self) -> Nights:
+        clocks, clock = np.unique(self.seconds % DAY, return_inverse=True)
+        order = np.argsort(clock, kind="stable")
+        starts = clock[order].searchsorted(np.arange(len(clocks)))
 
-    def is_dark(self, second: int, forecast_mw: Floats) -> Bools:
-        """(source,) those with a forecast of zero that has never been wrong at this time of day."""
-        same_clock = (self.seconds - second) % DAY == 0
-        error_mw = self.error_mw[:, same_clock]
-        idle = (self.forecast_mw[:, same_clock] == 0) & ~np.isnan(error_mw)
+        def by_clock(flags: Bools) -> Ints:
+            return np.add.reduceat(flags.T[order], starts, dtype=np.int64)
+
+        idle = (self.forecast_mw == 0) & self.known
         # Wind is becalmed now and then, and that says nothing of the next time.
-        often = idle.sum(axis=1) >= max(same_clock.sum() // 5, 1)
-        return (forecast_mw == 0) & often & ~(idle & (error_mw != 0)).any(axis=1)
+        often = by_clock(idle) >= np.maximum(by_clock(self.known) // 5, 1)
+        return Nights(clocks, often & (by_clock(idle & (self.error_mw != 0)) == 0))

@@ -1,150 +1,65 @@
-"""Error models: each gives the errors of an hour from its time and its forecasts."""
+"""The errors of any hour of a case, from its time and its forecasts."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from opfcore.arrays import Bools, Floats, Ints
-from opfcore.uncertainty import marginals
-from opfcore.uncertainty.dependence import copula_root, correlation_root
-from opfcore.uncertainty.fitted import LEVELS, Fitted
+from opfcore.uncertainty.fitted import TABLE_SCORES, Fitted
+from opfcore.uncertainty.fitting.dependence import correlation_root, one_thread
+from opfcore.uncertainty.fitting.fit import Sources
+from opfcore.uncertainty.fitting.learner import Learner, learner_of
 from opfcore.uncertainty.gaussian import Gaussian
-from opfcore.uncertainty.history import DAY, History, Ranked
-from opfcore.uncertainty.recorded import Recorded
+from opfcore.uncertainty.given import Given, member_scores
+from opfcore.uncertainty.history import DAY, History, ShortHistory
+from opfcore.uncertainty.learnt import Learnt, Method
 from opfcore.uncertainty.streams import Errors, Uncertainty
 
-Method = Literal["fitted", "gaussian", "recorded"]
+__all__ = ["SIGNS", "ErrorModel", "HourlyErrors", "Learnt", "Method"]
 
-_NORMAL = ndtri(LEVELS)
-
-
-@dataclass(frozen=True, eq=False)
-class _Seen:
-    """What the hours of one day may learn from, and what they all make of it."""
-
-    whole: History
-    withheld: slice
-
-    @cached_property
-    def history(self) -> History:
-        return self.whole.without(self.withheld)
-
-    @cached_property
-    def days(self) -> list[Ranked]:
-        sources = range(len(self.whole.error_mw))
-        return [self.whole.ranked(source, self.withheld, nights=False) for source in sources]
-
-    @cached_property
-    def copula_root(self) -> Floats:
-        return copula_root(self.days)
-
-    @cached_property
-    def gaussian(self) -> tuple[Floats, Floats]:
-        """Deviations about zero, so that a bias counts, and the root of their correlation."""
-        error_mw, running = self.history.error_mw, self.history.running
-        variance = np.sum(error_mw**2, axis=1, where=running) / np.maximum(running.sum(axis=1), 1)
-        return np.sqrt(variance), correlation_root(np.where(running, error_mw, np.nan))
-
-    def dark(self, second: int, forecast_mw: Floats) -> Bools:
-        if forecast_mw.all():
-            return np.zeros(len(forecast_mw), bool)
-        return self.history.is_dark(second, forecast_mw)
-
-
-@dataclass(frozen=True, eq=False)
-class Learnt:
-    """Errors that are learnt from a history, less the days around the hour in question."""
-
-    method: Method
-    names: tuple[str, ...]  # (source,)
-    history: History
-    withheld_days: int  # before the hour's own day, and after it
-    bounds_mw: Floats  # (2, source) the least and the most that an actual value can be
-    unobserved: Bools  # (source,) without actuals
-    spread: Floats | None = None  # (source, bus) shares, where a source is the load of many buses
-    # Of the day that was last asked for.
-    _today: dict[tuple[int, int], _Seen] = field(default_factory=dict, init=False, repr=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_today": {}}
-
-    def at(self, second: int, forecast_mw: Floats, std_mw: Floats) -> Errors:
-        """Both arrays are by site. `std_mw` serves the sources that have no actuals."""
-        if self.spread is not None:
-            forecast_mw, std_mw = (_whole(mw, self.spread) for mw in (forecast_mw, std_mw))
-        if self.method == "fitted":
-            return replace(self.fitted(second, forecast_mw, std_mw), spread=self.spread)
-        seen = self._seen(second // DAY)
-        lit = ~seen.dark(second, forecast_mw)
-        if self.method == "recorded":
-            errors_mw = seen.history.error_mw.T * lit
-            return Recorded(errors_mw if self.spread is None else errors_mw @ self.spread)
-        learnt_mw, root = seen.gaussian
-        std_mw = np.where(self.unobserved, std_mw, lit * learnt_mw)
-        if self.spread is None:
-            return Gaussian(std_mw, root=root.T)
-        return Gaussian(std_mw @ np.abs(self.spread), root=root.T @ np.sign(self.spread))
-
-    def steps_seen(self, days: Ints) -> Floats:
-        """(source, day) how many errors each day learns from; infinite where none are needed."""
-        known = np.pad(np.cumsum(self.history.known, axis=1), ((0, 0), (1, 0)))
-        spans = [self.history.withheld(day, self.withheld_days) for day in days.tolist()]
-        starts, stops = [span.start for span in spans], [span.stop for span in spans]
-        unseen: Ints = known[:, stops] - known[:, starts]
-        return np.where(self.unobserved[:, None], np.inf, known[:, -1:] - unseen)
-
-    def _seen(self, day: int) -> _Seen:
-        withheld = self.history.withheld(day, self.withheld_days)
-        key = withheld.start, withheld.stop
-        if (seen := self._today.get(key)) is None:
-            self._today.clear()
-            self._today[key] = seen = _Seen(self.history, withheld)
-        return seen
-
-    def fitted(self, second: int, forecast_mw: Floats, std_mw: Floats) -> Fitted:
-        """Both arrays are by source, and so are the errors."""
-        seen = self._seen(second // DAY)
-        table = np.outer(std_mw * self.unobserved, _NORMAL)
-        for source in np.flatnonzero(~self.unobserved & ~seen.dark(second, forecast_mw)).tolist():
-            target_mw, hours = forecast_mw[source], seen.days[source]
-            if not target_mw:
-                hours = self.history.ranked(source, seen.withheld, nights=True)
-            near = marginals.nearest(hours, second, target_mw)
-            past = hours.error_mw[near], hours.forecast_mw[near]
-            errors_mw = marginals.carried(*past, target_mw, self.bounds_mw[:, source])
-            table[source] = marginals.quantiles(errors_mw)
-        least, most = (self.bounds_mw - forecast_mw)[:, :, None]
-        return Fitted(np.clip(table, least, most), seen.copula_root)
-
-
-def _whole(by_bus: Floats, spread: Floats) -> Floats:
-    """(source,) from its buses, some of which may lie outside the island that is studied."""
-    share = spread.sum(axis=1)
-    return (by_bus * (spread != 0)).sum(axis=1) / np.where(share == 0, 1.0, share)
+SIGNS = {"load": 1.0, "wind": -1.0}  # of each section's errors in the net error
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorModel:
-    """The errors that a study states, or learnt ones in their place."""
+    """The errors of the loads, or of the farms: as a study states them, learnt, or given."""
 
     share: Floats  # (site,) of the forecast, added to a stated standard deviation
     learnt: Learnt | None = None
-
-    def at(self, stated: Errors, second: int, forecast_mw: Floats) -> Errors:
-        """`forecast_mw` is by site: a farm, or a bus with a load."""
-        stated = self.stated_at(stated, forecast_mw)
-        if self.learnt is None or not isinstance(stated, Gaussian):
-            return stated
-        return self.learnt.at(second, forecast_mw, stated.std_mw)
+    given: Given | None = None  # of sources of `learnt`, whose history may then be empty
 
     def stated_at(self, stated: Errors, forecast_mw: Floats) -> Errors:
-        """The errors that the study states, at these forecasts."""
+        """The errors that the study states, at these forecasts by farm or by bus with a load."""
         if not isinstance(stated, Gaussian):
             return stated
-        return replace(stated, std_mw=stated.std_mw + self.share * np.abs(forecast_mw))
+        std_mw = stated.std_mw + self.share * np.abs(forecast_mw)
+        return replace(stated, std_mw=std_mw, is_steady=True)
+
+
+@dataclass(frozen=True)
+class FittedPart:
+    """The loads or the farms, among all the sources whose errors one copula joins."""
+
+    section: str
+    learnt: Learnt
+    given: Given | None
+    sources: slice
+
+    @property
+    def is_given(self) -> Bools:
+        """(source,) of this part."""
+        return np.isin(np.arange(len(self.learnt.names)), self.given.sources if self.given else [])
+
+    def given_time(self, second: int) -> int:
+        assert self.given is not None
+        if (time := self.given.time(second)) is None:
+            key = f"{self.section}.{self.given.key}"
+            cause = f"{key} lacks a value at this time. Add it, or leave the hour out with `time`"
+            raise ShortHistory(None, None, cause)
+        return time
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,14 +69,8 @@ class HourlyErrors:
     load: ErrorModel
     wind: ErrorModel
 
-    def at(self, stated: Uncertainty, second: int, load_mw: Floats, wind_mw: Floats) -> Uncertainty:
-        """The errors of the hour with these forecasts, by load and by farm.
-
-        Raises `ShortHistory` if the hour has too little to learn from.
-        """
-        load = self.load.at(stated.load, second, load_mw)
-        wind = self.wind.at(stated.wind, second, wind_mw)
-        return replace(stated, load=load, wind=wind, second=second)
+    def __getstate__(self) -> dict[str, Any]:
+        return {"load": self.load, "wind": self.wind}
 
     def stated_at(
         self, stated: Uncertainty, second: int, load_mw: Floats, wind_mw: Floats
@@ -170,3 +79,119 @@ class HourlyErrors:
         load = self.load.stated_at(stated.load, load_mw)
         wind = self.wind.stated_at(stated.wind, wind_mw)
         return replace(stated, load=load, wind=wind, second=second)
+
+    def at(self, stated: Uncertainty, second: int, load_mw: Floats, wind_mw: Floats) -> Uncertainty:
+        """The errors of the hour with these forecasts, by load and by farm.
+
+        Raises `ShortHistory` if the hour has too little to learn from.
+        """
+        stated = self.stated_at(stated, second, load_mw, wind_mw)
+        changes: dict[str, Any] = {}
+        forecasts_mw, gaussians = [], []
+        for section, site_mw in zip(SIGNS, (load_mw, wind_mw), strict=True):
+            if (learnt := getattr(self, section).learnt) is None:
+                continue
+            learnt.require_history(second // DAY, section)
+            if learnt.method == "fitted":
+                forecasts_mw.append(learnt.by_source(site_mw))
+                gaussians.append(getattr(stated, section))
+            else:
+                changes[section] = learnt.at(second, site_mw, getattr(stated, section).std_mw)
+        if parts := self.fitted_parts:
+            joint = self.fitted(second, np.concatenate(forecasts_mw), gaussians)
+            for part in parts:
+                own, spread = part.sources, part.learnt.spread
+                correlation = joint.correlation[own, own]
+                changes[part.section] = Fitted(joint.quantiles_mw[own], correlation, spread)
+            if len(parts) == 2 and (between := joint.correlation[parts[0].sources, own]).any():
+                changes["between"] = between
+        return replace(stated, **changes)
+
+    def fitted(
+        self,
+        second: int,
+        forecast_mw: Floats,
+        stated: Sequence[Gaussian],
+        *,
+        calibrated: bool = True,
+    ) -> Fitted:
+        """The errors of all sources of `fitted_parts`, at these forecasts by source.
+
+        Each part's `stated` errors serve its sources that have neither quantiles nor a history.
+        """
+        learnt = self._learner.at(second, forecast_mw, calibrated=calibrated)
+        table, correlation = learnt.quantiles_mw, learnt.correlation
+        for part, gaussian in zip(self.fitted_parts, stated, strict=True):
+            own, plain = table[part.sources], ~learnt.is_learnt[part.sources]
+            own[plain] = np.outer(part.learnt.by_source(gaussian.std_mw)[plain], TABLE_SCORES)
+            if given := part.given:
+                times = np.array([part.given_time(second)])
+                own[given.sources] = given.quantiles_mw(times, TABLE_SCORES)[0]
+                if given.dependence == "stated":
+                    _set_apart(correlation, part.sources, _stated(gaussian, part.learnt.spread))
+        self._follow_members(correlation, second)
+        least_mw, most_mw = (self.sources.bounds_mw - forecast_mw)[:, :, None]
+        return Fitted(np.clip(table, least_mw, most_mw), correlation)
+
+    def _follow_members(self, correlation: Floats, second: int) -> None:
+        """Take the correlation from ensembles. Two with the same members are of one weather."""
+        ensembles: dict[tuple[str, ...], list[tuple[Ints, Floats]]] = {}
+        for part in self.fitted_parts:
+            if (given := part.given) and given.dependence == "members":
+                members, error_mw = given.present(part.given_time(second))
+                sources = part.sources.start + given.sources
+                ensembles.setdefault(members, []).append((sources, member_scores(error_mw)))
+        for ensemble in ensembles.values():
+            sources, scores = (np.concatenate(arrays) for arrays in zip(*ensemble, strict=True))
+            root = correlation_root(scores, np.ones(scores.shape, bool))
+            with one_thread():
+                _set_apart(correlation, sources, root @ root.T)
+
+    @cached_property
+    def fitted_parts(self) -> list[FittedPart]:
+        """The loads and the farms, as far as their errors are fitted or given."""
+        parts, start = [], 0
+        for section, model in zip(SIGNS, (self.load, self.wind), strict=True):
+            if model.learnt and model.learnt.method == "fitted":
+                stop = start + len(model.learnt.names)
+                parts.append(FittedPart(section, model.learnt, model.given, slice(start, stop)))
+                start = stop
+        return parts
+
+    @cached_property
+    def sources(self) -> Sources:
+        """The sources of all `fitted_parts`."""
+        parts = self.fitted_parts
+        return Sources(
+            History.joined([part.learnt.history for part in parts]),
+            np.hstack([part.learnt.bounds_mw for part in parts]),
+            np.concatenate([np.full(len(part.is_given), SIGNS[part.section]) for part in parts]),
+            np.concatenate([part.is_given for part in parts]),
+        )
+
+    @cached_property
+    def _learner(self) -> Learner:
+        return learner_of(self.sources, self.fitted_parts[0].learnt.withholding)
+
+
+def _set_apart(correlation: Floats, sources: slice | Ints, block: Floats) -> None:
+    """Give these sources this correlation with each other, and none with the rest."""
+    index = np.arange(len(correlation))[sources]
+    correlation[index] = correlation[:, index] = 0.0
+    correlation[np.ix_(index, index)] = block
+
+
+def _stated(gaussian: Gaussian, spread: Floats | None) -> Floats:
+    """(source, source) the correlation that a study states by site.
+
+    One number holds for each pair of areas. A table by bus gives that of the areas' totals.
+    """
+    if spread is not None and gaussian.correlation:
+        return Gaussian(np.ones(len(spread)), gaussian.correlation).correlation_matrix()
+    with one_thread():
+        matrix = gaussian.correlation_matrix()
+        if spread is None:
+            return matrix
+        matrix = spread @ matrix @ spread.T + 1e-12 * np.eye(len(spread))
+    size = np.sqrt(matrix.diagonal())
+    return matrix / np.outer(size, size)

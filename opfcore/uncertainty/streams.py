@@ -4,18 +4,24 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.random import Generator
+from numpy.random import Generator, SeedSequence
+from numpy.typing import NDArray
 
 from opfcore.arrays import Floats, Ints
+from opfcore.uncertainty.blocks import in_chunks, shared_blocks
 from opfcore.uncertainty.fitted import Fitted
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.recorded import Recorded, correlation_time
 
 Errors = Gaussian | Recorded | Fitted
+Chunks = Iterator[NDArray[Any]]  # (scenario, site) errors in MW, in single or double precision
+Pairs = Iterator[tuple[NDArray[Any], NDArray[Any]]]  # such errors of the loads and of the farms
 
 _MANY_SOURCES = 500  # beyond which drawing them would take longer than their power flow
+_SHARED_SOURCES = 64  # from which the hours of a study share one Gaussian sample
 
 
 class Purpose(IntEnum):
@@ -26,6 +32,7 @@ class Purpose(IntEnum):
     DESCENT = 2  # sa's stochastic gradients
     SEARCH = 3  # the risk model's stochastic gradients
     CALIBRATION = 4  # the risk model's check of what its search found
+    USER = 5  # `opfcore.sample`: neither a solver nor the evaluation draws from it
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,7 @@ class Uncertainty:
     wind: Errors
     time_blocks: int = 12  # a record is cut into these; training and evaluation take turns
     second: int | None = None  # since 1970, of an hour: each has streams of its own
+    between: Floats | None = None  # (load source, farm) correlations, where one copula joins both
 
     @cached_property
     def _records(self) -> list[Floats]:
@@ -94,28 +102,65 @@ class Uncertainty:
         rows = self.rows(Purpose.TRAINING)
         return correlation_time(*(record[rows] for record in self._records))
 
-    def draw(self, stream: Stream, chunk: int) -> Iterator[tuple[Floats, Floats]]:
+    def draw(self, stream: Stream, chunk: int, *, by_source: bool = False) -> Pairs:
         """Load errors (scenario, load) and wind errors (scenario, farm) in MW, a chunk at a time.
 
-        The scenarios do not depend on the size of the chunks.
+        The scenarios do not depend on the size of the chunks, and a longer stream starts with the
+        shorter one. With `by_source`, fitted errors of an area's load are not spread to its buses.
         """
         hour = () if self.second is None else (self.second % 2**63,)
         entropy = [stream.seed, stream.purpose, stream.replicate]
-        seeds = np.random.SeedSequence(entropy, spawn_key=hour).spawn(5)
-        for_load, for_wind, for_rows, *mixing = (np.random.default_rng(seed) for seed in seeds)
-        size = self.size(stream)
+        seeds = SeedSequence(entropy, spawn_key=hour).spawn(3)
+        for_load, for_wind, for_rows = (np.random.default_rng(seed) for seed in seeds)
         rows = self.rows(stream.purpose) if self.is_recorded else np.empty(0, np.int64)
         order = for_rows.permutation(rows)
+        if self.between is None:
+            load = self._chunks(0, stream, chunk, for_load, order)
+            wind = self._chunks(1, stream, chunk, for_wind, order)
+            pairs: Pairs = zip(load, wind, strict=True)
+        else:
+            pairs = self._joint_chunks(self.between, stream, chunk, for_load)
+        if isinstance(self.load, Fitted) and self.load.spread is not None and not by_source:
+            spread = self.load.spread.T.astype(np.float32)
+            return (((spread @ load_mw.T).T, wind_mw) for load_mw, wind_mw in pairs)
+        return pairs
 
-        def part(errors: Errors, random: Generator, mixer: Generator, start: int) -> Floats:
-            count = min(chunk, size - start)
-            if isinstance(errors, Gaussian):
-                single = stream.purpose >= Purpose.SEARCH or len(errors.std_mw) > _MANY_SOURCES
-                return errors.draw(random, count, single)
-            if isinstance(errors, Fitted):
-                return errors.draw(random, mixer, count)
-            return errors.errors_mw[order[np.arange(start, start + count) % len(order)]]
+    def _chunks(
+        self, part: int, stream: Stream, chunk: int, random: Generator, order: Ints
+    ) -> Chunks:
+        """The errors of the loads (part 0) or of the farms. `order` is that of recorded rows."""
+        errors, size = (self.load, self.wind)[part], self.size(stream)
+        spans = ((start, min(start + chunk, size)) for start in range(0, size, chunk))
+        if isinstance(errors, Recorded):
+            return (errors.errors_mw[order[np.arange(*span) % len(order)]] for span in spans)
+        if isinstance(errors, Fitted):
+            return _copula_chunks(errors.quantiles_mw, errors.correlation, random, size, chunk)
+        sources = len(errors.std_mw)
+        is_costly = sources >= _SHARED_SOURCES and errors.std_mw.any()
+        # A user who sums over hours must find them independent.
+        if errors.is_steady and is_costly and stream.purpose is not Purpose.USER:
+            blocks = shared_blocks(
+                errors, (stream.seed, stream.purpose, stream.replicate, part + 1)
+            )
+            return (errors_mw.T for errors_mw in in_chunks(blocks, size, chunk))
+        single = stream.purpose >= Purpose.SEARCH or sources > _MANY_SOURCES
+        return (errors.draw(random, stop - start, single) for start, stop in spans)
 
-        for start in range(0, size, chunk):
-            load = part(self.load, for_load, mixing[0], start)
-            yield load, part(self.wind, for_wind, mixing[1], start)
+    def _joint_chunks(
+        self, between: Floats, stream: Stream, chunk: int, random: Generator
+    ) -> Pairs:
+        load, wind, loads = self.load, self.wind, len(between)
+        assert isinstance(load, Fitted) and isinstance(wind, Fitted)
+        quantiles_mw = np.vstack([load.quantiles_mw, wind.quantiles_mw])
+        correlation = np.block([[load.correlation, between], [between.T, wind.correlation]])
+        both = _copula_chunks(quantiles_mw, correlation, random, stream.size, chunk)
+        return ((errors_mw[:, :loads], errors_mw[:, loads:]) for errors_mw in both)
+
+
+def _copula_chunks(
+    quantiles_mw: Floats, correlation: Floats, random: Generator, size: int, chunk: int
+) -> Chunks:
+    from opfcore.uncertainty.copula import copula_blocks  # Loading a study needs no Numba.
+
+    blocks = copula_blocks(quantiles_mw, correlation, random)
+    return (errors_mw.T for errors_mw in in_chunks(blocks, size, chunk))

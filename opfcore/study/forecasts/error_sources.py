@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
-from opfcore.files.series.timed_table import timed_heading
+from opfcore.files.series.columns import timed_heading
 from opfcore.files.tables.formats import Heading
 from opfcore.files.tables.labels import Names
 from opfcore.grid.network import Network
@@ -38,7 +38,8 @@ class Sources:
 
     @property
     def may_correlate(self) -> bool:
-        return len(self.wanted) > 1 and bool(self.std_mw.any() or self.share.any())
+        is_given = self.settings.quantiles or self.settings.ensemble
+        return len(self.wanted) > 1 and bool(self.std_mw.any() or self.share.any() or is_given)
 
     @property
     def heading(self) -> Heading:

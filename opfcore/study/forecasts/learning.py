@@ -1,98 +1,30 @@
 """From a case's forecasts and actuals to the history that its errors are learnt from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from opfcore.arrays import Floats, Ints
-from opfcore.files.series.series import Series
-from opfcore.files.text import listed, quoted
+from opfcore.arrays import Bools
+from opfcore.files.text import quoted
+from opfcore.study.forecasts.observed import CORRELATION_KEYS, STATED_KEYS, Observed
 from opfcore.study.inputs.files import CaseInputs
 from opfcore.study.inputs.series import TimeAxis
 from opfcore.study.settings import sizes
-from opfcore.study.settings.forecasts import LoadSettings, ScenarioSettings, WindSettings
+from opfcore.study.settings.forecasts import ScenarioSettings
+from opfcore.uncertainty.given import Given
 from opfcore.uncertainty.history import DAY, LEAST_STEPS, History
-from opfcore.uncertainty.hourly import Learnt, Method
-
-_CORRELATIONS = {"correlation", "correlation_km"}
-_STATED = {"std", *_CORRELATIONS}
-
-
-@dataclass(frozen=True)
-class Observed:
-    """The forecasts and the actuals of the load, or of the farms."""
-
-    section: str
-    settings: LoadSettings | WindSettings
-    names: Sequence[str]  # of what the positions of the series stand for
-    forecasts: Sequence[Series]  # each is laid over those before it
-    actual: Series | None
-    sources: Ints  # (source,) rising positions: those that the case has
-    scale: float
-    bounds_mw: Floats  # (2, source) of an actual value, scaled
-    spread: Floats | None = None  # (source, bus)
-
-    def forecast_mw(self, times: np.ndarray, step: int) -> Floats:
-        """(time, column of the actuals) as written; NaN where there is none."""
-        assert self.actual is not None
-        forecast_mw = np.full((len(times), len(self.actual.positions)), np.nan)
-        for series in self.forecasts:
-            _, ours, theirs = _common(self.actual.positions, series.positions)
-            forecast_mw[:, ours] = series.at(times, step)[:, theirs]
-        return forecast_mw
-
-
-def _common(first: Ints, second: Ints) -> tuple[Ints, Ints, Ints]:
-    return np.intersect1d(first, second, return_indices=True)
-
-
-def check_observed(observed: Observed, axis: TimeAxis | None, inputs: CaseInputs) -> None:
-    section, settings, actual = observed.section, observed.settings, observed.actual
-    method, error = settings.error_model, inputs.document.error
-    if settings.errors is not None and method not in (None, "recorded"):
-        raise error((section, "error_model"), f"cannot be {method} where `errors` gives a record")
-    if actual is None:
-        learns = method == "fitted" or (method == "recorded" and settings.errors is None)
-        if learns and len(observed.sources):
-            raise error((section, "error_model"), f"needs {section}.forecast and {section}.actual")
-        return
-    covered = [position for series in observed.forecasts for position in series.positions]
-    if axis is None or len(lacking := np.setdiff1d(actual.positions, covered)):
-        which = listed(quoted(observed.names[i]) for i in (lacking if axis else actual.positions))
-        raise error((section, "actual"), f"needs a column in {section}.forecast for {which}")
-    if not np.isin(actual.starts(axis.step), axis.times).any():
-        cause = "shares no time with the hours of the study, so no dispatch is tested against it"
-        inputs.warn((section, "actual"), cause)
-    if method is None and (stated := sorted(settings.model_fields_set & _STATED)):
-        cause = (
-            f"states the {section} errors, so they are not learnt from {section}.actual; "
-            "say which is meant with error_model: fitted or gaussian"
-        )
-        inputs.warn((section, stated[0]), cause)
-    if settings.errors is not None:
-        cause = (
-            "serves every hour whole, so the backtest is fair only if the record is of other days; "
-            "error_model: recorded, in its place, withholds each hour's own days"
-        )
-        inputs.warn((section, "errors"), cause)
-
-
-def _method(observed: Observed) -> Method | None:
-    """None where the study states the errors."""
-    settings = observed.settings
-    if observed.actual is None or settings.errors is not None or not len(observed.sources):
-        return None
-    if settings.error_model in ("fitted", "recorded"):
-        return settings.error_model
-    return None if settings.model_fields_set & _STATED else settings.error_model or "fitted"
+from opfcore.uncertainty.learnt import Learnt, Method
 
 
 def learn(
-    load: Observed, wind: Observed, axis: TimeAxis, scenarios: ScenarioSettings, inputs: CaseInputs
+    parts: list[Observed],
+    given: list[Given | None],
+    axis: TimeAxis,
+    scenarios: ScenarioSettings,
+    inputs: CaseInputs,
 ) -> list[Learnt | None]:
-    """The models of the load's errors and of the farms'."""
-    parts, methods = (load, wind), [_method(load), _method(wind)]
+    """What the errors of the loads, and those of the farms, are learnt from."""
+    methods = list(map(_method, parts))
     histories = {i: _history(parts[i], axis.step) for i, method in enumerate(methods) if method}
     if "recorded" in methods:
         if any(part.settings.errors is not None for part in parts):
@@ -103,28 +35,52 @@ def learn(
         histories |= zip(recorded, _paired([histories[i] for i in recorded]), strict=True)
     models: list[Learnt | None] = [None, None]
     for index, history in histories.items():
-        part, method = parts[index], methods[index]
-        assert method is not None and part.actual is not None
-        unobserved = ~np.isin(part.sources, part.actual.positions)
-        days = scenarios.withheld_days
-        names = tuple(part.names[source] for source in part.sources)
-        models[index] = learnt = Learnt(
-            method, names, history, days, part.bounds_mw, unobserved, part.spread
+        part, method, own = parts[index], methods[index], given[index]
+        assert method is not None
+        learnt = Learnt(
+            method,
+            tuple(part.names[source] for source in part.sources),
+            history,
+            scenarios.withheld_days,
+            part.bounds_mw,
+            ~np.isin(part.sources, part.actual.positions if part.actual else []),
+            part.spread,
+            scenarios.learn_from == "past",
+            2 * scenarios.time_blocks if method == "recorded" else LEAST_STEPS,
         )
-        least = 2 * scenarios.time_blocks if method == "recorded" else LEAST_STEPS
-        _check_length(learnt, part, axis, least, inputs)
-        _check_sources(learnt, part, inputs)
+        is_fitted = ~np.isin(np.arange(len(part.sources)), own.sources if own else [])
+        if not learnt.past_only:
+            _check_length(learnt, is_fitted, part, axis, inputs)
+        if own is not None:
+            learnt = _beside_given(learnt, own, part, axis, inputs)
+        _check_sources(learnt, is_fitted, part, axis, inputs)
+        models[index] = learnt
     return models
+
+
+def _method(observed: Observed) -> Method | None:
+    """How the errors are learnt, or None where the study states them."""
+    settings = observed.settings
+    if settings.errors is not None or not len(observed.sources):
+        return None
+    if observed.is_given:
+        return "fitted"
+    if settings.error_model in ("fitted", "recorded"):
+        return settings.error_model
+    if observed.actual is None or settings.model_fields_set & STATED_KEYS:
+        return None
+    return settings.error_model or "fitted"
 
 
 def _history(observed: Observed, step: int) -> History:
     """All steps with a forecast and an actual, whether or not the other series cover them."""
-    assert observed.actual is not None
-    times = observed.actual.starts(step)
-    _, source, column = _common(observed.sources, observed.actual.positions)
+    if (actual := observed.actual) is None:
+        return History(np.empty(0, np.int64), *np.empty((2, len(observed.sources), 0)))
+    times = actual.starts(step)
+    known, source, column = np.intersect1d(observed.sources, actual.positions, return_indices=True)
     forecast_mw, error_mw = np.full((2, len(observed.sources), len(times)), np.nan)
-    forecast_mw[source] = observed.scale * observed.forecast_mw(times, step).T[column]
-    error_mw[source] = observed.scale * observed.actual.at(times, step).T[column]
+    forecast_mw[source] = observed.scale * observed.forecast_mw(known, times, step).T
+    error_mw[source] = observed.scale * actual.at(times, step).T[column]
     error_mw -= forecast_mw
     forecast_mw[np.isnan(error_mw)] = np.nan
     history = History(times.astype(np.int64), forecast_mw, error_mw)
@@ -132,7 +88,7 @@ def _history(observed: Observed, step: int) -> History:
 
 
 def _paired(histories: list[History]) -> list[History]:
-    """A record has whole rows, and those of load and wind are drawn together."""
+    """The histories at the times that all have in full, since a recorded time is drawn whole."""
     filled, whole = [], []
     for history in histories:
         unobserved = np.isnan(history.error_mw).all(axis=1, keepdims=True)
@@ -142,37 +98,84 @@ def _paired(histories: list[History]) -> list[History]:
     return [part.without(np.flatnonzero(~np.isin(part.seconds, shared))) for part in filled]
 
 
+def _beside_given(
+    learnt: Learnt, given: Given, observed: Observed, axis: TimeAxis, inputs: CaseInputs
+) -> Learnt:
+    """Quantiles and ensembles need a history only for what they leave open."""
+    section, has_actuals = observed.section, observed.actual is not None
+    needs_dependence = given.dependence == "history" and len(given.sources) > 1
+    if learnt.past_only and has_actuals:
+        if needs_dependence or len(given.sources) < len(learnt.names):
+            return learnt
+    elif needs_dependence:
+        days = np.unique(axis.seconds // DAY).tolist()
+        if min(learnt.steps_seen(day)[given.sources].min() for day in days) < LEAST_STEPS:
+            cause = (
+                f"say nothing of how the sites' errors go together, and {section}.actual has too "
+                "little to learn that from. Sites without a history are taken as uncorrelated, "
+                f"which understates most risks; give {section}.correlation"
+            )
+            inputs.warn((section, "quantiles"), cause)
+    return replace(learnt, least_steps=0)
+
+
 def _check_length(
-    learnt: Learnt, observed: Observed, axis: TimeAxis, least: int, inputs: CaseInputs
+    learnt: Learnt, is_fitted: Bools, observed: Observed, axis: TimeAxis, inputs: CaseInputs
 ) -> None:
-    days = np.unique(axis.seconds // DAY)
-    seen = learnt.steps_seen(days)
-    if seen.min() < least:
+    """Refuse a history that leaves some day too little to learn a source's errors from."""
+    days, needs = np.unique(axis.seconds // DAY), is_fitted & ~learnt.unobserved
+    seen = np.where(needs, [learnt.steps_seen(day) for day in days.tolist()], np.inf).T
+    if seen.min() < learnt.least_steps:
         source, day = np.unravel_index(seen.argmin(), seen.shape)
         cause = (
             f"is too short to learn errors from: {quoted(learnt.names[source])}"
             f" has {seen.min():g} steps with a forecast and an actual more than "
-            f"{learnt.withheld_days} days from {np.datetime64(int(days[day]), 'D')}, and {least} "
-            f"are needed. Give more days, lower scenarios.withheld_days, or state "
-            f"{observed.section}.std"
+            f"{learnt.withheld_days} days from {np.datetime64(int(days[day]), 'D')}, and "
+            f"{learnt.least_steps} are needed. Give more days, lower scenarios.withheld_days, "
+            f"or state {observed.section}.std"
         )
         raise inputs.document.error((observed.section, "actual"), cause)
 
 
-def _check_sources(learnt: Learnt, observed: Observed, inputs: CaseInputs) -> None:
-    section, settings = observed.section, observed.settings
+def _check_sources(
+    learnt: Learnt, is_fitted: Bools, observed: Observed, axis: TimeAxis, inputs: CaseInputs
+) -> None:
+    """Warn of sources that learn nothing, and of settings that the learning leaves unused."""
+    section, settings, history = observed.section, observed.settings, learnt.history
+    key = "actual" if observed.actual else "forecast"
     if learnt.method != "recorded" and len(observed.sources) > sizes.CORRELATED_SOURCES:
         cause = f"errors are learnt for at most {sizes.CORRELATED_SOURCES:,} sites"
-        raise inputs.document.error((section, "actual"), cause)
-    uses_std = learnt.method != "recorded" and learnt.unobserved.any()
-    unused = _CORRELATIONS if uses_std else _STATED
-    for key in sorted(settings.model_fields_set & unused):
-        inputs.warn((section, key), f"{key} has no effect, since the {section} errors are learnt")
-    if (exact := ~learnt.unobserved & ~np.nan_to_num(learnt.history.error_mw).any(axis=1)).any():
-        which = listed(quoted(observed.names[i]) for i in observed.sources[exact])
+        raise inputs.document.error((section, key), cause)
+    absent = is_fitted & learnt.unobserved & (observed.is_given or observed.actual is not None)
+    late = is_fitted & ~learnt.unobserved & _is_late(learnt, axis)
+    uses_std = learnt.method != "recorded" and (absent | late).any()
+    unused = STATED_KEYS - ({"std"} if uses_std else set())
+    how = "given" if observed.is_given else "learnt"
+    for name in sorted(settings.model_fields_set & unused):
+        if not (observed.is_given and name in CORRELATION_KEYS):
+            inputs.warn(
+                (section, name), f"{name} has no effect, since the {section} errors are {how}"
+            )
+    exact = is_fitted & history.known.any(axis=1) & ~np.nan_to_num(history.error_mw).any(axis=1)
+    if (exact := exact & ~learnt.unobserved).any():
+        which = observed.listing(observed.sources[exact])
         inputs.warn((section, "actual"), f"always equals the forecast of {which}: no error is left")
-    if learnt.unobserved.any():
-        which = listed(quoted(observed.names[i]) for i in observed.sources[learnt.unobserved])
-        has_std = uses_std and settings.std > 0
-        fate = f"independent errors of {section}.std" if has_std else "no errors"
-        inputs.warn((section, "actual"), f"has no column for {which}, which get {fate}")
+    has_std = uses_std and settings.std > 0
+    fate = f"independent errors of {section}.std" if has_std else "no errors"
+    if absent.any():
+        if observed.is_given:
+            key = "quantiles" if settings.quantiles else "ensemble"
+        which = observed.listing(observed.sources[absent])
+        inputs.warn((section, key), f"has no column for {which}, which get {fate}")
+    if late.any():
+        which = observed.listing(observed.sources[late])
+        cause = f"starts late for {which}, which get {fate} until {LEAST_STEPS} steps are past"
+        inputs.warn((section, "actual"), cause)
+
+
+def _is_late(learnt: Learnt, axis: TimeAxis) -> Bools:
+    """(source,) whether its history is too short on a day on which another's is long enough."""
+    seen = np.array([learnt.steps_seen(day) for day in np.unique(axis.seconds // DAY).tolist()])
+    is_short = seen < LEAST_STEPS
+    is_late: Bools = is_short[~is_short.all(axis=1)].any(axis=0)
+    return is_late

@@ -6,17 +6,17 @@ import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.errors import warn
-from opfcore.files.series.gaps import mended
-from opfcore.files.series.reshaping import reshaped
-from opfcore.files.series.series import Series
-from opfcore.files.series.timed_table import (
+from opfcore.files.series.columns import (
     Found,
-    TimedValues,
     find_columns,
-    read_values,
+    role_of,
     warn_unknown_sites,
+    wide_columns,
 )
-from opfcore.files.series.value_columns import role_of, wide_columns
+from opfcore.files.series.series import Series
+from opfcore.files.series.shape import reshaped
+from opfcore.files.series.units import mw_per
+from opfcore.files.series.values import TimedValues, mended, read_values
 from opfcore.files.tables.labels import BusNumbers, Names, bus_number, warn_unused
 from opfcore.files.tables.layout import RecordFile
 from opfcore.files.tables.table import Table
@@ -140,8 +140,7 @@ def _mw_per_unit(
     if unit in ("%", "pu") or (unit.endswith("h") and timed.times.step is None):
         cause = f"its errors are in {unit}; give {{file: ..., unit: share_of_forecast}} or MW"
         raise timed.table.error(None, None, cause)
-    hours = (timed.times.step or 0) / 3600 if unit.endswith("h") else 1
-    return {"k": 1e-3, "m": 1.0, "g": 1e3}[unit[0]] / hours
+    return mw_per(unit, timed.times.step)
 
 
 def _warn_if_not_errors(

@@ -1,5 +1,6 @@
 """The sections `load`, `wind` and `scenarios`: forecasts, their errors and the samples."""
 
+import math
 import re
 from typing import Annotated, Any, Literal, Self
 
@@ -9,6 +10,7 @@ from opfcore.case.ac import AcSettings
 from opfcore.case.settings import WindRole
 from opfcore.files.tables.layout import RecordSource, SeriesSource, TableFile
 from opfcore.files.tables.numbers import is_number
+from opfcore.files.text import quoted
 from opfcore.models.settings import Settings
 from opfcore.section import Section
 from opfcore.study.settings import sizes
@@ -35,6 +37,26 @@ def _list_or_file(value: Any) -> str:
     return "<file>" if isinstance(value, str) else "<list>"
 
 
+def _probabilities(quantiles: dict[str, Any]) -> dict[str, Any]:
+    levels = []
+    for level in quantiles:
+        try:
+            levels.append(float(level))
+        except ValueError:
+            levels.append(math.nan)
+        if not _RAREST <= levels[-1] <= 1 - _RAREST:
+            raise ValueError(f"{quoted(level)} is not a probability between 0 and 1; P10 is 0.1")
+    if len(set(levels)) < len(levels):
+        raise ValueError("has one probability twice")
+    if not min(levels, default=1) < 0.5 < max(levels):
+        raise ValueError("needs a probability on each side of the median, such as 0.1 and 0.9")
+    return quantiles
+
+
+_RAREST = 1e-6
+_Quantiles = Annotated[
+    dict[str, SeriesSource], Field(max_length=999), AfterValidator(_probabilities)
+]
 _Distance = Annotated[float, Field(gt=0, le=1e6)]
 _Correlation = Annotated[
     Annotated[float, Field(ge=-1, le=1), Tag("<number>")]
@@ -52,6 +74,12 @@ class _ErrorSettings(Section):
             raise ValueError("recorded errors take the place of std and correlation; give one kind")
         if {"correlation", "correlation_km"} <= written:
             raise ValueError("give correlation or correlation_km, not both")
+        kinds = [key for key in ("quantiles", "ensemble", "errors") if getattr(self, key)]
+        if len(kinds) > 1:
+            raise ValueError(f"give {kinds[0]} or {kinds[1]}, not both")
+        method = getattr(self, "error_model", None)
+        if kinds and kinds != ["errors"] and method not in (None, "fitted"):
+            raise ValueError(f"give {kinds[0]} or error_model: {method}, not both")
         return self
 
 
@@ -62,8 +90,13 @@ class LoadSettings(_ErrorSettings):
     """A series in MW, or a list of them. A bus that it does not cover keeps the file's load."""
     actual: SeriesSource | None = None
     """What the load really was: errors are learnt from it, and dispatches are tested on it."""
+    quantiles: _Quantiles | None = None
+    """Series of your own quantiles of the load, by their probability, as `{0.1: p10.csv, 0.9:
+    p90.csv}`. `forecast` is the median."""
+    ensemble: SeriesSource | None = None
+    """A series of the load with a column `member`. Without `forecast`, its mean is the forecast."""
     by: Literal["bus", "area", "total"] = "bus"
-    """What the columns of both series are. An area or the total is spread as the file's loads."""
+    """What the columns of these series are. An area or the total is spread as the file's loads."""
     error_model: Method | None = None
     """How errors are learnt from `forecast` and `actual`. Default: `fitted`, unless `std`,
     a correlation or `errors` states them."""
@@ -78,7 +111,7 @@ class LoadSettings(_ErrorSettings):
 
 
 class Farm(Section):
-    """One plant whose output the weather limits."""
+    """One wind or solar farm: a unit whose output the weather limits."""
 
     name: Annotated[Name, AfterValidator(_farm_name)]
     """Any text but g1, g2 ..."""
@@ -121,6 +154,11 @@ class WindSettings(_ErrorSettings):
     """A series in MW with a column for each farm, or a list of such series."""
     actual: SeriesSource | None = None
     """What was really available: errors are learnt from it, and dispatches are tested on it."""
+    quantiles: _Quantiles | None = None
+    """Series of your own quantiles of the farms' output, by their probability, as `{0.1: p10.csv,
+    0.9: p90.csv}`. `forecast` is the median."""
+    ensemble: SeriesSource | None = None
+    """A series by farm with a column `member`. Without `forecast`, its mean is the forecast."""
     error_model: Method | None = None
     """How errors are learnt from `forecast` and `actual`. Default: `fitted`, unless `std`,
     a correlation or `errors` states them."""
@@ -135,13 +173,13 @@ class WindSettings(_ErrorSettings):
     """One number for every pair of farms, or a table labelled by farm."""
     correlation_km: _Distance | None = None
     """In place of `correlation`: farms that are d km apart correlate by exp(−d / this). Solar
-    plants from the network correlate only with each other."""
+    farms from the network correlate only with each other."""
     errors: RecordSource | None = None
     """A table of recorded errors in MW, a column a farm, in place of `std` and `correlation`."""
 
 
 class ScenarioSettings(Section):
-    """The sizes of the samples."""
+    """The sizes of the samples, and the days that errors are learnt from."""
 
     training: Annotated[int, Field(ge=1, le=sizes.TRAINING_SCENARIOS), WHOLE] = Settings.training
     """Scenarios that gp and cap are solved on, drawn anew for each replicate."""

@@ -1,0 +1,86 @@
+"""Draws from a Student copula with tabulated quantiles, compiled and in single precision.
+
+Importing this module loads Numba.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.linalg.blas import strmm
+from scipy.special import ndtri
+
+from opfcore.arrays import Floats, Ints, Singles
+from opfcore.compiled.kernels import kernel
+from opfcore.uncertainty.blocks import block_size
+from opfcore.uncertainty.fitted import CELLS, DEGREES
+from opfcore.uncertainty.fitting.dependence import one_thread
+
+_JITTER = 1e-7  # of independence, since a correlation matrix may be singular
+
+
+def copula_blocks(
+    quantiles_mw: Floats, correlation: Floats, random: Generator
+) -> Iterator[Singles]:
+    """An endless run of (source, scenario) errors in MW. Sources that cannot vary cost nothing."""
+    varies = np.flatnonzero(quantiles_mw[:, 0] != quantiles_mw[:, -1])
+    fixed = np.setdiff1d(np.arange(len(quantiles_mw)), varies)
+    size, count = block_size(len(quantiles_mw)), len(varies)
+    # One more knot, so that the last one has a cell above it.
+    table = np.pad(quantiles_mw[varies].astype(np.float32), ((0, 0), (0, 1)), "edge")
+    with one_thread():
+        matrix = (1 - _JITTER) * correlation[np.ix_(varies, varies)] + _JITTER * np.eye(count)
+        upper = np.linalg.cholesky(matrix).astype(np.float32).T
+    normal = np.empty((DEGREES + count, size), np.float32)
+    while True:
+        errors_mw = np.empty((len(quantiles_mw), size), np.float32)
+        errors_mw[fixed] = quantiles_mw[fixed, :1]
+        if count:
+            standard_normal(random, normal)
+            chi_square = np.einsum("ij,ij->j", normal[:DEGREES], normal[:DEGREES])
+            joined = strmm(1.0, upper, normal[DEGREES:].T, side=1, overwrite_b=True).T
+            _look_up(joined, chi_square, table, varies, errors_mw)
+        yield errors_mw
+
+
+def standard_normal(random: Generator, into: Singles) -> None:
+    """Fill a contiguous array, whose size is a multiple of 4, from 16 random bits for each value.
+
+    The values end at 4.4 deviations. That cuts no tail of the copula, whose extremes come from a
+    small χ², and not from a large normal value.
+    """
+    bits = random.bit_generator.random_raw(into.size // 4).view(np.uint16)
+    _take(_normal_values(), bits, into.reshape(-1))
+
+
+@cache
+def _normal_values() -> Singles:
+    """The mean of the standard normal distribution within each of 2¹⁶ equally likely cells."""
+    density = np.exp(-(ndtri(np.linspace(0, 1, 2**16 + 1)) ** 2) / 2) / np.sqrt(2 * np.pi)
+    return (-np.diff(density) * 2**16).astype(np.float32)
+
+
+@kernel(allocates=False)
+def _take(values: Singles, index: NDArray[np.uint16], into: Singles) -> None:
+    for k in range(len(into)):
+        into[k] = values[index[k]]
+
+
+@kernel(allocates=False)
+def _look_up(
+    normal: Singles, chi_square: Singles, table: Singles, sources: Ints, errors_mw: Singles
+) -> None:
+    """Each source's quantile at t = z √(ν / χ²), for which sin θ = z / √(z² + χ²)."""
+    half = np.float32(CELLS / 2)
+    for row in range(len(sources)):
+        # Two loops, since only the first can use vector instructions.
+        for k in range(len(chi_square)):
+            z = normal[row, k]
+            normal[row, k] = z / np.sqrt(z * z + chi_square[k]) * half + half
+        source = np.uint64(sources[row])
+        for k in range(len(chi_square)):
+            cell = np.uint32(np.int32(normal[row, k]))
+            low, high = table[row, cell], table[row, cell + np.uint32(1)]
+            errors_mw[source, k] = low + (normal[row, k] - np.float32(cell)) * (high - low)

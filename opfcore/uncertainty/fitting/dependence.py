@@ -1,0 +1,48 @@
+"""How the sources' errors move together, and from one hour to the next."""
+
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from opfcore.arrays import Bools, Floats
+from opfcore.uncertainty.gaussian import Gaussian
+
+_controller = cache(ThreadpoolController)
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Threaded BLAS sums in another order, so results would depend on the machine's cores."""
+    limit: AbstractContextManager[Any] = _controller().limit(limits=1)
+    return limit
+
+
+def correlation_root(values: Floats, known: Bools) -> Floats:
+    """The root of the correlation matrix of (source, time) values about zero; its rows are unit.
+
+    Each pair counts the times at which both are known, and the values are zero at the others. A
+    source that never varies is independent.
+    """
+    with one_thread():
+        products = values @ values.T
+        squares = products.diagonal()[:, None] if known.all() else values**2 @ known.T
+        scale = np.sqrt(squares * squares.T)
+        correlation = np.divide(products, scale, out=np.zeros_like(products), where=scale > 0)
+        np.fill_diagonal(correlation, 1.0)
+        root = Gaussian.from_matrix(np.ones(len(values)), correlation).root
+    assert root is not None
+    return root / np.linalg.norm(root, axis=1, keepdims=True)
+
+
+def independent_steps(values: Floats, known: Bools) -> Floats:
+    """(source,) how many independent steps these (source, time) values are worth.
+
+    The values are taken as a first-order autoregression about zero, and are zero where not known.
+    """
+    squares = np.einsum("st,st->s", values, values)
+    memory = np.einsum("st,st->s", values[:, 1:], values[:, :-1]) / np.maximum(squares, 1e-12)
+    memory = np.clip(memory, 0, 1)
+    worth: Floats = known.sum(axis=1) * (1 - memory) / (1 + memory)
+    return worth

@@ -1,0 +1,128 @@
+"""Fits and the track record, worked out when an hour first needs them and kept for the others."""
+
+import hashlib
+from collections import OrderedDict
+from functools import lru_cache
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+
+from opfcore.arrays import Bools, Floats
+from opfcore.uncertainty.fitted import TABLE_SCORES
+from opfcore.uncertainty.fitting.calibration import RANKS, Widening, calibrated_sign, day_record
+from opfcore.uncertainty.fitting.conditions import recency
+from opfcore.uncertainty.fitting.dependence import one_thread
+from opfcore.uncertainty.fitting.fit import Fit, Sources, fit_day
+from opfcore.uncertainty.fitting.marginals import at_scores
+from opfcore.uncertainty.history import DAY, LEAST_STEPS, Withholding
+
+_RECORD_DAYS = 120  # before the withheld ones
+_RECORD_MEMORY_DAYS = 60  # over which a day's weight in the record falls by the factor e
+_FEWEST_DAYS = 14  # that a fit in the record has seen: one of fewer says little of later fits
+_WEEK = 7  # days that share a fit: in the record, and where a history is large
+_LARGE = 200_000  # errors, whose fit takes as long as solving an hour does
+_KEPT_FITS, _KEPT_SOURCES, _KEPT_LEARNERS = 64, 8000, 4
+
+
+class Tabulated(NamedTuple):
+    """The joint distribution of an hour's errors."""
+
+    quantiles_mw: Floats  # (source, knot) at `TABLE_SCORES`
+    correlation: Floats  # (source, source) of the copula
+    is_learnt: Bools  # (source,) the others have no error, and are independent
+
+
+class Learner:
+    """Gives each hour's fitted errors. What it keeps only saves time: hours may come in any order.
+
+    The record is always a replay in order of time, and it ends before the withheld days. So even
+    where an hour learns from later days, no fit in its record has seen the hour's own.
+    """
+
+    def __init__(self, sources: Sources, withholding: Withholding) -> None:
+        self._sources, self._withholding = sources, withholding
+        self._days = np.unique(sources.history.seconds // DAY)
+        self._weeks: dict[int, Floats] = {}
+        kept = min(max(_KEPT_SOURCES // len(sources.sign), 2), _KEPT_FITS)
+        self._fit = lru_cache(kept)(self._make_fit)
+        self._day = lru_cache(2)(self._learn_day)
+
+    def at(self, second: int, forecast_mw: Floats, *, calibrated: bool = True) -> Tabulated:
+        """The hour's errors at these (source,) forecasts.
+
+        Without `calibrated`, each source's errors follow its own forecast and nothing else.
+        """
+        count = len(forecast_mw)
+        with one_thread():
+            if (learnt := self._day(second // DAY)) is None:
+                nothing_mw = np.zeros((count, len(TABLE_SCORES)))
+                return Tabulated(nothing_mw, np.eye(count), np.zeros(count, bool))
+            fit, widening = learnt
+            predicted = fit.predict(np.array([second]), forecast_mw[None])
+            correlation, scores = fit.correlation.copy(), np.tile(TABLE_SCORES, (count, 1))
+            if calibrated:
+                sign = calibrated_sign(self._sources, fit)
+                predicted, correlation = widening.applied(predicted, correlation, sign)
+                scores = predicted.shift.T + predicted.scale.T * TABLE_SCORES
+        return Tabulated(at_scores(predicted.quantiles_mw[0], scores), correlation, fit.is_learnt)
+
+    def _learn_day(self, day: int) -> tuple[Fit, Widening] | None:
+        history, withholding = self._sources.history, self._withholding
+        weekly = withholding._replace(shared_days=_WEEK)
+        by_day, by_week = (
+            history.steps_seen(history.withheld(day, own)) for own in (withholding, weekly)
+        )
+        is_complete = np.array_equal(by_day >= LEAST_STEPS, by_week >= LEAST_STEPS)
+        if by_week.sum() > _LARGE and is_complete:
+            fit = self._fit(day - day % _WEEK, weekly)
+        else:
+            fit = self._fit(day, withholding)
+        if fit is None:
+            return None
+        return fit, Widening.from_record(self._record(day), fit.independent_steps)
+
+    def _make_fit(self, first_day: int, withholding: Withholding) -> Fit | None:
+        withheld = self._sources.history.withheld(first_day, withholding)
+        return fit_day(self._sources, withheld, first_day + withholding.shared_days // 2)
+
+    def _record(self, day: int) -> Floats:
+        """(2, rank) of the days before those that this day withholds, the latest weighing most."""
+        days = self._days[self._days < day - self._withholding.days]
+        if not len(days) or self._sources.is_given.all():
+            return np.zeros((2, RANKS))
+        days = days[days > days[-1] - _RECORD_DAYS]
+        ranks = np.array([self._week(own // _WEEK)[own % _WEEK] for own in days.tolist()])
+        weights = recency(day - days, _RECORD_MEMORY_DAYS)
+        record: Floats = (weights[:, None, None] * ranks).sum(axis=0)
+        return record
+
+    def _week(self, week: int) -> Floats:
+        """(day, 2, rank) the record of seven days, by the fit that the first had from its past."""
+        if week not in self._weeks:
+            first, past = week * _WEEK, Withholding(self._withholding.days, True, _WEEK)
+            ranks = np.zeros((_WEEK, 2, RANKS))
+            if np.count_nonzero(self._days < first - past.days) >= _FEWEST_DAYS and (
+                fit := self._fit(first, past)
+            ):
+                ranks[:] = [day_record(self._sources, fit, first + day) for day in range(_WEEK)]
+            self._weeks[week] = ranks
+        return self._weeks[week]
+
+
+_learners: OrderedDict[object, Learner] = OrderedDict()
+_lock = Lock()
+
+
+def learner_of(sources: Sources, withholding: Withholding) -> Learner:
+    """One learner for equal data, so that cases, and a study that is loaded again, share work."""
+    history, digest = sources.history, hashlib.sha256()
+    for array in (history.seconds, history.forecast_mw, history.error_mw):
+        digest.update(np.ascontiguousarray(array).data)
+    rest = sources.bounds_mw, sources.sign, sources.is_given
+    key = digest.digest(), withholding, *(array.tobytes() for array in rest)
+    with _lock:
+        _learners[key] = learner = _learners.pop(key, None) or Learner(sources, withholding)
+        while len(_learners) > _KEPT_LEARNERS:
+            _learners.popitem(last=False)
+    return learner
