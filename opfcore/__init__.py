@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from opfcore.api import evaluate, solve
     from opfcore.api.hand_back import apply_dispatch
     from opfcore.api.run import run
+    from opfcore.api.sample import sample
     from opfcore.errors import InputError, InputWarning, RunError
     from opfcore.results import Results, open_results
 
@@ -23,6 +24,7 @@ __all__ = [
     "evaluate",
     "open_results",
     "run",
+    "sample",
     "solve",
 ]
 
@@ -32,6 +34,7 @@ _HOMES = {
     "InputWarning": "errors",
     "RunError": "errors",
     "run": "api.run",
+    "sample": "api.sample",
     "Results": "results",
     "open_results": "results",
     "evaluate": "api",

@@ -47,6 +47,7 @@ def test_the_public_names_resolve():
         "evaluate",
         "open_results",
         "run",
+        "sample",
         "solve",
     ]
     assert [getattr(opfcore, name).__name__ for name in opfcore.__all__] == names

@@ -18,6 +18,7 @@ from opfcore.errors import InputError, InputWarning, RunError
 
 COMMANDS = (
     "init",
+    "check",
     "dcopf",
     "run",
     "status",

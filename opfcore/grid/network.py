@@ -124,6 +124,8 @@ class BusesAc:
     base_kv: Floats  # (bus,)
     min_voltage_pu: Floats  # (bus,)
     max_voltage_pu: Floats  # (bus,)
+    # (bus, 3) the voltage that DC lines' converters hold, or NaN, and their least and greatest Mvar
+    converters: Floats | None = None
 
     @classmethod
     def of_loads(cls, load_mw: Floats, load_mvar: Floats, *others: Floats) -> "BusesAc":

@@ -16,7 +16,7 @@ from opfcore.models.settings import Settings
 from opfcore.outcome import Point
 from opfcore.study.inputs.files import ReadTable
 from opfcore.study.keys import actual_keys, hour_keys, shared_key
-from opfcore.study.keys.errors import learnt_record
+from opfcore.study.keys.errors import error_model_record
 from opfcore.study.keys.hashing import Hasher
 from opfcore.study.keys.hours import keyed_profiles
 from opfcore.study.settings import times
@@ -98,20 +98,17 @@ class Study:
         return next((own.hours.step for own in self._timelines.values() if own.hours), None)
 
     def error_fit(self, name: str, *, every_hour: bool = False) -> list[dict[str, Any]]:
-        """How often errors passed the fitted model's quantiles, on days that it did not see.
+        """How often errors passed the fitted or given quantiles, on days that no fit had seen.
 
         By default on an even sample of the history, whichever hours the study solves.
         """
-        hourly = self.timeline(name).errors.hourly
-        models = {"load": hourly.load, "wind": hourly.wind} if hourly else {}
-        rows = []
-        for section, model in models.items():
-            if model.learnt and model.learnt.method == "fitted":
-                key = Hasher().digest(learnt_record(model.learnt, True)), every_hour
-                if key not in self._fits:
-                    self._fits[key] = fit_table(model.learnt, every_hour=every_hour)
-                rows += [{"errors": section, **row} for row in self._fits[key]]
-        return rows
+        if (hourly := self.timeline(name).errors.hourly) is None:
+            return []
+        records = [error_model_record(own, series=True) for own in (hourly.load, hourly.wind)]
+        key = Hasher().digest({"errors": records}), every_hour
+        if key not in self._fits:
+            self._fits[key] = fit_table(hourly, every_hour=every_hour)
+        return self._fits[key]
 
     def points(self, model: str) -> Iterator[Point]:
         """The points of one case, hour by hour, and within an hour replicate by replicate."""

@@ -19,6 +19,7 @@ from opfcore.files.tables.table import Table
 from opfcore.files.text import listed, natural_order, quoted
 from opfcore.grid.hours import by_hour
 from opfcore.grid.network import Generators, Network, every_generator, take
+from opfcore.study.equipment.central import central_forecast
 from opfcore.study.equipment.names import Aliased, generators_of_kind
 from opfcore.study.inputs.files import CaseInputs
 from opfcore.study.inputs.series import series_of, snapshot_series, within_capacity
@@ -209,8 +210,12 @@ def _with_series(named: NamedFarms, wind: WindSettings, inputs: CaseInputs) -> N
     farms = named.farms
 
     def read(key: str) -> Series | None:
-        source = getattr(wind, key) if farms.name else None
-        series = series_of(source, ("wind", key), named.labels, inputs, farms.capacity_mw)
+        if not farms.name:
+            return None
+        if key == "forecast":
+            series = central_forecast(wind, "wind", named.labels, inputs, farms.capacity_mw)
+        else:
+            series = series_of(wind.actual, ("wind", key), named.labels, inputs, farms.capacity_mw)
         return series and inputs.once(
             ("within", id(series), farms.capacity_mw.tobytes()),
             lambda: within_capacity(

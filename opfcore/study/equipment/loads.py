@@ -11,6 +11,7 @@ from opfcore.files.tables.labels import Names
 from opfcore.files.text import listed, quoted
 from opfcore.grid.hours import Profile, by_hour
 from opfcore.grid.network import Network
+from opfcore.study.equipment.central import central_forecast
 from opfcore.study.equipment.names import Aliased
 from opfcore.study.inputs.files import CaseInputs
 from opfcore.study.inputs.series import first_fault, series_of, snapshot_series
@@ -29,6 +30,7 @@ class Loads:
     share: Floats  # (bus,) of its group's load
     forecast: Series | None
     actual: Series | None
+    labels: Names | None  # that the columns of a series may have; None for the total
 
     def profile(self, positions: Ints, values: Floats, inside: Bools, scale: float) -> Profile:
         """Over the buses that are `inside`, from (time, column) values of these groups."""
@@ -56,13 +58,13 @@ def _own_loads(network: Network) -> Floats | None:
 def read_loads(settings: LoadSettings, network: Network, buses: Names, inputs: CaseInputs) -> Loads:
     own_mw = _own_loads(network)
     load_mw = network.load_mw if own_mw is None else own_mw.mean(axis=0)
-    has_series = settings.forecast is not None or settings.actual is not None
+    has_series = any((settings.forecast, settings.actual, settings.quantiles, settings.ensemble))
     if settings.by != "bus" and not has_series:
         inputs.warn(("load", "by"), "has no effect, since load.forecast is not given")
     by = settings.by if has_series else "bus"
     labels, group = (buses, np.arange(len(load_mw))) if by == "bus" else _areas(by, network, inputs)
     names = labels.names if labels else ("total",)
-    forecast = series_of(settings.forecast, ("load", "forecast"), labels, inputs)
+    forecast = central_forecast(settings, "load", labels, inputs)
     actual = series_of(settings.actual, ("load", "actual"), labels, inputs)
 
     total_mw = np.bincount(group, load_mw)
@@ -84,7 +86,8 @@ def read_loads(settings: LoadSettings, network: Network, buses: Names, inputs: C
                 cause += "; if its columns are areas, give `by: area`"
             inputs.warn(("load", "forecast"), cause)
     share = np.divide(load_mw, total_mw[group], np.zeros(len(group)), where=total_mw[group] > 0)
-    return Loads(names, group, np.ones(len(group)) if by == "bus" else share, forecast, actual)
+    share = np.ones(len(group)) if by == "bus" else share
+    return Loads(names, group, share, forecast, actual, labels)
 
 
 def _areas(by: str, network: Network, inputs: CaseInputs) -> tuple[Names | None, Ints]:

@@ -74,6 +74,7 @@ def _buses_ac(buses: BusesAc) -> Record:
         "base_kv": buses.base_kv,
         "min_voltage_pu": buses.min_voltage_pu,
         "max_voltage_pu": buses.max_voltage_pu,
+        "converters": buses.converters,
     }
 
 
