@@ -32,7 +32,7 @@ def curtailment(points: Points, context: Context) -> Iterator[Finding]:
     }
     # An hour weighs by its wind where that is known, so that calm hours raise no warning.
     available = _available_mw(points)
-    is_known = np.isfinite(available).any()
+    is_known = np.nansum(available) > 0
     share = np.nansum(curtailed) / np.nansum(available) if is_known else np.nanmean(unused)
     level: Level = "warning" if share > _MUCH else "note"
     yield Finding("curtailment", level, headline, detail, "", figures)

@@ -2,6 +2,7 @@ import pytest
 
 from opfcore.results import open_results
 from opfcore.results.publish.folder import publish
+from tests.results.audited import collected
 from tests.results.cubes import AWKWARD_NAMES, make_cube, save
 
 
@@ -31,3 +32,11 @@ def awkward(tmp_path_factory):
     folder = save(tree, tmp_path_factory.mktemp("awkward") / "results" / "study")
     publish(folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def audited(tmp_path_factory):
+    """The plan of a real, published study with a schedule."""
+    plan = collected(tmp_path_factory.mktemp("audited"))
+    publish(plan.folder)
+    return plan

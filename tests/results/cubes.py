@@ -22,6 +22,7 @@ MODELS = {
     "risk": {"max_violation": [1e-3, 5e-3, 2e-2]},
 }
 HOURLY = {"risk": {"max_violation": [0.05]}, "det": {"line_margin": [0.0, 0.1, 0.3]}}
+BASELINES = HOURLY | {"market": {"line_margin": [0.1, 0.3], "coverage": [0.99]}}
 SA_ONLY = {"sa": {"gamma_line": [10.0, 100.0, 1000.0]}}
 AWKWARD_NAMES = ["</script>", "=1+1", "a_b&c", "../x", "$x$", "<!--<script>", "<img src=x>"]
 _FAULTS = (
@@ -39,6 +40,9 @@ def make_cube(
     failures=0.05,
     hours=0,
     outages=(),
+    minutes=60,
+    every=1,
+    currency="$",
 ):
     """Risk falls and cost rises with γ_line. Risks are whole counts, so many are equal or zero.
 
@@ -54,15 +58,18 @@ def make_cube(
     }
     if outages:
         shared["outage"] = list(outages)
-    times = np.datetime64("2020-07-05T00:00:00") + np.arange(hours) * np.timedelta64(1, "h")
+    times = np.datetime64("2020-07-05T00:00:00") + np.arange(hours) * np.timedelta64(
+        minutes * every, "m"
+    )
     when, groups = {"time": times} if hours else {}, {}
     for rank, (model, axes) in enumerate(models.items()):
         labels = {"case": list(cases), **when, **axes, "replicate": np.arange(replicates)}
         cube = xr.Dataset(coords=labels | shared)
         groups[model] = _filled(cube, list(labels), rank, failures, random)
+    settings = {"seed": 0} | ({} if currency == "$" else {"costs": {"currency": currency}})
     attributes = {
         "name": cases[0],
-        "study": json.dumps({"cases": {case: {"seed": 0} for case in cases}}),
+        "study": json.dumps({"cases": dict.fromkeys(cases, settings), "time": {"every": every}}),
         "study_hash": "0" * 64,
         "input_hashes": json.dumps({"grid.m": "1" * 64}),
         "versions": json.dumps({"opfcore": "0.1.0"}),
@@ -131,6 +138,15 @@ def changed(tree, change):
     """The cube with `change` applied to each model's dataset."""
     groups = {model: change(node.to_dataset()) for model, node in tree.children.items()}
     return xr.DataTree.from_dict({"/": tree.to_dataset(), **groups})
+
+
+def with_figures(tree, model, **figures):
+    """The cube with some of one model's variables set, each to a value or to values by the hour."""
+    tree = tree.copy(deep=True)
+    for name, values in figures.items():
+        by_hour = xr.DataArray(values, dims=["time"] * np.ndim(values))
+        tree[model][name].values[...] = by_hour.broadcast_like(tree[model][name])
+    return tree
 
 
 def without_solutions(cube, status):

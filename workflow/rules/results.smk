@@ -21,7 +21,7 @@ rule draw:
         f"{RESULTS}/logs/draw.log",
     localrule: True
     run:
-        with SWEEP.job():
+        with SWEEP.job("drawing the figures and the report"):
             draft_beside_cube(output.draft, log[0])
 
 

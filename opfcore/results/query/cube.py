@@ -21,7 +21,6 @@ from opfcore.outcome import DECISIONS, STATUSES
 from opfcore.results.query.origin import Origin
 from opfcore.results.query.points import (
     arrays_at,
-    column,
     hours_in,
     models_of,
     shared_labels,
@@ -39,13 +38,23 @@ class Cube:
     """All of a study's cube, or a part of it. Values are read when they are used."""
 
     def __init__(
-        self, tree: xr.DataTree, origin: Origin | None = None, step_hours: float | None = None
+        self, tree: xr.DataTree, origin: Origin | None = None, whole: "Cube | None" = None
     ) -> None:
-        """A part is given `step_hours`, which only the whole of an earlier release's cube tells."""
+        """A part takes from the `whole` what it cannot tell by itself."""
         self.tree, self._origin = tree, origin
         self.study: dict[str, Any] = json.loads(tree.attrs.get("study", "{}"))  # its settings
         self.has_time = "time" in next(iter(tree.children.values())).dims
-        self.step_hours = step_hours or tree.attrs.get("step_hours") or self._inferred_step()
+        self.step_hours: float = (
+            whole.step_hours if whole else tree.attrs.get("step_hours") or self._inferred_step()
+        )
+        targets = [
+            target
+            for group in tree.children.values()
+            if "max_violation" in group.dims
+            for target in group["max_violation"].values.tolist()
+        ]
+        # The risk that the study asks about.
+        self.risk: float = whole.risk if whole and not targets else study_risk(targets)
         self._side_tables: dict[str, dict[str, list[dict[str, str]]]] = {}
 
     def _inferred_step(self) -> float:
@@ -56,7 +65,7 @@ class Cube:
         return float(np.diff(times).min() / np.timedelta64(1, "h") / every)
 
     def sel(self, wanted: Mapping[str, Any]) -> "Cube":
-        return Cube(select(self.tree, wanted), self._origin, self.step_hours)
+        return Cube(select(self.tree, wanted), self._origin, self)
 
     @property
     def source(self) -> Path | None:
@@ -82,12 +91,6 @@ class Cube:
             cause = f"{lost:,} points lack their status, cost or risk, and are passed over"
             warn(self.source, None, f"{cause}; `opfcore collect` writes the cube again")
         return points
-
-    @cached_property
-    def risk(self) -> float:
-        """The risk that the study asks about."""
-        targets = np.unique(column(self.points, "max_violation"))
-        return study_risk(targets[~np.isnan(targets)].tolist())
 
     @property
     def has_schedule(self) -> bool:

@@ -13,15 +13,21 @@ from playwright.sync_api import expect, sync_playwright
 from opfcore.cli import main
 from opfcore.files.spreadsheet import unescaped
 from opfcore.findings.wording import percent
+from opfcore.results import open_results
 from opfcore.results.publish.report import report_page
 from opfcore.results.query.points import COST, RISK
 from tests.results.cubes import (
     AWKWARD_NAMES,
+    BASELINES,
+    HOURLY,
     ODD_CUBES,
     SA_ONLY,
+    changed,
     contents_of,
     make_cube,
     plain_best,
+    with_figures,
+    without_solutions,
 )
 
 # Where on the screen Plotly has drawn this risk and cost.
@@ -213,3 +219,49 @@ def test_a_long_dispatch_is_shown_in_full_on_request(visit):
     while page.is_visible("#dispatch-more"):
         page.click("#dispatch-more")
     assert sorted(row[0] for row in cells(page, "dispatch")) == sorted(generators)
+
+
+def test_the_saving_is_the_summarys_and_a_loss_is_not_green(visit):
+    tree = make_cube(["only"], BASELINES, 1, failures=0, hours=6, minutes=15, currency="<i>€")
+    tree = with_figures(tree, "risk", shortfall_probability=[0, 0.25, 0, 0.001, 0, 0])
+    page, saving = visit(tree), contents_of(tree).answers.savings["only"]
+    banner = page.locator("#total .lead.gain")
+    expect(banner.locator(".saved")).to_have_text(f"Saves {saving.total:,.1f} <i>€")
+    for part in ("cheaper of det and market", "leaves out 1 time step", "the paper's prices"):
+        expect(banner).to_contain_text(part)
+    assert "$" not in page.inner_text("body")
+    page = visit(with_figures(tree, "risk", expected_cost=1e5))
+    expect(page.locator("#total .lead.loss")).to_contain_text("Costs")
+
+
+def test_a_target_that_was_never_solved_is_not_said_to_be_beaten(visit):
+    tree = changed(
+        make_cube(["only"], HOURLY, 1, failures=0, hours=4, every=14),
+        lambda cube: (
+            without_solutions(cube, "unreachable") if "max_violation" in cube.dims else cube
+        ),
+    )
+    page = visit(tree)
+    expect(page.locator("#total .lead")).to_contain_text("risk: there is no point that is solved")
+    expect(page.locator(".finding").first).to_contain_text("5% is unreachable in 4 of 4 hours")
+    assert page.locator("#hours-chart .js-fill").count() == 0  # Sampled hours are no blocks.
+
+
+def test_a_study_with_a_schedule_opens_with_its_findings_and_its_riskiest_hour(visit, audited):
+    page, results = visit(audited.folder), open_results(audited.folder)
+    shown = page.locator(".finding strong").all_inner_texts()
+    assert shown == [finding.headline for finding in results.findings]
+    assert page.locator("main > section").first.get_attribute("id") == "schedule-section"
+    expect(page.locator("#changes-time")).to_have_text(" at 2024-03-01 01:00")
+    expect(page.locator("#changes-note")).to_contain_text("no changes to send")
+    assert [row[0][-5:] for row in cells(page, "risky")] == ["01:00", "00:30"]
+    expect(page.locator("#audit")).to_contain_text("15.0 MWh")
+
+    page.get_by_role("button", name="2024-03-01 00:30").click()
+    expect(page.locator("#changes-time")).to_have_text(" at 2024-03-01 00:30")
+    changes = results.changes()
+    listed = {row[0]: float(row[2].replace("−", "-")) for row in cells(page, "changes")}
+    assert listed == dict(zip(changes["generator"], changes["change_mw"].round(2), strict=True))
+    page.check("#changes-map-priced")
+    expect(page.locator("#changes-map-prices")).to_contain_text("duals")
+    expect(page.locator("#changes-map-legend")).to_contain_text("EUR/MWh")
