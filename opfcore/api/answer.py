@@ -125,6 +125,7 @@ def _findings(study: Study, case: Case, labels: dict[str, Any], outcome: Outcome
         risk=study_risk(study.axes.get("risk", {}).get("max_violation", ())),
         step_hours=(study.step_seconds or 3600) / 3600,
         lost_units=lost_units(case),
+        unit_labels=dict(zip(case.units.name, case.units.label, strict=True)),
         set_aside=outcome.tables.get("set_aside", ()),
     )
     values = labels | outcome.figures | {"status": outcome.status, "reason": outcome.reason}

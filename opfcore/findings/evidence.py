@@ -34,6 +34,7 @@ class Context:
     hours: int = 1  # that the findings are about
     step_hours: float = 1.0
     lost_units: Sequence[str] = ()  # whose outage is listed
+    unit_labels: Mapping[str, str] = field(default_factory=dict)  # other names, by name
     set_aside: Sequence[Mapping[str, Any]] = ()  # line, outage, overload_mw, and perhaps time
 
     def setting(self, section: str, key: str, default: Any = None) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from opfcore.findings.evidence import Context, Points
 from opfcore.findings.finding import Finding, Level
-from opfcore.findings.wording import counted, percent, time_text
+from opfcore.findings.wording import counted, percent, time_text, unit_text
 
 _MOST_PAIRS, _MOST_UNITS = 3, 10  # that a finding names
 
@@ -115,7 +115,8 @@ def largest_units(context: Context) -> Iterator[Finding]:
     more = f" and {len(units) - _MOST_UNITS:,} more" * (len(units) > _MOST_UNITS)
     which = "largest unit" if len(units) == 1 else f"{len(units):,} largest units"
     headline = f"The outages of units are those of the {which} by {by}"
-    detail = f"That is {', '.join(units[:_MOST_UNITS])}{more}."
+    names = (unit_text(name, context.unit_labels.get(name, name)) for name in units[:_MOST_UNITS])
+    detail = f"{'It is' if len(units) == 1 else 'They are'} {', '.join(names)}{more}."
     advice = "A farm ranks by its nameplate even when it is idle; `by: output` ranks it by its "
     advice = "" if by == "output" else advice + "mean forecast."
     yield Finding("largest_units", "note", headline, detail, advice, {"units": units, "by": by})

@@ -9,6 +9,8 @@ from opfcore.findings.evidence import NEGLIGIBLE_MW, Context, Points
 from opfcore.findings.finding import Finding
 from opfcore.findings.wording import amount, counted, percent, sentence, time_text
 
+_LONGEST_CAUSE = 600  # characters
+
 
 def infeasible(points: Points, context: Context) -> Iterator[Finding]:
     """Hours in which no value of the model's parameters gives a dispatch."""
@@ -67,6 +69,9 @@ def failed(points: Points, _: Context) -> Iterator[Finding]:
 
 
 def _cause(points: Points, point: int) -> str:
-    """A point's reason, with its time."""
+    """A point's reason with its time. Of a long one, only the first sentences are given."""
     time, reason = points.time(point), sentence(str(points["reason"][point]))
+    if len(reason) > _LONGEST_CAUSE:
+        start = reason[:_LONGEST_CAUSE]
+        reason = f"{start.rpartition('. ')[0] or start} … (the point's `reason` has the rest)."
     return f"{f'At {time_text(time)}' if time else 'Cause'}: {reason}" if reason else ""

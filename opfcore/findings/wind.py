@@ -44,7 +44,7 @@ def spilt_wind(points: Points, context: Context) -> Iterator[Finding]:
     is_large = withheld > np.maximum(_NOTABLE * _available_mw(points), NEGLIGIBLE_MW)
     if not (hours := int(is_large.sum())):
         return
-    worst = int(np.where(is_large, withheld, 0.0).argmax())
+    worst = int(np.where(is_large, points["wind_utilisation"], np.inf).argmin())
     energy = float(withheld[is_large].sum()) * context.step_hours
     used = float(points["wind_utilisation"][worst])
     headline = f"Wind is spilt to save reserves{context.in_hours(hours, len(points))}"

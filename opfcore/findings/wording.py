@@ -27,6 +27,11 @@ def time_text(time: Any) -> str:
     return str(np.datetime64(time, "s")).replace("T", " ").removesuffix(":00")
 
 
+def unit_text(name: str, label: str) -> str:
+    """A unit's name, after its other name if it has one, such as 317_WIND_1 (g155)."""
+    return name if name == label else f"{label} ({name})"
+
+
 def price_nature(model: str) -> str:
     """What a model's nodal prices are, to follow the words "They are"."""
     if model in ("sa", "risk"):

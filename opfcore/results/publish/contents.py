@@ -7,7 +7,7 @@ import pandas as pd
 
 from opfcore.arrays import Bools, Floats
 from opfcore.findings.evidence import GIVEN
-from opfcore.findings.wording import time_text
+from opfcore.findings.wording import time_text, unit_text
 from opfcore.results.publish.looks import GROUP_COLOURS, Look, looks_of
 from opfcore.results.query import hours
 from opfcore.results.query.answers import Answers
@@ -94,10 +94,8 @@ class Contents:
     @cached_property
     def generator_texts(self) -> list[str]:
         """Each unit's name, with the network file's other name for it."""
-        pairs = zip(
-            shared_labels(self.tree, "generator"), self.cube.labels("generator"), strict=True
-        )
-        return [label if name == label else f"{label} ({name})" for name, label in pairs]
+        names = shared_labels(self.tree, "generator")
+        return list(map(unit_text, names, self.cube.labels("generator")))
 
     def unit_groups(self, case: str, rows: pd.DataFrame) -> tuple[list[str], Floats]:
         """A few groups, the largest at these points first, and (generator, group) membership.

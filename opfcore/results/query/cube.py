@@ -21,7 +21,6 @@ from opfcore.outcome import DECISIONS, STATUSES
 from opfcore.results.query.origin import Origin
 from opfcore.results.query.points import (
     arrays_at,
-    hours_in,
     models_of,
     shared_labels,
     shared_times,
@@ -100,15 +99,19 @@ class Cube:
     def contexts(self) -> dict[str, Context]:
         """By case, what the findings need to know beside the points."""
         settings, lost = self.study.get("cases", {}), self.tree.attrs.get("lost_units", "{}")
+        labels = dict(
+            zip(shared_labels(self.tree, "generator"), self.labels("generator"), strict=True)
+        )
         return {
             case: Context(
-                case,
-                settings.get(case, {}),
-                self.risk,
-                hours_in(self.points),
-                self.step_hours,
-                json.loads(lost).get(case, ()),
-                self._set_aside(case),
+                case=case,
+                settings=settings.get(case, {}),
+                risk=self.risk,
+                hours=len(shared_times(self.tree)) if self.has_time else 1,
+                step_hours=self.step_hours,
+                lost_units=json.loads(lost).get(case, ()),
+                unit_labels=labels,
+                set_aside=self._set_aside(case),
             )
             for case in shared_labels(self.tree, "case")
         }

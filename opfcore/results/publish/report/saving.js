@@ -43,6 +43,10 @@ function savingBanner(current, tracks, points) {
   return [savingOf(current, sound, pairs.length - sound.length, isOneHour)];
 }
 
+// A saving that may rest on spilt wind is not shown as a success.
+const isSpilling = (current) =>
+  [...document.querySelectorAll('.finding[data-kind="spilt_wind"]')].some((own) => own.dataset.case === current.data.name);
+
 const noSaving = (why) => [element("div", { className: "lead" }, paragraph("", element("strong", {}, "No saving is counted. "), why))];
 
 function savingOf(current, pairs, shortHours, isOneHour) {
@@ -65,7 +69,7 @@ function savingOf(current, pairs, shortHours, isOneHour) {
   ];
   return element(
     "div",
-    { className: `lead ${total > 0 ? "gain" : total < 0 ? "loss" : ""}` },
+    { className: `lead ${total > 0 && !isSpilling(current) ? "gain" : total < 0 ? "loss" : ""}` },
     element(
       "div",
       {},
