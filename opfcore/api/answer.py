@@ -82,7 +82,7 @@ def answer_of(
     scalars: Mapping[str, object],
     variables: Variables,
     outcome: Outcome,
-    study: Study | None = None,
+    study: Study,
 ) -> Answer:
     """The answer has each array of `variables`, with NaN for those that the outcome lacks."""
     units, limits = case.units, case.limits
@@ -114,7 +114,7 @@ def answer_of(
         left_out=limits.outages.left_out,
         currency=case.costs.currency,
         overloads=outcome.tables.get("overloads", []),
-        findings=_findings(study, case, given, outcome) if study else [],
+        findings=_findings(study, case, given, outcome),
     )
 
 

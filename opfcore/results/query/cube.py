@@ -50,7 +50,7 @@ class Cube:
             target
             for group in tree.children.values()
             if "max_violation" in group.dims
-            for target in group["max_violation"].values.tolist()
+            for target in group.indexes["max_violation"].tolist()
         ]
         # The risk that the study asks about.
         self.risk: float = whole.risk if whole and not targets else study_risk(targets)

@@ -41,7 +41,7 @@ def _figure(contents: Contents, case: str) -> Figure:
 
     def by_bus(variable: str) -> Floats:
         values = np.nan_to_num(along("generator", variable, own["units"]["name"]))
-        return np.bincount(own["units"]["bus"], values, len(xy))
+        return np.bincount(own["units"]["bus"], values, len(xy)).astype(float)
 
     figure = canvas.Sheet(figsize=(8, 7.4))
     axes = figure.add_axes((0.03, 0.1, 0.84, 0.76), aspect="equal", adjustable="datalim")
@@ -99,13 +99,16 @@ def _sites(axes: Axes, xy: Floats, mw: Floats, top: float, marker: str, part: st
     if not (shown := mw > NEGLIGIBLE_MW).any():
         return []
     area, colour = _LARGEST_AREA * mw[shown] / top, UNIT_COLOURS[part]
-    axes.scatter(*xy[shown].T, area, colour, marker=marker, edgecolors="white", lw=0.5, zorder=4)
+    x, y = xy[shown].T
+    axes.scatter(x, y, area, colour, marker=marker, edgecolors="white", lw=0.5, zorder=4)
     label = f"{part}, up to {amount(mw.max())} MW"
     return [Line2D([], [], color=colour, marker=marker, ms=8, ls="", label=label)]
 
 
 def _prices(figure: Figure, axes: Axes, xy: Floats, price: Floats, currency: str) -> None:
     area = np.clip(40_000 / len(xy), 12, 900)
-    dots = axes.scatter(*xy.T, area, price.round(4), cmap="cividis", alpha=0.6, lw=0, zorder=0)
+    dots = axes.scatter(
+        xy[:, 0], xy[:, 1], area, price.round(4), cmap="cividis", alpha=0.6, lw=0, zorder=0
+    )
     bar = figure.colorbar(dots, figure.add_axes((0.885, 0.25, 0.018, 0.45)))
     canvas.label_axis(bar.ax.yaxis, f"Energy price ({currency}/MWh)")
