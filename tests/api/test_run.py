@@ -13,8 +13,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from opfcore.api.run import run
-from opfcore.errors import InputError, RunError
+from opfcore import InputError, RunError, run
 from opfcore.sweep.storage import locks
 from tests.sweep.conftest import finished, lab, uninterrupted  # noqa: F401 (fixtures)
 from tests.sweep.harness import (
@@ -68,7 +67,7 @@ def test_a_script_without_a_guard_resumes_the_commands_results(finished, uninter
     file = next(finished.results.glob("journal/*/*.batch"))
     file.write_bytes(file.read_bytes()[:-9])
     (finished.folder / "script.py").write_text(
-        "from opfcore.api.run import run\nprint(run('study.yaml', cores=1, quiet=True))\n"
+        "from opfcore import run\nprint(run('study.yaml', cores=1, quiet=True))\n"
     )
     output = finish(finished.start("script"))
     assert output.stdout.count("opfcore.Results") == 1
@@ -113,6 +112,27 @@ def test_tables_in_memory_give_the_cube_of_their_files_and_a_second_run_solves_n
     assert_same_results(lab.solve(), first)
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_a_network_in_memory_is_swept_and_earlier_results_outlast_the_next_run(lab):
+    network = pytest.importorskip("pypsa").Network()
+    network.add("Bus", ["a", "b"], v_nom=220)
+    network.add("Line", "ab", bus0="a", bus1="b", x=10, s_nom=60)
+    network.add("Generator", ["cheap", "dear"], bus=["a", "b"], p_nom=100, marginal_cost=[10, 50])
+    network.add("Load", "town", bus="b", p_set=90)
+    study = {
+        "network": {"file": network},
+        "load": {"std": 0.02},
+        "models": {"det": {"line_margin": 0}},
+        "replicates": 1,
+        "scenarios": STUDY["scenarios"],
+    }
+    first = run(study, cores=1, quiet=True)
+    network.lines["s_nom"] = 40.0
+    second = run(study, cores=1, quiet=True)
+    cheap = [own.tree["det"]["p0"].sel(generator="cheap").item() for own in (first, second)]
+    assert cheap == pytest.approx([60, 40])
+
+
 def test_a_notebook_shows_progress_and_an_interrupt_leaves_no_process(lab, uninterrupted):
     manager = pytest.importorskip("jupyter_client.manager")
     pytest.importorskip("ipykernel")
@@ -122,7 +142,7 @@ def test_a_notebook_shows_progress_and_an_interrupt_leaves_no_process(lab, unint
     client, messages = kernel.client(), []
 
     def execute():
-        code = "from opfcore.api.run import run; results = run('study.yaml', cores=1)"
+        code = "from opfcore import run; results = run('study.yaml', cores=1)"
         client.execute_interactive(code, output_hook=messages.append, timeout=PATIENCE)
 
     def contents(*kinds):
@@ -153,9 +173,7 @@ def test_a_notebook_shows_progress_and_an_interrupt_leaves_no_process(lab, unint
 
 def test_the_run_ends_with_a_caller_that_is_killed(lab):
     lab.set_faults({"hold": {"gamma_line": 10}})
-    (lab.folder / "script.py").write_text(
-        "from opfcore.api.run import run\nrun('study.yaml', cores=1)"
-    )
+    (lab.folder / "script.py").write_text("from opfcore import run\nrun('study.yaml', cores=1)")
     caller = lab.start("script")
     lab.held_solver(caller)
     caller.kill()
