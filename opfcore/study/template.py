@@ -77,7 +77,7 @@ models:
   # Today's practice, to compare with. Both cut every line limit by a margin. `det` buys energy
   # alone, and `market` also buys reserves for this quantile of the errors.
   det: {{line_margin: [0, 0.1, 0.2, 0.3]}}
-  market: {{line_margin: [0, 0.1, 0.2, 0.3], coverage: {coverage}}}
+  market: {{line_margin: {margins}, coverage: {coverage}}}
 
 # Optional variables: each line's flow at the forecasts, and each bus's price.
 {outputs}outputs: [flows, prices]
@@ -202,7 +202,9 @@ def study_text(whole: Network, file: str, costs: str | None = None) -> str:
         sa="#" if has_hours or is_solved else "",
         affine="#" if has_hours or is_solved else "",
         risk="" if has_hours or is_solved else "#",
-        coverage=0.99 if is_large else [0.9, 0.99],
+        # A coarse grid would make the baseline dear, and the saving flattering.
+        margins=[0, 0.05, 0.1, 0.2] if is_large else [0, 0.02, 0.05, 0.1, 0.2, 0.3],
+        coverage=0.99 if is_large else [0.9, 0.999],
         gamma_line=100 if is_large else [10, 100, 1000],
         training=100 if is_large else 500,
         evaluation=10_000 if is_large and not has_hours else 100_000,
