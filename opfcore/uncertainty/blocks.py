@@ -8,7 +8,7 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
-from numpy.random import SeedSequence
+from numpy.random import Generator, SeedSequence
 from numpy.typing import NDArray
 
 from opfcore.arrays import Singles
@@ -37,6 +37,23 @@ def in_chunks(blocks: Iterator[Singles], size: int, chunk: int) -> Iterator[Sing
         yield np.hstack([*pieces, last]) if pieces else last
 
 
+def gaussian_blocks(errors: Gaussian, random: Generator) -> Iterator[Singles]:
+    """An endless run of (source, scenario) errors in MW."""
+    std_mw = errors.std_mw.astype(np.float32)[:, None]
+    while True:
+        block = _standard(errors, random)
+        block *= std_mw
+        yield block
+
+
+def _standard(errors: Gaussian, random: Generator) -> Singles:
+    """A block with the errors' correlation, and with standard deviations of 1."""
+    from opfcore.uncertainty.normal import standard_normal  # Loading a study needs no Numba.
+
+    sources = len(errors.std_mw)
+    return errors.correlated(standard_normal(random, sources, block_size(sources)))
+
+
 _shared: OrderedDict[tuple[bytes, Any], dict[int, NDArray[np.int16]]] = OrderedDict()
 _lock = Lock()
 
@@ -50,11 +67,11 @@ def shared_blocks(errors: Gaussian, entropy: tuple[int, ...]) -> Iterator[Single
     key = hashlib.sha256(errors.structure()).digest(), entropy
     with _lock:
         _shared[key] = kept = _shared.pop(key, {})
-    size, step_mw = block_size(len(errors.std_mw)), (errors.std_mw * _STEP).astype(np.float32)
+    step_mw = (errors.std_mw * _STEP).astype(np.float32)
     for number in count():
         if (block := kept.get(number)) is None:
             random = np.random.default_rng(SeedSequence(entropy, spawn_key=(number,)))
-            standard = errors.standard(random, size)
+            standard = _standard(errors, random)
             standard *= np.float32(1 / _STEP)
             block = np.rint(standard, out=standard).astype(np.int16)
             _keep(key, number, block)

@@ -4,19 +4,17 @@ Importing this module loads Numba.
 """
 
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 from scipy.linalg.blas import strmm
-from scipy.special import ndtri
 
 from opfcore.arrays import Floats, Ints, Singles
 from opfcore.compiled.kernels import kernel
 from opfcore.uncertainty.blocks import block_size
 from opfcore.uncertainty.fitted import CELLS, DEGREES
 from opfcore.uncertainty.fitting.dependence import one_thread
+from opfcore.uncertainty.normal import standard_normal
 
 _JITTER = 1e-7  # of independence, since a correlation matrix may be singular
 
@@ -33,39 +31,15 @@ def copula_blocks(
     with one_thread():
         matrix = (1 - _JITTER) * correlation[np.ix_(varies, varies)] + _JITTER * np.eye(count)
         upper = np.linalg.cholesky(matrix).astype(np.float32).T
-    normal = np.empty((DEGREES + count, size), np.float32)
     while True:
         errors_mw = np.empty((len(quantiles_mw), size), np.float32)
         errors_mw[fixed] = quantiles_mw[fixed, :1]
         if count:
-            standard_normal(random, normal)
+            normal = standard_normal(random, DEGREES + count, size)
             chi_square = np.einsum("ij,ij->j", normal[:DEGREES], normal[:DEGREES])
             joined = strmm(1.0, upper, normal[DEGREES:].T, side=1, overwrite_b=True).T
             _look_up(joined, chi_square, table, varies, errors_mw)
         yield errors_mw
-
-
-def standard_normal(random: Generator, into: Singles) -> None:
-    """Fill a contiguous array, whose size is a multiple of 4, from 16 random bits for each value.
-
-    The values end at 4.4 deviations. That cuts no tail of the copula, whose extremes come from a
-    small χ², and not from a large normal value.
-    """
-    bits = random.bit_generator.random_raw(into.size // 4).view(np.uint16)
-    _take(_normal_values(), bits, into.reshape(-1))
-
-
-@cache
-def _normal_values() -> Singles:
-    """The mean of the standard normal distribution within each of 2¹⁶ equally likely cells."""
-    density = np.exp(-(ndtri(np.linspace(0, 1, 2**16 + 1)) ** 2) / 2) / np.sqrt(2 * np.pi)
-    return (-np.diff(density) * 2**16).astype(np.float32)
-
-
-@kernel(allocates=False)
-def _take(values: Singles, index: NDArray[np.uint16], into: Singles) -> None:
-    for k in range(len(into)):
-        into[k] = values[index[k]]
 
 
 @kernel(allocates=False)

@@ -10,7 +10,7 @@ from opfcore.arrays import Floats, Ints
 from opfcore.uncertainty.fitted import LEVELS, Fitted
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.history import DAY, ShortHistory
-from opfcore.uncertainty.hourly import ErrorModel, FittedPart, HourlyErrors, Learnt
+from opfcore.uncertainty.hourly import FittedPart, HourlyErrors
 from opfcore.uncertainty.streams import Purpose, Stream, Uncertainty
 
 QUANTILES = np.array([0.005, 0.05, 0.25, 0.75, 0.95, 0.995])
@@ -61,10 +61,6 @@ def fit_table(errors: HourlyErrors, *, every_hour: bool = False) -> list[Row]:
     the quantile: below a low one, above a high one. The pinball loss is less for a better quantile,
     and grows for one that is too wide as for one that is too narrow.
     """
-    if isinstance(errors, Learnt):  # until Study.error_fit passes all errors
-        none, own = ErrorModel(np.empty(0)), ErrorModel(np.empty(0), errors)
-        is_load = np.isinf(errors.bounds_mw[0]).any()
-        errors = HourlyErrors(own, none) if is_load else HourlyErrors(none, own)
     if not errors.fitted_parts or not len(errors.sources.history.seconds):
         return []
     parts, sources, levels = errors.fitted_parts, errors.sources, _levels(errors)

@@ -65,10 +65,14 @@ class Gaussian:
         normal = box_muller(random, *shape) if single else random.standard_normal(shape)
         return self._correlate(normal) * self.std_mw.astype(normal.dtype)
 
-    def standard(self, random: np.random.Generator, count: int) -> Singles:
-        """(source, count) errors with this correlation, and with standard deviations of 1."""
-        columns = len(self.std_mw if self.root is None else self.root)
-        return np.ascontiguousarray(self._correlate(box_muller(random, count, columns)).T)
+    @property
+    def has_matrix(self) -> bool:
+        """Whether correlating a scenario takes a product with a matrix."""
+        return self.root is not None
+
+    def correlated(self, normal: Singles) -> Singles:
+        """Independent (source, scenario) standard values, given this correlation."""
+        return np.ascontiguousarray(self._correlate(normal.T).T)
 
     def correlation_matrix(self) -> Floats:
         """(source, source)"""
@@ -114,8 +118,11 @@ class Grouped(Gaussian):
     def _single_groups(self) -> list[tuple[Ints, Singles]]:
         return [(members, lower.astype(np.float32)) for members, lower in self.groups]
 
-    def standard(self, random: np.random.Generator, count: int) -> Singles:
-        normal = box_muller(random, len(self.std_mw), count)
+    @property
+    def has_matrix(self) -> bool:
+        return True
+
+    def correlated(self, normal: Singles) -> Singles:
         for members, lower in self._single_groups:
             normal[members] = strmm(1.0, lower.T, normal[members].T, side=1, overwrite_b=True).T
         return normal

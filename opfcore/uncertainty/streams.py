@@ -11,7 +11,7 @@ from numpy.random import Generator, SeedSequence
 from numpy.typing import NDArray
 
 from opfcore.arrays import Floats, Ints
-from opfcore.uncertainty.blocks import in_chunks, shared_blocks
+from opfcore.uncertainty.blocks import gaussian_blocks, in_chunks, shared_blocks
 from opfcore.uncertainty.fitted import Fitted
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.recorded import Recorded, correlation_time
@@ -21,7 +21,7 @@ Chunks = Iterator[NDArray[Any]]  # (scenario, site) errors in MW, in single or d
 Pairs = Iterator[tuple[NDArray[Any], NDArray[Any]]]  # such errors of the loads and of the farms
 
 _MANY_SOURCES = 500  # beyond which drawing them would take longer than their power flow
-_SHARED_SOURCES = 64  # from which the hours of a study share one Gaussian sample
+_BLOCK_SOURCES = 64  # from which an hour's Gaussian errors are drawn in compiled blocks
 
 
 class Purpose(IntEnum):
@@ -136,12 +136,13 @@ class Uncertainty:
         if isinstance(errors, Fitted):
             return _copula_chunks(errors.quantiles_mw, errors.correlation, random, size, chunk)
         sources = len(errors.std_mw)
-        is_costly = sources >= _SHARED_SOURCES and errors.std_mw.any()
-        # A user who sums over hours must find them independent.
-        if errors.is_steady and is_costly and stream.purpose is not Purpose.USER:
-            blocks = shared_blocks(
-                errors, (stream.seed, stream.purpose, stream.replicate, part + 1)
-            )
+        if errors.is_steady and sources >= _BLOCK_SOURCES and errors.std_mw.any():
+            # A user who sums over hours must find them independent.
+            if errors.has_matrix and stream.purpose is not Purpose.USER:
+                entropy = stream.seed, stream.purpose, stream.replicate, part + 1
+                blocks = shared_blocks(errors, entropy)
+            else:
+                blocks = gaussian_blocks(errors, random)
             return (errors_mw.T for errors_mw in in_chunks(blocks, size, chunk))
         single = stream.purpose >= Purpose.SEARCH or sources > _MANY_SOURCES
         return (errors.draw(random, stop - start, single) for start, stop in spans)

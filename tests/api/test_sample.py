@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from opfcore.api.sample import sample
+from opfcore import sample
 from opfcore.errors import InputError
 from opfcore.study import load_study
 from opfcore.uncertainty.streams import Purpose, Stream

@@ -11,6 +11,7 @@ from scipy import stats
 from opfcore.uncertainty import blocks, copula
 from opfcore.uncertainty.fitted import DEGREES, LEVELS, Fitted
 from opfcore.uncertainty.gaussian import Gaussian, Grouped
+from opfcore.uncertainty.normal import standard_normal
 from opfcore.uncertainty.streams import Purpose, Stream, Uncertainty
 
 LAWS = stats.laplace(0, 10), stats.gumbel_r(-3, 5)
@@ -29,10 +30,18 @@ def drawn(errors, second=0, purpose=Purpose.EVALUATION, size=20_000, chunk=10**6
     return np.vstack([wind for _, wind in uncertainty.draw(Stream(purpose, size, 0), chunk)])
 
 
+def test_the_looked_up_values_are_normal_far_into_both_tails():
+    values = standard_normal(np.random.default_rng(0), 5000, 4000).ravel()
+    assert stats.kstest(values[:200_000], "norm").pvalue > 0.01
+    for edge in (2, 4, 4.7):
+        expected = stats.norm.sf(edge) * len(values)
+        counts = np.count_nonzero(values > edge), np.count_nonzero(values < -edge)
+        assert counts == pytest.approx((expected, expected), abs=3.5 * np.sqrt(expected))
+
+
 def test_a_draw_is_the_quantile_of_a_student_copula():
     block = next(copula.copula_blocks(TABLE, CORRELATION, np.random.default_rng(1)))
-    normal = np.empty((DEGREES + 2, block.shape[1]), np.float32)
-    copula.standard_normal(np.random.default_rng(1), normal)
+    normal = standard_normal(np.random.default_rng(1), DEGREES + 2, block.shape[1])
     joined = np.linalg.cholesky(CORRELATION) @ normal[DEGREES:]
     uniform = stats.t(DEGREES).cdf(joined / np.sqrt((normal[:DEGREES] ** 2).mean(axis=0)))
     for site, law in enumerate(LAWS):
@@ -85,7 +94,7 @@ def test_chunks_are_the_blocks_cut_anew(block, size, chunk):
     ],
     ids=["by distance", "one number", "a matrix"],
 )
-def test_the_shared_sample_has_the_stated_covariance(errors):
+def test_blocks_of_gaussian_errors_have_the_stated_covariance(errors):
     expected = 0.6 * np.eye(80) + 0.4 if errors.correlation else np.kron(NEARBY, np.eye(2))
     standard = drawn(errors) / errors.std_mw
     np.testing.assert_allclose(standard.T @ standard / len(standard), expected, atol=0.04)

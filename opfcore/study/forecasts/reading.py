@@ -7,7 +7,6 @@ import numpy as np
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.units import Farms
 from opfcore.grid.hours import Profiles
-from opfcore.study.equipment.loads import _areas
 from opfcore.study.equipment.reading import Equipment
 from opfcore.study.forecasts.error_sources import ErrorReader, Sources
 from opfcore.study.forecasts.learning import learn
@@ -107,10 +106,7 @@ def _observed_load(equipment: Equipment, load_bus: Ints) -> Observed:
     if settings.by != "bus" and (is_learnt or settings.error_model in ("fitted", "recorded")):
         spread = (sources[:, None] == group) * share
     forecasts = [one for one in (own, loads.forecast) if one is not None]
-    labels = equipment.buses
-    if settings.by != "bus" and (loads.forecast or loads.actual):
-        labels = _areas(settings.by, equipment.fleet.network, equipment.inputs)[0]
-    series = labels, loads.names, forecasts, loads.actual
+    series = loads.labels, loads.names, forecasts, loads.actual
     unbounded = np.outer([-np.inf, np.inf], np.ones(len(sources)))
     scale = equipment.settings.network.load_scale
     return Observed("load", settings, *series, sources, scale, unbounded, spread)

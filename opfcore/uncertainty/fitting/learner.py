@@ -10,7 +10,13 @@ import numpy as np
 
 from opfcore.arrays import Bools, Floats
 from opfcore.uncertainty.fitted import TABLE_SCORES
-from opfcore.uncertainty.fitting.calibration import RANKS, Widening, calibrated_sign, day_record
+from opfcore.uncertainty.fitting.calibration import (
+    PARTS,
+    RANKS,
+    Widening,
+    calibrated_sign,
+    day_record,
+)
 from opfcore.uncertainty.fitting.conditions import recency
 from opfcore.uncertainty.fitting.dependence import one_thread
 from opfcore.uncertainty.fitting.fit import Fit, Sources, fit_day
@@ -87,10 +93,10 @@ class Learner:
         return fit_day(self._sources, withheld, first_day + withholding.shared_days // 2)
 
     def _record(self, day: int) -> Floats:
-        """(2, rank) of the days before those that this day withholds, the latest weighing most."""
+        """(part, rank) the record of the days before the withheld ones; the latest weigh most."""
         days = self._days[self._days < day - self._withholding.days]
         if not len(days) or self._sources.is_given.all():
-            return np.zeros((2, RANKS))
+            return np.zeros((PARTS, RANKS))
         days = days[days > days[-1] - _RECORD_DAYS]
         ranks = np.array([self._week(own // _WEEK)[own % _WEEK] for own in days.tolist()])
         weights = recency(day - days, _RECORD_MEMORY_DAYS)
@@ -98,10 +104,10 @@ class Learner:
         return record
 
     def _week(self, week: int) -> Floats:
-        """(day, 2, rank) the record of seven days, by the fit that the first had from its past."""
+        """(day, part, rank) the record of seven days, by the fit that the first had from its past."""
         if week not in self._weeks:
             first, past = week * _WEEK, Withholding(self._withholding.days, True, _WEEK)
-            ranks = np.zeros((_WEEK, 2, RANKS))
+            ranks = np.zeros((_WEEK, PARTS, RANKS))
             if np.count_nonzero(self._days < first - past.days) >= _FEWEST_DAYS and (
                 fit := self._fit(first, past)
             ):

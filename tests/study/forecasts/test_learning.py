@@ -129,7 +129,7 @@ def test_the_fit_is_given_for_each_fitted_section():
     winds = [("wind", name) for name in ("total", "Hill", "Coast")]
     for case, loads in (("a", ("total", "1", "2")), ("b", ())):
         named = [(row["errors"], row["source"]) for row in study.error_fit(case)][::6]
-        assert named == [*(("load", name) for name in loads), *winds]
+        assert named == [*(("load", name) for name in loads), *winds, ("net", "total")]
 
 
 @pytest.mark.parametrize("model", ["fitted", "gaussian", "recorded"])

@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 from opfcore.errors import InputError, InputWarning
-from opfcore.uncertainty.fit_check import fit_table
 from opfcore.uncertainty.history import ShortHistory
 from opfcore.uncertainty.streams import Purpose, Stream
 from tests.study.hourly import GRID, NETWORK, farms, hourly, table
@@ -111,9 +110,7 @@ def test_the_fit_table_shows_quantiles_that_are_too_narrow():
     study = hourly(
         NETWORK + text + "\nscenarios: {learn_from: past}", a=table({"mw": actual}), **tables
     )
-    observed = {
-        row["quantile"]: row["observed"] for row in fit_table(study.timeline("base").errors.hourly)
-    }
+    observed = {row["quantile"]: row["observed"] for row in study.error_fit("base")}
     assert (observed[0.1], observed[0.9]) == pytest.approx((0.2, 0.1), abs=0.004)
     total = drawn(study, study.times[0]).sum(axis=1)
     assert np.quantile(total, 0.9) == pytest.approx(12.816, abs=0.15)
@@ -181,7 +178,19 @@ def test_elia_as_published_passes_its_p10_twice_as_often_as_stated(shared_data):
     series = f"forecast: {forecast}, actual: {column('Total Load')}"
     text = f"load: {{by: total, {series}, quantiles: {{0.1: {low}, 0.9: {high}}}}}"
     study = load(NETWORK + text, {"grid.m": GRID})
-    observed = {
-        row["quantile"]: row["observed"] for row in fit_table(study.timeline("base").errors.hourly)
-    }
+    observed = {row["quantile"]: row["observed"] for row in study.error_fit("base")}
     assert observed[0.1] == pytest.approx(0.187, abs=0.002)
+
+
+def test_without_a_forecast_the_mean_of_the_members_or_the_median_serves():
+    text = NETWORK + "wind: {from_network: wind, ensemble: members.csv}\n"
+    text += "load: {by: total, quantiles: {0.1: low.csv, 0.5: middle.csv, 0.9: high.csv}}"
+    tables = {
+        name: table({"mw": mw * MEDIAN[0]})
+        for name, mw in (("low", 3), ("middle", 3.5), ("high", 4))
+    }
+    study = hourly(text, members=ensemble(members()), **tables)
+    case = study.case("base", TIME)
+    assert len(study.times) == 3
+    assert case.network.load_mw.sum() == pytest.approx(175)
+    assert sorted(case.farms.forecast_mw) == pytest.approx(sorted(members().mean(axis=0)))

@@ -5,11 +5,13 @@ import pytest
 from scipy import stats
 
 from opfcore.uncertainty.fitted import LEVELS
-from opfcore.uncertainty.fitting.calibration import RANKS, Widening
+from opfcore.uncertainty.fitting.calibration import PARTS, RANKS, Edges, Widening, stretched
 from opfcore.uncertainty.fitting.fit import Predicted
 from opfcore.uncertainty.fitting.marginals import SCORES
 from tests.uncertainty.histories import at_hour, errors, hourly_errors, learnt, wind
 
+EDGE = stats.norm.isf(0.04)
+CORRELATION = np.array([[1, 0.2, -0.1], [0.2, 1, 0.6], [-0.1, 0.6, 1]])
 DAYS = 150
 HOUR = np.arange(24 * DAYS)
 LAST_DAY = 24 * (DAYS - 1)
@@ -72,33 +74,42 @@ def test_the_record_widens_a_total_that_the_correlation_misses():
     assert np.quantile(total, 0.92) == pytest.approx(np.quantile(real, 0.92), rel=0.15)
 
 
-def test_a_record_gives_back_the_shift_and_the_scales_of_its_ranks():
+def test_a_record_gives_back_the_quantiles_of_its_ranks():
     edges = stats.norm.ppf(np.arange(RANKS + 1) / RANKS)
-    ranks = 10**4 * np.diff([stats.norm(0.1, 1.2).cdf(edges), stats.norm(0, 1.1).cdf(edges)])
-    found = Widening.from_record(ranks, 1e6)
-    assert (found.net_shift, found.net_scale, found.pattern_scale) == pytest.approx(
-        (0.1, 1.2, 1.1), abs=0.01
-    )
+    laws = [stats.norm(*own) for own in ((0.1, 1.2), (0, 1.1), (0, 1), (0, 1.3), (-0.2, 1.2))]
+    found = Widening.from_record(10**4 * np.diff([law.cdf(edges) for law in laws]), 1e6)
+    for own, law in zip((*found.totals, found.net), laws[::2], strict=True):
+        assert own == pytest.approx((-law.ppf(0.04), law.isf(0.04)), abs=0.02)
+    assert found.patterns == pytest.approx((1.1 * EDGE, 1.3 * EDGE), abs=0.02)
 
 
 def test_a_calm_record_narrows_nothing_and_a_short_history_widens():
-    calm = np.zeros((2, RANKS))
+    calm = np.zeros((PARTS, RANKS))
     calm[:, RANKS // 2] = 100
-    assert Widening.from_record(calm, 1e9).net_scale == pytest.approx(1)
-    assert Widening.from_record(0 * calm, 5).net_scale > 1.3
+    assert Widening.from_record(calm, 1e9).net == pytest.approx((EDGE, EDGE))
+    assert Widening.from_record(0 * calm, 5).net.low > 1.3 * EDGE
 
 
-def test_widening_scales_the_net_error_and_the_pattern_apart():
+def test_a_total_and_its_pattern_are_stretched_apart():
+    weight_mw = np.array([3.0, -1.0, -2.0])
+    edges = Edges(1.5 * EDGE - 0.5, 1.5 * EDGE + 0.5)
+    mean, after = stretched(np.zeros(3), CORRELATION, weight_mw, edges, 1.2)
+    variance = weight_mw @ CORRELATION @ weight_mw
+    pattern = np.eye(3)[0] - (CORRELATION @ weight_mw)[0] / variance * weight_mw
+    assert weight_mw @ after @ weight_mw == pytest.approx(1.5**2 * variance)
+    assert pattern @ after @ pattern == pytest.approx(1.2**2 * pattern @ CORRELATION @ pattern)
+    assert weight_mw @ mean == pytest.approx(0.5 * np.sqrt(variance))
+
+
+@pytest.mark.parametrize(("net", "expected"), [(1.0, 1.2), (1.2, 1.2), (1.5, 1.5)])
+def test_the_net_error_is_not_widened_twice(net, expected):
     std_mw, sign = np.array([3.0, 1.0, 2.0]), np.array([1.0, -1.0, -1.0])
-    correlation = np.array([[1, 0.2, -0.1], [0.2, 1, 0.6], [-0.1, 0.6, 1]])
     predicted = Predicted(np.outer(std_mw, SCORES)[None], np.zeros((1, 3)), np.ones((1, 3)))
-    after, joined = Widening(0.5, 1.5, 1.2).applied(predicted, correlation, sign)
-    old = correlation * np.outer(std_mw, std_mw)
-    new = joined * np.outer(after.scale * std_mw, after.scale * std_mw)
-    pattern = np.eye(3)[0] - (old @ sign)[0] / (sign @ old @ sign) * sign
-    assert sign @ new @ sign == pytest.approx(1.5**2 * sign @ old @ sign)
-    assert pattern @ new @ pattern == pytest.approx(1.2**2 * pattern @ old @ pattern)
-    assert sign @ (after.shift[0] * std_mw) == pytest.approx(0.5 * np.sqrt(sign @ old @ sign))
+    part = Edges(1.2 * EDGE, 1.2 * EDGE)
+    widening = Widening((part, part), part, Edges(net * EDGE, net * EDGE))
+    after, joined = widening.applied(predicted, CORRELATION, sign)
+    old_mw, new_mw = sign * std_mw, sign * std_mw * after.scale[0]
+    assert new_mw @ joined @ new_mw == pytest.approx(expected**2 * old_mw @ CORRELATION @ old_mw)
 
 
 @pytest.mark.parametrize("fault", ["exact", "stuck", "one outlier", "ended"])
