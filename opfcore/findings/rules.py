@@ -47,7 +47,7 @@ def findings_of(
     for kind, by_model in by_kind.items():
         first, *others = sorted(by_model, key=order.index)
         finding = replace(by_model[first], model=first, other_models=tuple(others))
-        if first != order[0] and finding.level == "note":
+        if first != order[0] and kind == "curtailment":  # The table of the answers shows it.
             continue
         if first != order[0] and kind not in _ALWAYS_ALERTS:
             finding = replace(finding, level="warning")

@@ -39,13 +39,12 @@ def solving_again(plan: Plan) -> Iterator[str]:
 def summary(plan: Plan) -> Iterator[str]:
     """The counts of the points, the findings of the collected cube, and where to read more."""
     # They load xarray, which `opfcore status` has no use for.
-    from opfcore.results.query.answers import Answers
-    from opfcore.results.query.cube import open_cube
+    from opfcore.results.query.answers import answers_of_run
     from opfcore.results.text.remarks import finding_lines
 
     points = plan.tally()
     yield str(points)
-    findings = Answers(open_cube(plan.cube)).findings
+    findings = answers_of_run(plan.folder).findings
     yield from finding_lines(findings)
     told = {finding.kind for finding in findings}
     for status in filter(points.by_status.get, _ADVICE):

@@ -203,7 +203,7 @@ def contents(folder):
 
 def contents_of(tree, folder=None):
     """What is published of a cube. `folder` has the files beside it."""
-    return Contents(Answers.as_published(open_cube(save(tree, folder)) if folder else Cube(tree)))
+    return Contents(Answers(open_cube(save(tree, folder)) if folder else Cube(tree)).published)
 
 
 def save(tree, folder):

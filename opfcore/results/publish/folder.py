@@ -14,8 +14,7 @@ from opfcore.files.atomic import write_atomically
 from opfcore.results.publish.contents import Contents
 from opfcore.results.publish.pareto_store import pareto_tree
 from opfcore.results.publish.tables import table_files
-from opfcore.results.query.answers import Answers
-from opfcore.results.query.cube import open_cube
+from opfcore.results.query.answers import answers_of_run, forget_run
 from opfcore.results.query.points import in_turn
 from opfcore.results.text import remarks
 from opfcore.results.text.comparison import answer_columns, as_text, backtest_columns
@@ -50,21 +49,22 @@ def write_draft(
     from opfcore.results.publish.figures import drawing
     from opfcore.results.publish.report import report_page
 
-    cube, target = open_cube(folder), Path(draft)
+    answers, target = answers_of_run(folder).published, Path(draft)
+    cube = answers.cube
     if cube.tree.nbytes <= _MOST_LOADED_BYTES:
         with cube.reading():
             cube.tree.load()
-    contents = Contents(Answers.as_published(cube))
+    contents = Contents(answers)
     with drawing(contents, cores) as figures:
         files = {
-            "best.csv": as_csv(contents.answers.table).encode(),
+            "best.csv": as_csv(answers.table).encode(),
             **{f"tables/{name}": content for name, content in table_files(contents).items()},
             "report.html": report_page(contents).encode(),
         }
         if len(contents.backtest):
             files[BACKTEST] = as_csv(contents.backtest).encode()
         if cube.has_schedule:
-            files[CHANGES] = as_csv(contents.answers.changes).encode()
+            files[CHANGES] = as_csv(answers.changes).encode()
         write_store(pareto_tree(contents.tree, contents.points), target / "pareto.zarr")
         files |= {f"figures/{name}": content for name, content in figures().items()}
     for name, content in files.items():
@@ -96,9 +96,10 @@ def install_draft(draft: Source, folder: Source, *, log: Source | None = None) -
 
 def best_table(folder: Source) -> str:
     """The cheapest points, what they save, what has none, and the backtest, for a terminal."""
-    cube = open_cube(folder)
-    answers = Answers.as_published(cube)
-    lines = [remarks.title(answers), *remarks.caution(Answers(cube).findings)]
+    answers = answers_of_run(folder).published
+    cube = answers.cube
+    forget_run()  # This is the last that a run reads, and the cube may be large.
+    lines = [remarks.title(answers), *remarks.caution(answers.at_study_risk.findings)]
     if len(answers.table):
         lines += as_text(answer_columns(answers.table, cube.currency)).splitlines()
     lines += remarks.outcomes(answers)

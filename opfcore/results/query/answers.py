@@ -1,17 +1,19 @@
 """What a cube answers at one allowed risk. Each part is worked out once, when it is first used."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from pathlib import Path
 
 import pandas as pd
 
-from opfcore.errors import InputError
+from opfcore.errors import InputError, Source
 from opfcore.findings.evidence import GIVEN, Points
 from opfcore.findings.finding import Finding
 from opfcore.findings.rules import findings_of, gravest_first
 from opfcore.results.query import hours
-from opfcore.results.query.cube import Cube
+from opfcore.results.query.cube import Cube, open_cube
 from opfcore.results.query.fronts import PAPER_RISK, Allowed, cheapest, leading, safest, winners
+from opfcore.results.query.origin import Origin
 from opfcore.results.query.points import (
     Series,
     as_evidence,
@@ -33,10 +35,19 @@ class Answers:
         self.cube, self.points = cube, cube.points
         self.allowed = allowed or Allowed(cube.risk)
 
-    @classmethod
-    def as_published(cls, cube: Cube) -> "Answers":
+    @cached_property
+    def at_study_risk(self) -> "Answers":
+        """The answers whose findings are the study's."""
+        return self._at(self.cube.risk)
+
+    @cached_property
+    def published(self) -> "Answers":
         """The answers of `best.csv`. With neither hours nor a schedule, they are the paper's."""
-        return cls(cube, None if cube.has_time or cube.has_schedule else Allowed(PAPER_RISK))
+        cube = self.cube
+        return self._at(cube.risk if cube.has_time or cube.has_schedule else PAPER_RISK)
+
+    def _at(self, risk: float) -> "Answers":
+        return self if self.allowed == Allowed(risk) else Answers(self.cube, Allowed(risk))
 
     @cached_property
     def best(self) -> pd.DataFrame:
@@ -111,3 +122,20 @@ class Answers:
             return points
         tested = hours.tested_figures(rows, self.cube.step_hours, _CONFIDENCE)
         return replace(points, overloaded_at_least=float(tested["actual_overloaded_low"]))
+
+
+def answers_of_run(folder: Source) -> Answers:
+    """The answers of a results folder, which a run's report, summary and table share.
+
+    They are kept until the cube is replaced, or `forget_run` is called.
+    """
+    store = Path(folder, "sweep.zarr")
+    return _answers_of_run(store, store.absolute(), Origin(store).opened)
+
+
+@lru_cache(maxsize=1)
+def _answers_of_run(store: Path, *_identity: object) -> Answers:
+    return Answers(open_cube(store.parent))
+
+
+forget_run = _answers_of_run.cache_clear

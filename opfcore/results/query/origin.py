@@ -17,7 +17,7 @@ class Origin:
         self._folder = store.absolute().parent
         self._held: dict[str, bytes | None] | None = None
         self._metadata = store.absolute() / ".zmetadata"
-        self._opened = self._identity()
+        self.opened = self._identity()
 
     def hold(self) -> None:
         """Keep the side files in memory. The caller has loaded the cube, so no more is read."""
@@ -46,7 +46,7 @@ class Origin:
         return InputError(self.store, None, f"damaged ({how}); `opfcore collect` writes it again")
 
     def _check_same(self) -> None:
-        if self._held is None and self._identity() != self._opened:
+        if self._held is None and self._identity() != self.opened:
             cause = "replaced or removed since it was opened; open the results again"
             raise InputError(self.store, None, cause)
 

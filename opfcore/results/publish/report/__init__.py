@@ -12,7 +12,6 @@ from opfcore.findings.wording import percent, time_text
 from opfcore.outcome import STATUSES
 from opfcore.results.publish.contents import Contents
 from opfcore.results.publish.report.payload import case_payloads, grid_payloads, study_payload
-from opfcore.results.query.answers import Answers
 from opfcore.results.query.points import axes_of, hours_in, in_turn
 from opfcore.results.text.listing import parameters_text, records
 
@@ -42,7 +41,7 @@ def report_page(contents: Contents) -> str:
         step_hours=contents.cube.step_hours,
         is_sampled=contents.has_time and contents.is_sampled,
         has_schedule=contents.cube.has_schedule,
-        findings=Answers(contents.cube).findings,
+        findings=contents.answers.at_study_risk.findings,
         findings_risk=percent(contents.cube.risk),
         study=study_payload(contents),
         cases=case_payloads(contents),

@@ -38,7 +38,9 @@ function showBacktest(current, onFollow) {
 function showFit(rows) {
   const nameOf = ({ errors, source }) => `${errors}: ${source === "total" ? "all together" : source}`;
   const select = byId("fit-source");
-  select.replaceChildren(...Array.from(new Set(rows.map(nameOf)), (name) => new Option(name, name)));
+  // The net error comes first, since it decides the reserves.
+  const names = new Set([...rows.filter((row) => row.errors === "net"), ...rows].map(nameOf));
+  select.replaceChildren(...Array.from(names, (name) => new Option(name, name)));
   select.onchange = () => {
     const own = rows.filter((row) => nameOf(row) === select.value);
     const shares = (row) => ({ predicted: Number(row.expected), real: Number(row.observed) });
@@ -48,6 +50,7 @@ function showFit(rows) {
       numberCell(fixed(Number(row.hours), 0)),
       ...Object.values(shares(row)).map((share) => numberCell(percent(share))),
       gauge(shares(row)),
+      ...[row.pinball_mw, row.uncalibrated_pinball_mw].map((loss) => numberCell(fixed(parseFloat(loss), 2))),
     ];
     fill("fit", own.map((row) => element("tr", {}, ...cells(row))));
   };
