@@ -14,7 +14,7 @@ def amount(value: float) -> str:
     """Power or energy to three digits or to the unit, such as 0.0412, 31.5 or 1,407."""
     if abs(value) >= 100:
         return f"{value:,.0f}"
-    return np.format_float_positional(float(f"{value:.3g}"), trim="-")
+    return np.format_float_positional(round(float(f"{value:.3g}"), 4) + 0.0, trim="-")
 
 
 def counted(count: int, noun: str) -> str:
