@@ -1,9 +1,10 @@
 """`Lanes`: one number for each of 16 scenarios, which kernels use as if it were a float.
 
 A formula written for one scenario thus runs on vector registers, with no sum reordered and no
-reliance on the compiler's vectoriser. The names here mean something within kernels only.
+reliance on the compiler's vectoriser. The functions here can be called within kernels only.
 """
 
+import math
 import mmap
 import operator
 from collections.abc import Callable
@@ -23,18 +24,19 @@ Vectors = Any  # an array of Lanes: see `vectors`
 
 _DOUBLES, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(1), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
+_PAIR = ir.VectorType(ir.DoubleType(), 2)
 _ALIGNMENT = 64  # bytes of a cache line
 _MAPPED = 20_000_000  # bytes
 
 
 def zeros(*shape: int, dtype: type = np.float64) -> Any:
-    """An array (*shape, LANES) whose vectors do not straddle cache lines."""
-    size = int(np.prod(shape)) * LANES * np.dtype(dtype).itemsize
+    """Return an array of zeros (*shape, LANES) whose vectors do not straddle cache lines."""
+    size = math.prod(shape) * LANES * np.dtype(dtype).itemsize
     if size > _MAPPED:  # NumPy would ask for huge pages, which virtual machines are slow to give.
         memory = np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), np.uint8)
     else:
         memory = np.zeros(size + _ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % _ALIGNMENT
+    start = -memory.__array_interface__["data"][0] % _ALIGNMENT
     return memory[start : start + size].view(dtype).reshape(*shape, LANES)
 
 
@@ -121,7 +123,7 @@ def _choose(sign: str) -> Callable[..., Any]:
 
 
 def _reduce(combine: Callable[..., Any]) -> Callable[..., Any]:
-    """Half is combined with half, in a fixed order."""
+    """Reduce the lanes to one number by combining half with half, in a fixed order."""
 
     def build(builder: Any, value: Any) -> Any:
         for step in (8, 4, 2, 1):
@@ -226,6 +228,58 @@ def _prefetch(_: Any, rows: Any, row: Any) -> Any:
     return types.none(rows, types.intp), build
 
 
+def _pair_addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """For each lane, the address of the two doubles at `array.flat[places[lane] + offset]`."""
+    array, places = (
+        context.make_array(signature.args[k])(context, builder, values[k]).data for k in (0, 1)
+    )
+    start = builder.gep(array, [values[2]])
+    steps = (builder.load(builder.gep(places, [ir.IntType(64)(lane)])) for lane in range(LANES))
+    return [builder.bitcast(builder.gep(start, [step]), _PAIR.as_pointer()) for step in steps]
+
+
+def _pairs(_: Any, array: Any, places: Any, offset: Any) -> Any:
+    """`pairs(array, places, offset)` reads two neighbours for each lane, and gives two Lanes.
+
+    They are `array.flat[places[lane] + offset]` and the next double. Indices are not checked.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def mixed(a: Any, b: Any, order: Any) -> Any:
+            indices = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order))
+            return builder.shuffle_vector(a, b, indices)
+
+        def joined(parts: list[Any]) -> Any:
+            while len(parts) > 1:
+                order = range(2 * parts[0].type.count)
+                parts = [mixed(*parts[k : k + 2], order) for k in range(0, len(parts), 2)]
+            return parts[0]
+
+        addresses = _pair_addresses(context, builder, signature, values)
+        loaded = [builder.load(address, align=8) for address in addresses]
+        even, odd = joined(loaded[::2]), joined(loaded[1::2])
+        orders = ([k - k % 2 + LANES * (k % 2) + half for k in range(LANES)] for half in (0, 1))
+        halves = [mixed(even, odd, order) for order in orders]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(_lanes, 2)(array, places, types.intp), build
+
+
+def _add_pairs(_: Any, array: Any, places: Any, offset: Any, a: Any, b: Any) -> Any:
+    """`add_pairs(array, places, offset, a, b)` adds to the doubles that `pairs` would read."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for lane, address in enumerate(_pair_addresses(context, builder, signature, values)):
+            order = ir.Constant(ir.VectorType(ir.IntType(32), 2), [lane, LANES + lane])
+            pair = builder.shuffle_vector(values[3], values[4], order)
+            builder.store(builder.fadd(builder.load(address, align=8), pair), address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, places, types.intp, _lanes, _lanes), build
+
+
+pairs: Callable[[Any, Any, int], tuple[Lanes, Lanes]] = extending.intrinsic(_pairs)
+add_pairs: Callable[[Any, Any, int, Lanes, Lanes], None] = extending.intrinsic(_add_pairs)
 vectors: Callable[[Any, int], Vectors] = extending.intrinsic(_vectors)
 prefetch: Callable[[Vectors, int], None] = extending.intrinsic(_prefetch)
 

@@ -5,11 +5,12 @@ so its size does not grow with the lines or the outages.
 """
 
 import math
+import weakref
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from threading import Lock
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +39,7 @@ class Batches(NamedTuple):
 
     @classmethod
     def gathered(cls, *parts: tuple["Batches", Ints]) -> "Batches":
-        """Those scenarios of each, one after another."""
+        """Copy the scenarios with these numbers out of each part, one part after another."""
         size, sources = sum(len(numbers) for _, numbers in parts), parts[0][0].errors_mw.shape[1]
         batches, start = cls.empty(size, sources), 0
         for part, numbers in parts:
@@ -58,11 +59,11 @@ class Batches(NamedTuple):
             into[whole, :rest] = errors_mw[-rest:]
 
     def pick(self, numbers: Ints) -> Singles:
-        """(scenario, source)"""
+        """(scenario, source) the errors of the scenarios with these numbers."""
         return self.errors_mw[numbers // LANES, :, numbers % LANES]
 
     def part(self, start: int, size: int) -> "Batches":
-        """`start` is a multiple of LANES."""
+        """A view of `size` scenarios from `start` on, which is a multiple of LANES."""
         size = min(size, self.size - start)
         return Batches(self.errors_mw[start // LANES : -(-(start + size) // LANES)], size)
 
@@ -80,6 +81,12 @@ def _copy(errors_mw: Singles, numbers: Ints, into: Singles, start: int) -> None:
 # By the identity of the error model, which each entry keeps alive.
 _kept: OrderedDict[tuple[int, Stream, int], tuple[Uncertainty, Batches]] = OrderedDict()
 _lock = Lock()
+_memos: dict[int, dict[Any, Any]] = {}  # by the identity of a kept sample's array
+
+
+def memo_of(batches: Batches) -> dict[Any, Any] | None:
+    """A place for what is worked out from a `Sample.head`. Other batches have none."""
+    return _memos.get(id(batches.errors_mw))
 
 
 def uncertain_loads(case: Case) -> Ints:
@@ -109,7 +116,7 @@ class Sample:
         return upper_bound(probability, self.independent_size, confidence)
 
     def standard_error(self, variance: float) -> float:
-        """Of the mean of a quantity that has this variance in the sample."""
+        """The standard error of the mean of a quantity that has this variance in the sample."""
         freedom = self.independent_size - 1
         return math.sqrt(max(variance, 0.0) / freedom) if freedom > 0 else math.nan
 
@@ -136,7 +143,9 @@ class Sample:
                     len(_kept) >= _KEPT_SAMPLES or _bytes_kept() + size * each > CACHE_BYTES
                 ):
                     _kept.popitem(last=False)
-                _kept[key] = errors, next(self._parts(size))
+                _kept[key] = errors, (head := next(self._parts(size)))
+                _memos[id(head.errors_mw)] = {}
+                weakref.finalize(head.errors_mw, _memos.pop, id(head.errors_mw), None)
             _kept.move_to_end(key)
             return _kept[key][1]
 

@@ -1,263 +1,138 @@
-"""The saturation policy, compiled: each unit gives p0 + α·t within its limits, and t balances."""
+"""The units' outputs under the saturation policy, for demands and winds that are given."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from opfcore.arrays import Floats, Ints
+from opfcore.case.case import Case
 from opfcore.compiled.kernels import kernel, subroutine
-from opfcore.compiled.lanes import (
-    LANES,
-    Lanes,
-    Vectors,
-    copysign,
-    fma,
-    largest,
-    maximum,
-    minimum,
-    some,
-    spread,
-    sqrt,
-    vectors,
-    where,
-    zeros,
-)
-from opfcore.recourse.system import NO_LOSS, Fleet, for_plants
+from opfcore.compiled.lanes import LANES, Lanes, Vectors, vectors, zeros
+from opfcore.recourse.kernels.curve import Curve, new_curve, trace
+from opfcore.recourse.kernels.fleet import NO_OUTAGE, Fleet, for_members
+from opfcore.recourse.kernels.response import find_signal, new_ceilings, write_joined
+from opfcore.recourse.sample import Batches, uncertain_loads
 
-_ROUGH_PASSES = 24
-_MAX_PASSES = 220  # more than bisection needs to exhaust a float
-_TANGENT = 300  # tolerances: a last step of t below this follows the slopes, and balances exactly
-_USUAL_ERROR = 0.1  # of demand
-_TINY_ALPHA = 1e-100  # less than this counts as not taking part, which keeps t finite
+Lumps, lump, new_lumps = Curve, trace, new_curve
+__all__ = ["Lumps", "lump", "new_ceilings", "new_lumps"]
 
 
-class Lumps(NamedTuple):
-    """Sums over the generators, whose limits are the same in every scenario.
+class Conditions(NamedTuple):
+    """What the members of a fleet face in some scenarios."""
 
-    Most move in proportion to t on each side of 0, for any usual error. Newton's method starts with
-    those as one unit. It ends on every plant, so the sums change its speed and not its answer.
-    """
+    demand_mw: Floats  # (scenario,) the whole demand
+    wind_mw: Floats  # (farm, scenario) available
 
-    apart: Ints  # (plant,) the uncertain plants, and then the others that may saturate
-    counts: Ints  # of the uncertain plants, and of all that are apart
-    linear: Floats  # of those that are not apart: the output at t = 0, and its slopes up and down
-    certain: Floats  # output at t = 0, least, most; the greatest range; the least α; Σ|p0|
+    @classmethod
+    def of(cls, case: Case, batches: Batches) -> "Conditions":
+        loads, farms = len(uncertain_loads(case)), case.farms
+        load, wind = batches.errors_mw[:, :loads], batches.errors_mw[:, loads:]
+        demand = case.network.demand_mw.sum() + load.sum(axis=1, dtype=float).ravel()
+        wind_mw = wind.swapaxes(0, 1).astype(float, "C").reshape(len(farms.name), demand.size)
+        wind_mw += farms.forecast_mw[:, None]
+        np.clip(wind_mw, 0.0, farms.capacity_mw[:, None], out=wind_mw)
+        return cls(demand, wind_mw).first(batches.size)
+
+    def first(self, count: int) -> "Conditions":
+        return Conditions(self.demand_mw[:count], self.wind_mw[:, :count])
 
 
-def new_lumps(fleet: Fleet) -> Lumps:
-    apart, counts = np.zeros(len(fleet.min_mw), np.int64), np.zeros(2, np.int64)
-    return Lumps(apart, counts, np.zeros(3), np.zeros(6))
-
-
-def new_ceilings(fleet: Fleet) -> Floats:
-    """(plant, LANES) the most that each can give at the forecast."""
-    ceiling = zeros(len(fleet.min_mw))
-    ceiling[:] = fleet.forecast_mw[:, None]
-    return ceiling
+class Balance(NamedTuple):
+    output_mw: Floats  # (member, scenario) of the members that were asked for
+    signal_mw: Floats  # (scenario,) t
+    shortfall_mw: Floats  # (scenario,)
 
 
 def balance(
-    fleet: Fleet, p0: Floats, alpha: Floats, demand_mw: Floats, wind_mw: Floats, lost: int = NO_LOSS
+    fleet: Fleet,
+    p0: Floats,
+    alpha: Floats,
+    demand_mw: Floats,
+    wind_mw: Floats,
+    lost: int = NO_OUTAGE,
 ) -> tuple[Floats, Floats]:
-    """Outputs (unit, scenario) and the shortfall, for whole demands and wind (farm, scenario)."""
-    size, padding = len(demand_mw), -len(demand_mw) % LANES
-    given = [np.pad(values, [(0, 0), (0, padding)]) for values in (demand_mw[None], wind_mw)]
-    output, shortfall = np.empty((fleet.units, size + padding)), np.empty(size + padding)
-    decision, plants = for_plants(fleet, p0, alpha), len(fleet.min_mw)
-    fleet = fleet._replace(is_uncertain=fleet.is_uncertain | (np.arange(plants) == lost))
-    demand, wind = (np.ascontiguousarray(values, float) for values in given)
+    """Every unit's output (unit, scenario) and the shortfall, perhaps with one member lost."""
+    conditions, units = Conditions(demand_mw, wind_mw), np.arange(fleet.units)
+    found = balance_of(units, fleet, p0, alpha, conditions, lost)
+    return found.output_mw, found.shortfall_mw
+
+
+def balance_of(
+    members: Ints,
+    fleet: Fleet,
+    p0: Floats,
+    alpha: Floats,
+    conditions: Conditions,
+    lost: int = NO_OUTAGE,
+) -> Balance:
+    """The outputs of these members, which rise. It is quickest if none of them is joined."""
+    demand, wind = conditions
+    size, padding = len(demand), -len(demand) % LANES
+    if padding:
+        demand, wind = np.pad(demand, (0, padding)), np.pad(wind, [(0, 0), (0, padding)])
+    if lost != NO_OUTAGE:
+        fleet = fleet.parted(np.array([lost]))
+    found = np.empty((len(members) + 2, size + padding))
     _balance(
         fleet,
-        decision,
-        new_lumps(fleet),
-        demand,
-        wind,
+        for_members(fleet, p0, alpha),
+        new_curve(fleet),
+        np.ascontiguousarray(demand, float),
+        np.ascontiguousarray(wind, float),
         int(lost),
+        members,
         new_ceilings(fleet),
-        zeros(2, plants),
-        output,
-        shortfall,
+        zeros(2, len(fleet.min_mw)),
+        found,
     )
-    return output[:, :size], shortfall[:size]
+    return Balance(found[:-2, :size], found[-2, :size], found[-1, :size])
 
 
 @kernel(allocates=False)
 def _balance(
     fleet: Fleet,
     decision: Floats,
-    lumps: Lumps,
+    curve: Curve,
     demand: Floats,
     wind: Floats,
     lost: int,
+    members: Ints,
     ceilings: Floats,
     response: Floats,
-    outputs: Floats,
-    shortfalls: Floats,
+    found: Floats,
 ) -> None:
-    batches, ceiling, output = len(shortfalls) // LANES, vectors(ceilings, 0), vectors(response, 0)
-    lump(fleet, decision, lumps)
-    is_smooth = False
-    for tau in fleet.tau_mw:
-        is_smooth |= tau > 0.0
+    batches, ceiling, output = len(demand) // LANES, vectors(ceilings, 0), vectors(response, 0)
+    trace(fleet, decision, curve)
+    is_smooth = wants_joined = False
+    for i in fleet.apart:
+        is_smooth |= fleet.tau_mw[i] > 0.0
+    for i in members:
+        wants_joined |= i < fleet.generators
     for batch in range(batches):
-        for farm in range(len(wind)):
-            ceiling[fleet.generators + farm] = vectors(wind, batch)[farm * batches]
-        own = vectors(demand, 0)[batch]
-        _, shortfall = respond(fleet, decision, lumps, ceiling, own, lost, output, is_smooth)
-        vectors(shortfalls, 0)[batch] = shortfall
-        for unit in range(fleet.units):
-            vectors(outputs, batch)[unit * batches] = output[unit]
-
-
-@subroutine
-def observe(fleet: Fleet, errors: Vectors, ceiling: Vectors) -> Lanes:
-    """Write the available wind of a batch, and return its demand."""
-    demand = spread(fleet.demand_mw)
-    for load in range(fleet.loads):
-        demand += errors[load]
-    for i in range(fleet.generators, len(fleet.min_mw)):
-        wind = fleet.forecast_mw[i] + errors[fleet.loads + i - fleet.generators]
-        ceiling[i] = minimum(maximum(wind, 0.0), fleet.max_mw[i])
-    return demand
-
-
-@subroutine
-def saturate(target: Lanes, low: float, high: Lanes, tau: float) -> tuple[Lanes, Lanes]:
-    """(7) and (10): the target within its limits, with corners rounded over τ, and its slope."""
-    clipped = minimum(maximum(target, low), high)
-    if tau == 0.0:
-        return clipped, where(clipped == target, 1.0, 0.0)
-    past_low = minimum(maximum(target - low, -tau), tau)
-    past_high = minimum(maximum(target - high, -tau), tau)
-    near_low, near_high, scale = tau - abs(past_low), tau - abs(past_high), 0.5 / tau
-    rounding = 0.5 * scale * (near_low - near_high) * (near_low + near_high)
-    return clipped + rounding, scale * (past_low - past_high)
-
-
-@subroutine
-def lump(fleet: Fleet, decision: Floats, lumps: Lumps) -> None:
-    """To be called whenever the decision has changed."""
-    linear = up = down = at_rest = least = most = room = power = far = 0.0
-    least_alpha, apart = 1.0, 0
-    for i in range(len(fleet.min_mw)):
-        far += decision[1, i] * (i < fleet.generators)
-        if fleet.is_uncertain[i]:
-            lumps.apart[apart], apart = i, apart + 1
-    far, lumps.counts[0] = _USUAL_ERROR * abs(fleet.demand_mw) / max(far, _TINY_ALPHA), apart
-    for i in range(fleet.generators):
-        if fleet.is_uncertain[i]:
-            continue
-        p0, alpha, low, high = decision[0, i], decision[1, i], fleet.min_mw[i], fleet.max_mw[i]
-        resting = largest(saturate(spread(p0), low, spread(high), fleet.tau_mw[i])[0])
-        if 0.0 < high - p0 < alpha * far or 0.0 < p0 - low < alpha * far:
-            lumps.apart[apart], apart = i, apart + 1
-        else:
-            linear += min(max(p0, low), high)
-            up, down = up + alpha * (p0 < high), down + alpha * (p0 > low)
-        if alpha > _TINY_ALPHA:
-            room = max(room, max(high - p0, p0 - low) + fleet.tau_mw[i])
-            least_alpha, power = min(least_alpha, alpha), power + abs(p0)
-        else:
-            low = high = resting
-        at_rest, least, most = at_rest + resting, least + low, most + high
-    lumps.counts[1], lumps.linear[0], lumps.linear[1], lumps.linear[2] = apart, linear, up, down
-    for k, value in enumerate((at_rest, least, most, room, least_alpha, power)):
-        lumps.certain[k] = value
+        for i in fleet.apart:
+            if i >= fleet.generators:
+                ceiling[i] = vectors(wind, batch)[(i - fleet.generators) * batches]
+        own, into = vectors(demand, 0)[batch], vectors(found, batch)
+        t, shortfall = find_signal(fleet, decision, curve, ceiling, own, lost, output, is_smooth)
+        if wants_joined:
+            write_joined(fleet, decision, t, output)
+        for k in range(len(members)):
+            into[k * batches] = output[members[k]]
+        into[len(members) * batches], into[(len(members) + 1) * batches] = t, shortfall
 
 
 @subroutine
 def respond(
     fleet: Fleet,
     decision: Floats,
-    lumps: Lumps,
+    curve: Curve,
     ceiling: Vectors,
     demand: Lanes,
     lost: int,
     output: Vectors,
     is_smooth: bool | np.bool_,
 ) -> tuple[Lanes, Lanes]:
-    """Solve (6), (7) and (9) by Newton's method within a bracket. Returns t and the shortfall.
-
-    Total output never falls as t grows. Writes each plant's output; and if `is_smooth`, which the
-    fleet's τ calls for, their slopes after them.
-    """
-    plants, min_mw, tau_mw = len(fleet.min_mw), fleet.min_mw, fleet.tau_mw
-    apart, counts, linear, certain = lumps
-
-    # Theorem 1: the least and the most that the plants can give, and a t at which they do.
-    at_rest, least, most = spread(certain[0]), spread(certain[1]), spread(certain[2])
-    room, least_alpha, power = spread(certain[3]), certain[4], certain[5]
-    for k in range(counts[0]):
-        i = apart[k]
-        if i != lost:
-            p0, alpha, high = decision[0, i], decision[1, i], ceiling[i]
-            if alpha > _TINY_ALPHA:
-                at_rest += minimum(maximum(p0, min_mw[i]), high)
-                least, most = least + min_mw[i], most + high
-                room = maximum(room, maximum(high - p0, p0 - min_mw[i]) + tau_mw[i])
-                least_alpha, power = min(least_alpha, alpha), power + abs(p0)
-            else:
-                resting = saturate(spread(p0), min_mw[i], high, tau_mw[i])[0]
-                at_rest, least, most = at_rest + resting, least + resting, most + resting
-    reach = (room + 1.0) / least_alpha
-    tolerance = fleet.tolerance * (1.0 + power + abs(demand) + abs(at_rest))
-
-    feasible = (least < demand) & (demand < most)
-    t = minimum(maximum(demand - at_rest, -reach), reach)
-    t = where(feasible, t, where(demand < most, -reach, reach))
-    searching, below, above, rough = feasible, -reach, reach, 3 * counts[1] < 2 * plants
-    for passes in range(_MAX_PASSES):
-        if rough:  # with the lumps as one linear unit, and no smoothing
-            rise = where(t > 0.0, linear[1], linear[2])
-            given = linear[0] + rise * t
-            for k in range(counts[1]):
-                i = np.uint64(apart[k])
-                if apart[k] != lost:
-                    target = fma(decision[1, i], t, decision[0, i])
-                    p = minimum(maximum(target, min_mw[i]), ceiling[i])
-                    given, rise = given + p, rise + where(p == target, decision[1, i], 0.0)
-        elif is_smooth:
-            given = rise = spread(0.0)
-            for i in range(plants):
-                alpha = decision[1, i]
-                p, slope = saturate(fma(alpha, t, decision[0, i]), min_mw[i], ceiling[i], tau_mw[i])
-                if i == lost:
-                    p = slope = spread(0.0)
-                output[i], output[plants + i] = p, slope
-                given, rise = given + p, fma(alpha, slope, rise)
-        else:
-            given = rise = spread(0.0)
-            for i in range(plants):
-                if i != lost:
-                    target = fma(decision[1, i], t, decision[0, i])
-                    output[i] = p = minimum(maximum(target, min_mw[i]), ceiling[i])
-                    given, rise = given + p, rise + where(p == target, decision[1, i], 0.0)
-                else:
-                    output[i] = spread(0.0)
-        residual = given - demand
-        searching &= abs(residual) > tolerance
-        if rough and (passes == _ROUGH_PASSES or not some(searching)):
-            searching, below, above, rough = feasible, -reach, reach, False
-            continue
-        if not some(searching):
-            break
-        below, above = where(residual < 0.0, t, below), where(residual < 0.0, above, t)
-        step = t - residual / maximum(rise, 1e-200)
-        astray = searching & ~((below < step) & (step < above))
-        if some(astray):
-            step = where(astray, _between(below, above), step)
-        step = where(searching, step, t)
-        if is_smooth and not rough and not some(astray | (abs(step - t) > _TANGENT * tolerance)):
-            for i in range(plants):
-                output[i] += output[plants + i] * (decision[1, i] * (step - t))
-            t = step
-            break
-        t = step
-    return t, demand - minimum(maximum(demand, least), most)
-
-
-@subroutine
-def _between(low: Lanes, high: Lanes) -> Lanes:
-    """Split a bracket. One end may be many orders too far, so a wide one splits by magnitude."""
-    near, far = minimum(abs(low), abs(high)) + 1.0, where(abs(low) < abs(high), high, low)
-    return where(abs(far) < 8.0 * near, 0.5 * (low + high), copysign(sqrt(near * abs(far)), far))
+    """For other kernels: write every member's output, and return t and the shortfall."""
+    t, shortfall = find_signal(fleet, decision, curve, ceiling, demand, lost, output, is_smooth)
+    write_joined(fleet, decision, t, output)
+    return t, shortfall

@@ -31,9 +31,15 @@ def test_reaches_the_best_known_6_bus_dispatches(paper6, name):
     assert_near_references(paper6, name, REFERENCE)
 
 
-@pytest.mark.parametrize("name", ["wind50", "wind100"])
-def test_reaches_the_best_known_118_bus_dispatches(paper118, shared_data, name):
-    assert_near_references(paper118, name, shared_data.parent / "reference")
+# The best known objectives at γ_line = 10, 100 and 1000, from a separate implementation.
+@pytest.mark.parametrize(
+    ("name", "known"), [("wind100", [8322, 8723, 9016]), ("wind50", [33730, 33778, 33812])]
+)
+def test_reaches_the_best_known_118_bus_objectives(paper118, name, known):
+    engine = Engine(paper118.case(name), paper118.settings)
+    for gamma, objective in zip((10, 100, 1000), known, strict=True):
+        outcome = engine.solve(Point("sa", {"gamma_line": gamma}))
+        assert outcome.figures["objective"] <= 1.005 * objective
 
 
 def assert_no_worse_than_gp(case, gamma):

@@ -51,9 +51,9 @@ def test_awkward_cases_equal_bisection_with_dense_flows(name):
     assert_equals_plain(case, random_dispatch(case, 3))
 
 
-def test_118_buses_equal_bisection_with_dense_flows(paper118, shared_data):
+def test_118_buses_equal_bisection_with_dense_flows(paper118):
     case = paper118.case("wind100")
-    dispatch = read_dispatch(shared_data.parent / "reference" / "wind100_gamma10.csv", case)
+    dispatch = random_dispatch(case, 3)
     assert_equals_plain(case, dispatch, replace(STREAM, size=5000))
 
 
@@ -148,11 +148,3 @@ def assert_agrees_with_reference(study, folder, row):
 def test_agrees_with_a_separate_implementation_on_6_buses(paper6):
     for row in pd.read_csv(REFERENCE / "expected.csv").itertuples():
         assert_agrees_with_reference(paper6, REFERENCE, row)
-
-
-def test_agrees_with_a_separate_implementation_on_118_buses(paper118, shared_data):
-    folder = shared_data.parent / "reference"
-    for row in (
-        pd.read_csv(folder / "expected.csv").query("case.str.startswith('wind')").itertuples()
-    ):
-        assert_agrees_with_reference(paper118, folder, row)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from opfcore.models import sa
-from opfcore.recourse import policy
 from opfcore.recourse.reserves import with_best_reserves
 from tests.cases import AWKWARD
 from tests.dispatches import assert_feasible, random_dispatch, some_scenarios
+from tests.recourse.kernels.conditions import conditions_of
 
 
 @pytest.mark.parametrize(
@@ -16,8 +16,7 @@ from tests.dispatches import assert_feasible, random_dispatch, some_scenarios
 def test_no_other_reserve_is_cheaper(name):
     case = AWKWARD[name]()
     units, scenarios, start = case.units, some_scenarios(case, 333), random_dispatch(case, 2)
-    output = policy.recourse(case, scenarios, start.p0, start.alpha).output_mw
-    best = with_best_reserves(case, start.p0, start.alpha, output)
+    best = with_best_reserves(case, start.p0, start.alpha, conditions_of(case, scenarios))
     assert_feasible(case, best)
 
     def cost(dispatch):

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from opfcore.models.descent.steps import BLOCK
 from opfcore.recourse import policy
 from opfcore.recourse.saturation import balance
-from opfcore.recourse.system import NO_LOSS, smoothing_mw, system_of
+from opfcore.recourse.kernels.fleet import NO_OUTAGE
+from opfcore.recourse.system import smooth_system, smoothing_mw
 from tests.cases import AWKWARD, UNITS, build_case, random_case, unit
 from tests.dispatches import random_dispatch, some_scenarios
 
@@ -14,10 +15,10 @@ seeds = st.integers(0, 10**6)
 roles = st.sampled_from(["reserves", "spill_only", "negative_load"])
 
 
-def response_of(case, scenarios, p0, alpha, smoothing=0.0, lost=NO_LOSS):
+def response_of(case, scenarios, p0, alpha, smoothing=0.0, lost=NO_OUTAGE):
     demand = case.demand_mw + scenarios.net_error_mw
     demand = demand + scenarios.wind_mw[~case.farms.is_dispatched].sum(axis=0)
-    return balance(system_of(case, smoothing).fleet, p0, alpha, demand, scenarios.wind_mw, lost)
+    return balance(smooth_system(case, smoothing).fleet, p0, alpha, demand, scenarios.wind_mw, lost)
 
 
 def assert_meets_definition(case, seed, count):
@@ -85,7 +86,7 @@ def test_the_smooth_recourse_balances_and_stays_near_the_exact_one(seed, smoothi
     smooth, shortfall = response_of(case, scenarios, dispatch.p0, dispatch.alpha, smoothing)
     demand = case.demand_mw + scenarios.net_error_mw
     np.testing.assert_allclose(smooth.sum(axis=0) + shortfall, demand, atol=1e-8)
-    assert np.abs(smooth - exact).max() <= system_of(case, smoothing).fleet.tau_mw.sum()
+    assert np.abs(smooth - exact).max() <= smoothing_mw(case, smoothing).sum()
 
 
 @given(st.floats(-3, 13))

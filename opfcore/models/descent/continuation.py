@@ -73,7 +73,7 @@ class Continuation:
         Descent.compile_ahead(case, problem.settings.solver)
         self.pool, self._accuracy = Pool(Sample(case, stream)), _SOLUTION
         if purpose is Purpose.SEARCH:  # The risk model only starts from these, and refines them.
-            case = _penalised_near_limits(case, self.pool.error_spread_mw)
+            case = _penalised_near_limits(case, self.pool.exposure.spread_mw)
             self.pool, self._accuracy = Pool(Sample(case, stream)), _START
         self._case, self._settings = case, problem.settings
         size = min(RESERVE_SCENARIOS, len(self.pool.sample))
@@ -97,8 +97,8 @@ class Continuation:
         self, below: Candidate, above: Candidate, share: float, gamma_line: float
     ) -> Candidate:
         """The objective is nearly linear in log γ_line. Half a round that ends so is enough."""
-        start, near = below.point + share * (above.point - below.point), (below, above)[share > 0.5]
-        descent = Descent(self._case, start, self.pool.error_spread_mw, self._settings.solver)
+        start, near = self.pool.between(below, above, share), (below, above)[share > 0.5]
+        descent = Descent(self._case, start, self.pool.exposure, self._settings.solver)
         strata, penalty = self._strata(near, above.rows), self._penalty(gamma_line)
         point = descent.round(penalty, strata, above.rows, _BETWEEN_STAGES, _DECAY, length=0.5)
         end, lower = self.pool.judge(point, above.rows), gamma_line / 10**share
@@ -136,29 +136,14 @@ class Continuation:
         return np.array([dispatch.p0, dispatch.alpha])
 
     def _descend(self, start: Candidate, gamma_line: float, rate: float) -> Candidate:
-        """On the working set, and again for as long as the end passes a line outside it."""
+        """Run rounds until the objective stalls, then cut the rate. The best point is kept."""
         severity = self._severity(start.point, start.rows)
-        end = self._rounds(start, gamma_line, rate, severity)
-        if not end.partial:
-            return end
-        whole = self.pool.stratify(end.point, end.rows, severity)[0]
-        best = min(whole, start, key=lambda candidate: candidate.objective(gamma_line))
-        best, unseen = replace(best, rows=whole.rows), whole.line_excess - end.line_excess
-        has_grown = len(whole.rows.line) > len(end.rows.line)
-        if has_grown and gamma_line * unseen > 0.2 * self._little(best, gamma_line):
-            return self._descend(best, gamma_line, rate)
-        return best
-
-    def _rounds(
-        self, start: Candidate, gamma_line: float, rate: float, severity: Severity
-    ) -> Candidate:
-        """They go on at one rate while they pay, then at lower ones. The best point is kept."""
         penalty = self._penalty(gamma_line)
-        descent = Descent(self._case, start.point, self.pool.error_spread_mw, self._settings.solver)
+        descent = Descent(self._case, start.point, self.pool.exposure, self._settings.solver)
         best, rows, strata = start, start.rows, self._strata(start, start.rows)
         for _ in range(_MOST_ROUNDS):
             point = descent.round(penalty, strata, rows, rate, _DECAY)
-            latest, strata, _ = self.pool.stratify(point, rows, severity, every_line=False)
+            latest, strata, _ = self.pool.stratify(point, rows, severity)
             gain = best.objective(gamma_line) - latest.objective(gamma_line)
             best, little = latest if gain > 0 else best, self._little(best, gamma_line)
             met_new_limits = gain < -little and len(latest.rows.line) > len(rows.line)
@@ -173,7 +158,7 @@ class Continuation:
 
     def _strata(self, near: Candidate, rows: Rows) -> Strata:
         if near.tail is not None and self.pool.is_kept:
-            return self.pool.strata(near.tail, rows)
+            return self.pool.strata(near.tail)
         return self.pool.stratify(near.point, rows, self._severity(near.point, rows))[1]
 
     def _penalty(self, gamma_line: float) -> LinePenalty:

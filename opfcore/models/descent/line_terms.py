@@ -10,10 +10,9 @@ import numpy as np
 
 from opfcore.arrays import Floats, Ints
 from opfcore.compiled.kernels import subroutine
-from opfcore.compiled.lanes import Lanes, Vectors, exp, maximum, some, spread, total, where
-from opfcore.recourse.gradient import add_multiplier
-from opfcore.recourse.power_flow import peak_after_outage
-from opfcore.recourse.system import WorkingSet
+from opfcore.compiled.lanes import Lanes, Vectors, fma, maximum, minimum, some, spread, total, where
+from opfcore.recourse.kernels.gradient import add_multiplier
+from opfcore.recourse.kernels.working_set import WorkingSet, peak_after_outage
 
 REACH = 6.0  # the sigmoid counts as flat so many widths below the limit
 PRICE, MULTIPLIER, RISK = range(3)  # places in ChanceConstraint.state
@@ -52,7 +51,7 @@ def price_excess(
     weight: Lanes,
     multipliers: Vectors,
 ) -> bool:
-    """Returns whether any multiplier was written."""
+    """Write the penalty's multipliers for a batch. Returns whether any was written."""
     priced = False
     for k in range(lines):
         line = alert[k]
@@ -77,7 +76,7 @@ def price_risk(
     weight: Lanes,
     multipliers: Vectors,
 ) -> tuple[bool, float]:
-    """Returns whether any multiplier was written, and the batch's part of the risk."""
+    """Write the smoothed risk's multipliers. Returns whether any was, and the batch's risk."""
     worst, culprit = spread(-REACH), spread(-1.0)
     for k in range(lines):
         line = alert[k]
@@ -92,7 +91,7 @@ def price_risk(
 
     # A sigmoid is flat far past the limit too. Far off the target, those scenarios must count.
     least = 0.1 * min(max(constraint.state[RISK] / constraint.target - 2, 0.0), 1.0)
-    sigmoid = 1.0 / (1.0 + exp(-worst))
+    sigmoid = 1.0 / (1.0 + _exp(-minimum(worst, 30.0)))
     slope = maximum(sigmoid * (1.0 - sigmoid), where(worst > 0.0, least, 0.0))
     slope *= constraint.state[PRICE] * weight
     for k in range(lines):
@@ -107,8 +106,21 @@ def price_risk(
 
 
 @subroutine
+def _exp(x: Lanes) -> Lanes:
+    """Within 1e-5 of eˣ for |x| ≤ REACH, and many times quicker than the library's."""
+    x = x * (1 / 64)
+    power = fma(fma(fma(fma(x, 1 / 24, 1 / 6), x, 0.5), x, 1.0), x, 1.0)
+    for _ in range(6):
+        power = power * power
+    return power
+
+
+@subroutine
 def update_multiplier(constraint: ChanceConstraint, risk: float) -> None:
-    """An augmented Lagrangian on log risk. Its proportional term holds a non-convex front."""
+    """Raise or lower the price of risk, as an augmented Lagrangian on log risk does.
+
+    Its proportional term holds the target where the front is not convex.
+    """
     state = constraint.state
     state[RISK] += _MEMORY * (risk - state[RISK])
     miss = min(max(np.log(state[RISK] / constraint.target + 1e-9), -1.0), 1.0)

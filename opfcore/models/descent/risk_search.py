@@ -62,7 +62,7 @@ class Front:
         safer, riskier = pair
         low = max(safer.risk, 0.1 * risk)
         share = math.log(risk / low) / math.log(riskier.risk / low)
-        candidate = self._pool.judge(safer.point + share * (riskier.point - safer.point), self.rows)
+        candidate = self._pool.judge(self._pool.between(safer, riskier, share), self.rows)
         self.add(candidate)
         return candidate
 
@@ -80,7 +80,7 @@ class ConstrainedDescent:
         price: float,
     ) -> None:
         self._pool = pool
-        self._descent = Descent(pool.sample.case, start, pool.error_spread_mw, settings)
+        self._descent = Descent(pool.sample.case, start, pool.exposure, settings)
         self._severity = Severity(1.0, 1.5, pool.flow_spread_mw(start, rows))
         self._stratify(start, rows, target)
         self._state = np.array([price, price, self.latest.risk])

@@ -10,16 +10,17 @@ from opfcore.models import sa
 from opfcore.models.descent import steps
 from opfcore.models.descent.line_terms import REACH, ChanceConstraint, LinePenalty
 from opfcore.models.descent.pool import Pool
-from opfcore.models.descent.steps import BLOCK, Descent, Strata
+from opfcore.models.descent.steps import BLOCK, Descent, Exposure, Strata
 from opfcore.models.settings import SolverSettings
 from opfcore.recourse import policy
-from opfcore.recourse.reserves import contingency_moves_mw, with_best_reserves
+from opfcore.recourse.reserves import outage_moves_mw, with_best_reserves
 from opfcore.recourse.sample import Batches, Sample
 from opfcore.recourse.simulation import Severity
 from opfcore.recourse.system import smoothing_mw
 from opfcore.uncertainty.streams import Purpose, Stream
 from tests.cases import AWKWARD, build_case, random_case, tangled_case, unit, with_outages
 from tests.dispatches import random_dispatch
+from tests.recourse.kernels.conditions import conditions_of
 
 GAMMA, THRESHOLD = 3.0, 0.4
 PENALTY = LinePenalty(GAMMA, THRESHOLD)
@@ -37,9 +38,16 @@ WITH_OUTAGES = {
 }
 
 
-@pytest.fixture(autouse=True)
-def exact_recourse(monkeypatch):
+@pytest.fixture(autouse=True, params=["watched", "sparse"])
+def exact_recourse_by_either_power_flow(monkeypatch, request):
     monkeypatch.setattr(steps, "IMBALANCE", 1e-13)
+    monkeypatch.setattr(steps, "TIES", 1)
+    monkeypatch.setattr(steps, "is_quicker", lambda *_: request.param == "watched")
+
+
+def firm_mw(case):
+    """One farm is scheduled below its firm wind in most cases, and the other above."""
+    return case.farms.forecast_mw * np.resize([0.9, 0.1], len(case.farms.name))
 
 
 def prepared(case, size=BLOCK):
@@ -58,16 +66,17 @@ def one_stratum(batches):
 
 
 def compiled_gradient(case, term, strata, point, smoothing=0.0, step=0):
-    descent = Descent(case, point, 1.0, SolverSettings(smoothing=smoothing))
+    descent = Descent(case, point, Exposure(1.0, firm_mw(case)), SolverSettings(smoothing=smoothing))
     descent.steps = step
-    descent.take_steps(term, strata, Rows(*np.nonzero(case.limits.counts)), np.array([1e-9]))
+    rows = case.limits.intact.joined(Rows(*np.nonzero(case.limits.counts)))
+    descent.take_steps(term, strata, rows, np.array([1e-9]))
     return descent.iterate.gradient
 
 
 def objective_of(case, scenarios):
     def objective(at):
-        output = policy.recourse(case, scenarios, *at).output_mw
-        dispatch = with_best_reserves(case, *at, output, contingency_moves_mw(case, *at))
+        moves = outage_moves_mw(case, *at, firm_mw(case))[0]
+        dispatch = with_best_reserves(case, *at, conditions_of(case, scenarios), moves)
         return sa.objective(case, scenarios, dispatch, GAMMA)
 
     return objective

@@ -36,7 +36,6 @@ def test_the_tail_holds_the_most_severe_scenarios(monkeypatch, streamed, outages
     assert count == round(strata.tail_share * size) >= max(share * size, 4 * sum(severity > 0))
     np.testing.assert_allclose(severities, np.sort(severity)[::-1][:count], atol=1e-7)
     worst = np.sort(np.argsort(-severity)[:count])
-    errors = strata.condensed.errors(whole) if strata.condensed else whole
-    np.testing.assert_array_equal(strata.tail.pick(np.arange(count)), errors.pick(worst))
+    np.testing.assert_array_equal(strata.tail.pick(np.arange(count)), whole.pick(worst))
     in_bulk = worst[worst < strata.bulk.size]
     np.testing.assert_array_equal(np.flatnonzero(strata.outside_tail == 0), in_bulk)
