@@ -28,6 +28,9 @@ class Problem:
     memo: dict[Any, Any] = field(default_factory=dict)
     # Makes what certifies a risk, from a sample and a confidence.
     calibration: Callable[[Sample, float], Calibration] = Calibration
+    # Nearly the same problem, on which the same point has just been solved. `risk` resumes from it.
+    before: "Problem | None" = None
+    rough: bool = False  # another problem will resume from this one, so `risk` may stop early
 
     def stream(self, purpose: Purpose, size: int) -> Stream:
         if purpose is Purpose.EVALUATION:
@@ -39,7 +42,7 @@ class Problem:
         return draw_scenarios(self.case, self.stream(Purpose.TRAINING, self.settings.training))
 
     def with_best_reserves(self, p0: Floats, alpha: Floats) -> tuple[Dispatch, float]:
-        """The dispatch, and its expected cost under saturation on the solver's own sample."""
+        """The dispatch with the best reserves, and its expected cost on the solver's own sample."""
         pool = Pool(Sample(self.case, self.stream(Purpose.DESCENT, RESERVE_SCENARIOS)))
         judged = pool.judge(np.array([p0, alpha]), Rows.none(), cover_losses=False)
         return judged.dispatch, judged.cost

@@ -4,6 +4,8 @@
 `recourse.policy` states its second stage. `solve` runs compiled forms that are tested against them.
 """
 
+from functools import partial
+
 import numpy as np
 
 from opfcore.arrays import Floats
@@ -11,16 +13,19 @@ from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.limits import TOLERANCE_MW
 from opfcore.case.scenarios import Scenarios
-from opfcore.models.descent.continuation import continuation_of
+from opfcore.models.descent.continuation import solution_stages
 from opfcore.models.interface import Solution
+from opfcore.models.prices.sensitivities import sa_prices
 from opfcore.models.problem import Problem
 from opfcore.recourse import policy
-from opfcore.uncertainty.streams import Purpose
 
 
 def solve(problem: Problem, gamma_line: float) -> Solution:
-    best = continuation_of(problem, Purpose.DESCENT).solve(gamma_line)
-    return Solution(best.dispatch, best.objective(gamma_line), "stochastic gradient", best.note)
+    stages = solution_stages(problem)
+    best = stages.solve(gamma_line)
+    prices = partial(sa_prices, stages.pool, best.dispatch, gamma_line)
+    objective = best.objective(gamma_line)
+    return Solution(best.dispatch, objective, "stochastic gradient", best.note, prices=prices)
 
 
 def objective(case: Case, scenarios: Scenarios, dispatch: Dispatch, gamma_line: float) -> float:
@@ -39,7 +44,10 @@ def gradient(
     gamma_line: float,
     tau: Floats | float = 0.0,
 ) -> Floats:
-    """(2, unit) of the objective in p0 and in α, on the intact grid, with the best reserves."""
+    """(2, unit) the objective's gradient in p0 and α, on the intact grid, with the best reserves.
+
+    The price of redispatch is left out, since a descent pays it in a proximal step.
+    """
     units, costs, lines = case.units, case.costs, slice(len(case.limits.branch))
     output, slope, signal, shortfall = response = policy.recourse(
         case, scenarios, p0, alpha, tau=tau

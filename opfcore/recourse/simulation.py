@@ -96,6 +96,7 @@ class Simulation:
         self._after_unit_outages = self._rows = Rows(line, unit + len(limits.outaged))
         self._set = self._working_set()
         self._ranges: Floats | None = None  # (2, monitored) within which the other pairs are safe
+        self._screen: tuple[Watched, Usual] | None = None
         self._space = Workspace(
             new_ceilings(system.fleet),
             zeros(len(system.fleet.min_mw)),
@@ -137,7 +138,10 @@ class Simulation:
     def _add_screened(self, batches: Batches) -> Floats:
         """The usual scenarios go through the lines that they may load, and the rest through all."""
         dispatch, alert_mw = self.dispatch, self._alert_mw[:, 0]
-        watched, usual = screen(self.case, dispatch.p0, dispatch.alpha, batches, alert_mw)
+        # A screen holds for later batches too, unless it rests on the range of these loads' flows.
+        if self._screen is None or self._system.fleet.loads:
+            self._screen = screen(self.case, dispatch.p0, dispatch.alpha, batches, alert_mw)
+        watched, usual = self._screen
         verdicts = self._count(self._run(batches, watched, usual), self._rows)
         if watched.is_used and len(rest := np.flatnonzero(verdicts[:, 2] > 0)):
             own = self._count(self._run(Batches.gathered((batches, rest)), *NO_SCREEN), self._rows)

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from opfcore.arrays import Floats
 from opfcore.case.dispatch import Dispatch
 from opfcore.confidence import lower_bound, upper_bound
 from opfcore.recourse.sample import Sample
@@ -15,7 +14,7 @@ from opfcore.recourse.simulation import OVERLOADED, RISK_ONLY, Simulation
 
 # A candidate that is far from the target is decided early, at one of so many looks. Together they
 # spend this share of 1 − confidence, and the test on the whole sample spends the rest.
-_LOOKS, _EARLY = 16, 0.05
+_LOOKS, _EARLY = 8, 0.05
 _SURELY = 6.0  # standard errors
 
 
@@ -24,25 +23,27 @@ class Calibration:
     sample: Sample
     confidence: float
 
-    def bound(self, risk: float) -> float:
-        return float(self._bounds(risk))
+    @property
+    def _last_confidence(self) -> float:
+        """The confidence of the test on the whole sample."""
+        return 1 - (1 - _EARLY) * (1 - self.confidence)
 
-    def _bounds(self, risk: ArrayLike) -> Floats:
-        return self.sample.bound(risk, 1 - (1 - _EARLY) * (1 - self.confidence))
+    def bound(self, risk: float) -> float:
+        return float(self.sample.bound(risk, self._last_confidence))
 
     def passing_risk(self, target: float) -> float:
         """The largest estimate that would confirm the target; 0 where none would."""
-        estimates = np.linspace(0.0, target, 1001)
-        passes = self._bounds(estimates) <= target
-        return float(estimates[passes].max(initial=0.0))
+        return _passing_risk(target, self.sample.independent_size, self._last_confidence)
 
     def sure_risk(self, target: float, searched: int) -> float:
-        """A candidate with this risk on a pool of that size will surely pass."""
+        """The risk, on a pool of `searched` scenarios, at which a candidate will surely pass."""
         variance = target * (1 / self.sample.independent_size + 1 / searched)
         return max(target - _SURELY * math.sqrt(variance), 0.0)
 
     def certify(self, dispatches: Sequence[Dispatch], target: float) -> tuple[int | None, float]:
-        """The last dispatch to pass a fixed-sequence test, and its bound; else that of the first.
+        """The last dispatch to pass a fixed-sequence test, and its bound.
+
+        If the first one fails, that is None, with the first one's bound.
 
         To pass any unsafe one, the test must pass the first unsafe one. So the confidence of one
         test holds for all together, provided that their order was fixed without the sample.
@@ -72,8 +73,16 @@ class Calibration:
         return last, bound if last == len(runs) - 1 else target
 
     def _so_far(self, run: Simulation) -> tuple[float, float]:
-        """Bounds on the risk from below and above, at one look."""
+        """The lower and the upper bound on a candidate's risk, at one of the early looks."""
         risk, confidence = run.mean(OVERLOADED), 1 - _EARLY * (1 - self.confidence) / _LOOKS
         worth = self.sample.independent_size * run.scenarios / len(self.sample)
         least, most = (bound(risk, worth, confidence) for bound in (lower_bound, upper_bound))
         return float(least), float(most)
+
+
+@lru_cache
+def _passing_risk(target: float, scenarios: float, confidence: float) -> float:
+    estimates = np.linspace(0.0, target, 1001)
+    return float(
+        estimates[upper_bound(estimates, scenarios, confidence) <= target].max(initial=0.0)
+    )

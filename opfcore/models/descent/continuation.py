@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.case.ac import Correction
 from opfcore.case.case import Case
-from opfcore.case.limits import Rows, ratings_mw
+from opfcore.case.limits import Rows
 from opfcore.models import gp
 from opfcore.models.descent.line_terms import LinePenalty
 from opfcore.models.descent.pool import RESERVE_SCENARIOS, Candidate, Pool, pool_size
+from opfcore.models.descent.redispatch import without_dust
 from opfcore.models.descent.steps import Descent, Strata
 from opfcore.models.problem import Problem
+from opfcore.models.settings import Settings
 from opfcore.recourse.sample import Sample
 from opfcore.recourse.simulation import Severity
 from opfcore.uncertainty.streams import Purpose
@@ -32,52 +33,58 @@ _NEAREST = 0.9999  # of a bound: where its penalty starts if there are no errors
 
 
 class _Accuracy(NamedTuple):
-    """A round that changes little, at this rate or less, ends a descent."""
+    """A descent ends with a round that gains `little`, at `rate` or less."""
 
     little: float  # as a share of what uncertainty costs: the objective, less energy
     rate: float
+    length: float  # of a round
+    affine_scenarios: float  # the most that gp's start is solved on
+    affine_stage: int  # the first later stage that tries gp's start again
 
 
-_SOLUTION, _START = _Accuracy(0.01, 1.4), _Accuracy(0.3, _FAR)
+_SOLUTION = _Accuracy(0.01, 1.4, 1.0, math.inf, 2)
+_START = _Accuracy(0.3, _FAR, 0.4, 100, 3)
 
 
-def continuation_of(problem: Problem, purpose: Purpose) -> "Continuation":
-    """The one that all points of this replicate share."""
-    if (Continuation, purpose) not in problem.memo:
-        problem.memo[Continuation, purpose] = Continuation(problem, purpose)
-    return problem.memo[Continuation, purpose]
+def solution_stages(problem: Problem) -> "Continuation":
+    """sa's stages, which all points of this replicate share."""
+    if Continuation not in problem.memo:
+        Descent.compile_ahead(problem.case, problem.settings.solver)
+        sample = Sample(problem.case, problem.stream(Purpose.DESCENT, pool_size(problem.case)))
+        problem.memo[Continuation] = Continuation(Pool(sample), problem.settings, _SOLUTION)
+    return problem.memo[Continuation]
+
+
+def starting_stages(problem: Problem, pool: Pool) -> "Continuation":
+    """Rough stages for the risk model to start from, on its pool or the pool's first part."""
+    size = len(pool.sample) if pool.is_kept else pool_size(problem.case)
+    if (key := (Continuation, size)) not in problem.memo:
+        case = _penalised_near_limits(problem.case, pool.exposure.spread_mw)
+        own = replace(pool, sample=Sample(case, replace(pool.sample.stream, size=size)))
+        problem.memo[key] = Continuation(pool if own == pool else own, problem.settings, _START)
+    return problem.memo[key]
 
 
 def _penalised_near_limits(case: Case, spread_mw: float) -> Case:
-    """With bounds so raised that no line's penalty starts more than this below its true bound.
+    """Raise the bounds, so that no line's penalty starts more than `spread_mw` below its own.
 
     A descent moves a flow by about the errors' spread, and from δ of a large limit it is further.
     """
-    branches, threshold = case.network.branches, case.costs.line_threshold
-    own = case.correction or Correction(
-        np.zeros(len(branches.row)),
-        branches.limit_mw,
-        ratings_mw(case.network, case.limits.outages),
-    )
+    own, threshold = case.bounds, case.costs.line_threshold
     bounds = np.array([own.limit_mw, own.rating_mw])
     start = np.minimum(bounds - spread_mw, _NEAREST * bounds)
     if not (start > threshold * bounds).any():
         return case
     limit, rating = np.maximum(bounds, start / threshold)
-    return replace(case, correction=Correction(own.offset_mw, limit, rating))
+    return replace(case, correction=replace(own, limit_mw=limit, rating_mw=rating))
 
 
 class Continuation:
-    def __init__(self, problem: Problem, purpose: Purpose) -> None:
-        case, stream = problem.case, problem.stream(purpose, pool_size(problem.case))
-        Descent.compile_ahead(case, problem.settings.solver)
-        self.pool, self._accuracy = Pool(Sample(case, stream)), _SOLUTION
-        if purpose is Purpose.SEARCH:  # The risk model only starts from these, and refines them.
-            case = _penalised_near_limits(case, self.pool.exposure.spread_mw)
-            self.pool, self._accuracy = Pool(Sample(case, stream)), _START
-        self._case, self._settings = case, problem.settings
-        size = min(RESERVE_SCENARIOS, len(self.pool.sample))
-        self._head = Pool(Sample(case, problem.stream(purpose, size)))  # tells costs apart
+    def __init__(self, pool: Pool, settings: Settings, accuracy: _Accuracy) -> None:
+        self.pool, self._settings, self._accuracy = pool, settings, accuracy
+        self._case, size = pool.sample.case, min(RESERVE_SCENARIOS, len(pool.sample))
+        head = Sample(self._case, replace(pool.sample.stream, size=size))
+        self._head = replace(pool, sample=head)  # enough to tell costs apart
         self._stages: list[Candidate] = []
 
     def solve(self, gamma_line: float) -> Candidate:
@@ -96,10 +103,13 @@ class Continuation:
     def _between(
         self, below: Candidate, above: Candidate, share: float, gamma_line: float
     ) -> Candidate:
-        """The objective is nearly linear in log γ_line. Half a round that ends so is enough."""
+        """Accept half a round if its objective matches the interpolation between the stages.
+
+        The objective is nearly linear in log γ_line.
+        """
         start, near = self.pool.between(below, above, share), (below, above)[share > 0.5]
         descent = Descent(self._case, start, self.pool.exposure, self._settings.solver)
-        strata, penalty = self._strata(near, above.rows), self._penalty(gamma_line)
+        strata, penalty = self._strata(near), self._penalty(gamma_line)
         point = descent.round(penalty, strata, above.rows, _BETWEEN_STAGES, _DECAY, length=0.5)
         end, lower = self.pool.judge(point, above.rows), gamma_line / 10**share
         expected = (1 - share) * below.objective(lower) + share * above.objective(10 * lower)
@@ -110,44 +120,55 @@ class Continuation:
     def stage(self, exponent: int) -> Candidate:
         """The solution at γ_line = 10^exponent, for an exponent of 1 or more."""
         while len(self._stages) < exponent:
-            self._stages.append(self._next_stage(10.0 ** (len(self._stages) + 1)))
+            self._stages.append(self._next_stage(len(self._stages) + 1))
         return self._stages[exponent - 1]
 
-    def _next_stage(self, gamma_line: float) -> Candidate:
-        affine = self._affine_start(gamma_line)
-        if not self._stages:
-            has_outages = len(self._case.limits.outage_name) > 0
-            rows = self.pool.judge(affine, Rows.none()).rows if has_outages else Rows.none()
-            first = self.pool.stratify(affine, rows, self._severity(affine, rows))[0]
-            return self._descend(first, gamma_line, _FAR)
+    def _next_stage(self, exponent: int) -> Candidate:
+        gamma_line = 10.0**exponent
+        if exponent == 1:
+            affine, rows = self._affine_start(gamma_line), Rows.none()
+            if len(self._case.limits.outage_name):
+                rows = self.pool.judge(affine, rows).rows
+            severity = self._severity(affine, rows)
+            first = self.pool.stratify(affine, rows, severity).candidate
+            # gp's start is often far from the limits that will bind, so all lines count at first.
+            return self._descend(first, gamma_line, _FAR, self._case.limits.intact)
         previous = self._stages[-1]
         ends = [self._descend(previous, gamma_line, _NEXT_STAGE)]
         # The problem has several basins, and a rising γ_line can make another one the deepest.
-        if self._head.judge(affine, Rows.none()).cost < previous.objective(gamma_line):
-            other = self.pool.judge(affine, ends[0].rows)
-            if other.objective(gamma_line) < previous.objective(gamma_line):
-                ends.append(self._descend(other, gamma_line, _FAR))
+        if exponent >= self._accuracy.affine_stage:
+            affine = self._affine_start(gamma_line)
+            if self._head.judge(affine, Rows.none()).cost < previous.objective(gamma_line):
+                other = self.pool.judge(affine, ends[0].rows)
+                if other.objective(gamma_line) < previous.objective(gamma_line):
+                    ends.append(self._descend(other, gamma_line, _FAR))
         return min(ends, key=lambda candidate: candidate.objective(gamma_line))
 
     def _affine_start(self, gamma_line: float) -> Floats:
-        scenarios = self.pool.sample.first(self._settings.training)
-        gamma_gen = self._settings.solver.start_gamma_gen
+        count = int(min(self._settings.training, self._accuracy.affine_scenarios))
+        scenarios, gamma_gen = self.pool.sample.first(count), self._settings.solver.start_gamma_gen
         dispatch = gp.solve_on(self._case, scenarios, gamma_line, gamma_gen).dispatch
-        return np.array([dispatch.p0, dispatch.alpha])
+        point = np.array([dispatch.p0, dispatch.alpha])
+        return without_dust(self._case, point, self.pool.exposure.spread_mw)
 
-    def _descend(self, start: Candidate, gamma_line: float, rate: float) -> Candidate:
-        """Run rounds until the objective stalls, then cut the rate. The best point is kept."""
-        severity = self._severity(start.point, start.rows)
-        penalty = self._penalty(gamma_line)
+    def _descend(
+        self, start: Candidate, gamma_line: float, rate: float, at_first: Rows | None = None
+    ) -> Candidate:
+        """Run rounds until the objective stalls, then cut the rate. Returns the best candidate.
+
+        The first round also heeds the monitored flows `at_first`.
+        """
+        penalty, severity = self._penalty(gamma_line), self._severity(start.point, start.rows)
         descent = Descent(self._case, start.point, self.pool.exposure, self._settings.solver)
-        best, rows, strata = start, start.rows, self._strata(start, start.rows)
+        best, rows, strata = start, start.rows, self._strata(start)
+        heeded = rows if at_first is None else rows.joined(at_first)
         for _ in range(_MOST_ROUNDS):
-            point = descent.round(penalty, strata, rows, rate, _DECAY)
+            point = descent.round(penalty, strata, heeded, rate, _DECAY, self._accuracy.length)
             latest, strata, _ = self.pool.stratify(point, rows, severity)
             gain = best.objective(gamma_line) - latest.objective(gamma_line)
             best, little = latest if gain > 0 else best, self._little(best, gamma_line)
             met_new_limits = gain < -little and len(latest.rows.line) > len(rows.line)
-            rows = latest.rows
+            rows = heeded = latest.rows
             if gain <= little and not met_new_limits:
                 overshot = gain < -0.2 * little and rate <= _SOLUTION.rate
                 if rate <= (_LEAST_RATE if overshot else self._accuracy.rate):
@@ -156,10 +177,12 @@ class Continuation:
             descent.move_to(best.point)
         return replace(best, rows=rows)
 
-    def _strata(self, near: Candidate, rows: Rows) -> Strata:
+    def _strata(self, near: Candidate) -> Strata:
         if near.tail is not None and self.pool.is_kept:
             return self.pool.strata(near.tail)
-        return self.pool.stratify(near.point, rows, self._severity(near.point, rows))[1]
+        return self.pool.stratify(
+            near.point, near.rows, self._severity(near.point, near.rows)
+        ).strata
 
     def _penalty(self, gamma_line: float) -> LinePenalty:
         return LinePenalty(float(gamma_line), float(self._case.costs.line_threshold))

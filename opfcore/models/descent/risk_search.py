@@ -2,177 +2,150 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.case.limits import Rows
-from opfcore.models.descent.continuation import Continuation
-from opfcore.models.descent.line_terms import MULTIPLIER, ChanceConstraint
+from opfcore.models.descent.constrained import ConstrainedDescent
+from opfcore.models.descent.continuation import starting_stages
+from opfcore.models.descent.front import Front
 from opfcore.models.descent.pool import Candidate, Pool
-from opfcore.models.descent.steps import Descent
-from opfcore.models.settings import SolverSettings
-from opfcore.recourse.simulation import Severity
+from opfcore.models.descent.redispatch import balanced_schedule, without_dust
+from opfcore.models.descent.sizes import finer_pool
+from opfcore.models.problem import Problem
+from opfcore.recourse.saturation import balance
+from opfcore.recourse.system import system_of
 
 _LAST_STAGE = 6
 _NEAR = 3.0  # a stage is a good start with up to this multiple of the target's risk
-_RATES = (1.5, 0.7, 0.3, 0.12)
-_DECAY = 0.3  # of the rate, within a round
+_RATES = (1.5, 0.6, 0.2)
+_LENGTH = 0.5  # of a round at first
+_SAFER_RATE, _SHORT = 0.4, 0.7  # of a round towards a safer candidate; its length, over the others'
+# Where the cost rises steeply with safety, the search goes on in full rounds, on a larger pool.
+# That is where the error of the pool's risk is worth more than this share of the cost.
+_SLIGHT, _FINE_RATES = 3e-4, (0.8, 0.3, 0.12)
+# A round is repeated at its rate while it gains this share of the cost, but not more often.
+_GAIN, _MOST_REPEATS = 3e-4, 8
 _BELOW, _ABOVE = 0.08, 0.15  # shares of the target by which a descent may miss it
 _REPAIRS = 3
 # Shares of the goal at which candidates are wanted: close together where the answer is likely.
 _LEVELS = (0.2, 0.45, 0.65, 0.78, 0.87, 0.94, 1.0)
 _ON_LEVEL = 0.98  # a ratio of risks that counts as equal
 _SPARE = 0.25  # of the goal: a candidate this far below a sure risk is still of use
-_TAIL_OVER_TARGET = 5
-_WIDTH = 0.3  # of the sigmoid, over the rise in severity that halves the risk
-_GAUSSIAN_HALVING = 0.25  # that rise, in standard deviations, for a Gaussian flow
+_HOPELESS = 0.5  # a risk of the schedule that no α is likely to mend
 
 
-class Front:
-    """The trade-off of cost against risk that the candidates so far show, on the pool."""
-
-    def __init__(self, pool: Pool) -> None:
-        self._pool = pool
-        self.candidates: list[Candidate] = []  # risk rises and cost falls along the list
-        self.rows = Rows.none()  # of all that were added
-
-    def add(self, candidate: Candidate) -> None:
-        ranked = sorted([*self.candidates, candidate], key=lambda item: (item.risk, item.cost))
-        self.candidates, self.rows = ranked[:1], self.rows.joined(candidate.rows)
-        for item in ranked[1:]:
-            if item.cost < self.candidates[-1].cost:
-                self.candidates.append(item)
-
-    def within(self, risk: float) -> Candidate | None:
-        """The cheapest candidate of at most this risk."""
-        return next((item for item in reversed(self.candidates) if item.risk <= risk), None)
-
-    def around(self, risk: float) -> tuple[Candidate, Candidate] | None:
-        """The neighbours on either side of this risk, the safer one first."""
-        safer = self.within(risk)
-        riskier = next((item for item in self.candidates if item.risk > risk), None)
-        return (safer, riskier) if safer and riskier else None
-
-    def fill(self, risk: float) -> Candidate | None:
-        """Try the point between two neighbours at which log risk would reach this level."""
-        if risk == 0 or not (pair := self.around(risk)):
-            return None
-        safer, riskier = pair
-        low = max(safer.risk, 0.1 * risk)
-        share = math.log(risk / low) / math.log(riskier.risk / low)
-        candidate = self._pool.judge(self._pool.between(safer, riskier, share), self.rows)
-        self.add(candidate)
-        return candidate
-
-
-class ConstrainedDescent:
-    """Minimises expected cost while holding the risk on the pool at a target, which may move."""
-
-    def __init__(
-        self,
-        pool: Pool,
-        settings: SolverSettings,
-        start: Floats,
-        rows: Rows,
-        target: float,
-        price: float,
-    ) -> None:
-        self._pool = pool
-        self._descent = Descent(pool.sample.case, start, pool.exposure, settings)
-        self._severity = Severity(1.0, 1.5, pool.flow_spread_mw(start, rows))
-        self._stratify(start, rows, target)
-        self._state = np.array([price, price, self.latest.risk])
-
-    @property
-    def multiplier(self) -> float:
-        """$/h for each unit of risk."""
-        return float(self._state[MULTIPLIER])
-
-    def round(self, target: float, rate: float) -> Candidate:
-        halving = _halving_distance(self._severities, target * len(self._pool.sample))
-        width = _WIDTH * halving * self._severity.scale_mw
-        constraint, rows = ChanceConstraint(float(target), width, self._state), self.latest.rows
-        self._stratify(
-            self._descent.round(constraint, self._strata, rows, rate, _DECAY), rows, target
-        )
-        return self.latest
-
-    def _stratify(self, point: Floats, rows: Rows, target: float) -> None:
-        split = self._pool.stratify(point, rows, self._severity, _TAIL_OVER_TARGET * target)
-        self.latest, self._strata, self._severities = split
-
-
-def _halving_distance(severities: Floats, rank: float) -> float:
-    """The rise in severity that halves the risk, near the scenario of this rank."""
-    rank = int(min(max(rank, 5), (len(severities) - 1) // 2))
-    if rank < 5:
-        return _GAUSSIAN_HALVING
-    return float(np.clip(severities[rank] - severities[2 * rank], 0.02, 3.0))
+class Found(NamedTuple):
+    candidates: list[Candidate]  # from the safest to the cheapest
+    pool: Pool  # on which they were judged
+    last: Candidate  # where the descent on the target ended
+    multiplier: float  # its price of risk there
 
 
 class RiskSearch:
-    def __init__(
-        self, stages: Continuation, pool: Pool, settings: SolverSettings, goal: float
-    ) -> None:
-        self._stages, self._pool, self._settings, self._goal = stages, pool, settings, goal
+    def __init__(self, problem: Problem, pool: Pool, goal: float) -> None:
+        self._problem, self._pool, self._goal = problem, pool, goal
         self._target = max(goal, 0.5 / len(pool.sample))
-        self._front, self._stage = Front(pool), 0
+        self._front, self._first_pool, self._stage, self._length = Front(pool), pool, 0, _LENGTH
 
-    def run(self, sure: float) -> list[Candidate]:
-        """From the safest to the cheapest. Where the goal is not reached, the safest one alone.
+    def run(self, sure: Callable[[int], float], limit: float, before: Found | None = None) -> Found:
+        """Find candidates up to the goal. Where it is not reached, there is the safest one alone.
 
-        No candidate is sought far below the risk `sure`.
+        No candidate is sought far below the risk that is `sure` to pass, given the pool's size. The
+        user's own schedule is a candidate up to the risk `limit`. The search resumes from `before`,
+        that of nearly the same problem.
         """
-        front, target = self._front, self._target
-        start = self._continue_to(_NEAR * target)
-        penalty = 10.0**self._stage * self._stages.stage(self._stage).line_excess
-        descent = self._descend(start.point, penalty / max(start.risk, target / _NEAR), _RATES)
-        noise = 2 / math.sqrt(target * len(self._pool.sample))
+        is_rough = self._problem.rough
+        descent = self._resume(before) if before else self._begin(_RATES[: 2 if is_rough else None])
+        if is_rough and descent.latest.risk <= 2 * self._target:
+            return Found([descent.latest], self._pool, descent.latest, descent.multiplier)
+        descent = self._refined(descent)
         for _ in range(_REPAIRS):
-            miss = descent.latest.risk / target - 1
-            on_target = -max(_BELOW, noise) < miss < max(_ABOVE, noise)
-            if on_target or front.candidates[-1].risk <= target:
+            cheapest = self._front.candidates[-1]
+            if self._is_on_target(descent.latest) or cheapest.risk <= self._target:
                 break
             descent = self._repair(descent.multiplier)
-        for share in (0.6, 0.2):
-            is_needed = sure < (share + _SPARE) * target or front.within(sure) is None
-            is_needed |= descent.latest.risk > (1 + _BELOW) * target
-            if is_needed and front.candidates[-1].risk > share * target:
-                front.add(descent.round(share * target, _RATES[2]))
-        self._continue_to(max(0.5 * self._goal, sure))
+        last, multiplier = descent.latest, descent.multiplier
+        standing, sure_risk = self._standing_schedule(multiplier), sure(len(self._pool.sample))
+        self._add_safer(descent, sure_risk)
+        candidates = self._at_levels(sure_risk)
+        if standing and standing.risk <= limit and standing.cost < candidates[-1].cost:
+            candidates.append(standing)
+        return Found(candidates, self._pool, last, multiplier)
 
-        levels = [level * self._goal for level in _LEVELS]
-        levels = levels[max(bisect_right(levels, sure) - 1, 0) :]
-        for level in levels:
-            if not (near := front.within(level / _ON_LEVEL)) or near.risk < _ON_LEVEL * level:
-                front.fill(0.995 * level)
-        chosen = [front.candidates[0], *(front.within(level / _ON_LEVEL) for level in levels)]
-        return list({id(candidate): candidate for candidate in chosen if candidate}.values())
+    def _refined(self, descent: ConstrainedDescent) -> ConstrainedDescent:
+        """Go on more finely where a small error in the risk costs much."""
+        latest, target, rough = descent.latest, self._target, self._front
+        affordable = _SLIGHT * abs(latest.cost) / (descent.multiplier * target) + 1e-6
+        if (
+            affordable >= 1 / math.sqrt(target * len(self._pool.sample))
+            or latest.risk > _NEAR * target
+        ):
+            return descent
+        pool, self._length = finer_pool(self._problem, self._pool, target, affordable), 1.0
+        if pool is not self._pool:
+            self._pool, self._front = pool, Front(pool)
+            self._front.add(pool.judge(rough.candidates[0].point, rough.rows))
+        return self._descend(latest.point, descent.multiplier, _FINE_RATES)
+
+    def _begin(self, rates: Sequence[float]) -> ConstrainedDescent:
+        """Descend from the first of sa's stages that comes near the target."""
+        start = self._continue_to(_NEAR * self._target)
+        stage = starting_stages(self._problem, self._first_pool).stage(self._stage)
+        price = 10.0**self._stage * stage.line_excess / max(start.risk, self._target / _NEAR)
+        return self._descend(start.point, price, rates)
+
+    def _resume(self, before: Found) -> ConstrainedDescent:
+        """The units make up any change in the demand by their α, as they would an error."""
+        case, (p0, alpha) = self._problem.case, before.last.point
+        units, fleet = case.units, system_of(case).fleet
+        wind = case.farms.forecast_mw.copy()
+        wind[case.farms.is_dispatched] = units.max_mw[units.is_farm]
+        p0, demand = np.clip(p0, units.min_mw, units.max_mw), np.array([fleet.demand_mw])
+        p0 = balance(fleet, p0, alpha, demand, wind[:, None])[0][:, 0]
+        start = without_dust(case, np.array([p0, alpha]), self._pool.exposure.spread_mw)
+        self._front.rows = before.last.rows
+        return self._descend(start, before.multiplier, _RATES[1:])
+
+    def _is_on_target(self, candidate: Candidate) -> bool:
+        noise = 2 / math.sqrt(self._target * len(self._pool.sample))
+        return -max(_BELOW, noise) < candidate.risk / self._target - 1 < max(_ABOVE, noise)
 
     def _continue_to(self, risk: float) -> Candidate:
         """Take in sa's stages until the front holds this risk, and return its safest."""
         while self._front.within(risk) is None and self._stage < _LAST_STAGE:
             self._stage += 1
-            stage = self._stages.stage(self._stage)
-            is_judged = self._pool == self._stages.pool
+            stages = starting_stages(self._problem, self._first_pool)
+            stage, is_judged = stages.stage(self._stage), self._pool == stages.pool
             self._front.add(stage if is_judged else self._pool.judge(stage.point, stage.rows))
         return self._front.candidates[0]
 
-    def _descend(self, start: Floats, price: float, rates: Sequence[float]) -> ConstrainedDescent:
-        rows, target = self._front.rows, self._target
+    def _descend(
+        self, start: Floats, price: float, rates: Sequence[float], *, holds_p0: bool = False
+    ) -> ConstrainedDescent:
+        """Run a round at each rate, and more of them while the Lagrangian still falls."""
+        settings, target, repeats = self._problem.settings.solver, self._target, 0
         descent = ConstrainedDescent(
-            self._pool, self._settings, start, rows, target, max(price, 1.0)
+            self._pool, settings, start, self._front.rows, target, price, holds_p0=holds_p0
         )
         for rate in rates:
-            self._front.add(descent.round(target, rate))
+            while True:
+                old, new = descent.latest, descent.round(target, rate, self._length)
+                self._front.add(new)
+                rise = max(new.risk, target / _NEAR) / max(old.risk, target / _NEAR)
+                gain = old.cost - new.cost - descent.multiplier * target * math.log(rise)
+                if gain <= _GAIN * abs(new.cost) or repeats == _MOST_REPEATS:
+                    break
+                repeats += 1
         return descent
 
     def _repair(self, price: float) -> ConstrainedDescent:
-        """Where the front is not convex, a descent swings between two basins, off the target.
+        """Descend again, where the descent has missed the target.
 
-        It holds if it starts between them, at the price for which both are equally good.
+        Where the front is not convex, a descent swings between two basins. It holds the target if
+        it starts between them, at the price for which both are equally good.
         """
         safest = self._continue_to(self._target)
         if not (pair := self._front.around(self._target)):
@@ -182,3 +155,37 @@ class RiskSearch:
         tries = [self._front.fill(self._target) or safer for _ in range(3)]
         start = min(tries, key=lambda candidate: abs(candidate.risk - self._target))
         return self._descend(start.point, chord, _RATES[1:])
+
+    def _standing_schedule(self, price: float) -> Candidate | None:
+        """Try the user's schedule as it stands, with the best α, wherever that could be cheaper."""
+        front, schedule = self._front, balanced_schedule(self._problem.case)
+        if schedule is None:
+            return None
+        best = front.within(self._goal) or front.candidates[0]
+        if np.array_equal(best.dispatch.p0, schedule):
+            return best
+        trial = self._pool.judge(np.array([schedule, best.dispatch.alpha]), front.rows)
+        if trial.risk > _HOPELESS or trial.cost > best.cost + 0.2 * (best.cost - best.energy_cost):
+            return None
+        front.add(trial)
+        return self._descend(trial.point, price, _RATES, holds_p0=True).latest
+
+    def _add_safer(self, descent: ConstrainedDescent, sure: float) -> None:
+        """The calibration starts with a candidate that will surely pass, so make sure of one."""
+        front, target = self._front, self._target
+        for share in (0.6, 0.2):
+            is_needed = sure < (share + _SPARE) * target or front.within(sure) is None
+            is_needed |= descent.latest.risk > (1 + _BELOW) * target
+            if is_needed and front.candidates[-1].risk > share * target:
+                front.add(descent.round(share * target, _SAFER_RATE, _SHORT * self._length))
+        self._continue_to(max(0.5 * self._goal, sure))
+
+    def _at_levels(self, sure: float) -> list[Candidate]:
+        """The safest candidate, and the cheapest at each level of risk from `sure` to the goal."""
+        front, levels = self._front, [level * self._goal for level in _LEVELS]
+        levels = levels[max(bisect_right(levels, sure) - 1, 0) :]
+        for level in levels:
+            if not (near := front.within(level / _ON_LEVEL)) or near.risk < _ON_LEVEL * level:
+                front.fill(level)
+        chosen = [front.candidates[0], *(front.within(level / _ON_LEVEL) for level in levels)]
+        return list({id(candidate): candidate for candidate in chosen if candidate}.values())
