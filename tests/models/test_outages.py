@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks import plain
-from opfcore.case.scenarios import scenarios_of
+from opfcore.case.scenarios import draw_scenarios
 from opfcore.engine import Engine
 from opfcore.models.settings import Settings
 from opfcore.outcome import Point
-from opfcore.recourse import policy
 from opfcore.uncertainty.streams import Purpose, Stream
-from tests.cases import NAN, UNITS, build_case, line, unit, with_outages
+from tests.cases import INF, NAN, UNITS, build_case, line, unit, with_outages
 from tests.dispatches import assert_feasible, dispatch_of
 
 SETTINGS = Settings(training=200, evaluation=20_000)
@@ -40,14 +39,33 @@ def test_risk_holds_after_any_outage_where_ignoring_them_does_not(branches, loss
 
 @pytest.mark.parametrize("point", [RISK, SA], ids=["risk", "sa"])
 @pytest.mark.parametrize("role", ["reserves", "negative_load"])
-def test_up_reserves_cover_the_move_after_each_loss_at_the_forecast(point, role):
-    case = with_outages(grid(role=role), [0, 4], 1.3)
-    dispatch = dispatch_of(solved(case, point))
-    calm = scenarios_of(case, case.load_bus, np.zeros((1, len(case.load_bus))), np.zeros((1, 2)))
+def test_up_reserves_that_the_units_really_have_cover_each_unit_outage(point, role):
+    case = with_outages(grid(role=role, wind_std=0.25), [0, 4], 1.3)
+    dispatch, farms = dispatch_of(solved(case, point)), case.units.is_farm
+    firm = np.quantile(draw_scenarios(case, FRESH).wind_mw, 0.01, axis=1)[case.farms.is_dispatched]
+    real = dispatch.reserve_up.copy()
+    real[farms] = np.clip(firm - dispatch.p0[farms], 0, real[farms])
+    output = np.append(dispatch.p0, case.farms.forecast_mw[~case.farms.is_dispatched])
+    assert output[[0, 4]].max() > 20
     for lost in (0, 4):
-        output = policy.recourse(case, calm, dispatch.p0, dispatch.alpha, lost).output_mw[:, 0]
-        assert (output - dispatch.p0).max() > 10
-        assert np.all(output - dispatch.p0 <= dispatch.reserve_up + 1e-6)
+        assert real[np.arange(len(real)) != lost].sum() >= output[lost] - 1e-6
+
+
+@pytest.mark.parametrize("point", [RISK, SA], ids=["risk", "sa"])
+def test_a_farm_covers_an_outage_with_its_firm_wind_and_no_more(point):
+    """The farm's reserve is nearly free, and its line leaves it wind to spare at the forecast."""
+    units, lines = (unit(0, 100, 100, 10), unit(0, 0, 300, 20)), [line(1, 0, 0.1, 500)]
+    case = build_case(units, lines, (120, 0), [(1, 150.0, INF)], load_std=0.002, wind_std=0.2)
+    dispatch = dispatch_of(solved(with_outages(case, [0], branches=False), point))
+    firm = 150 * (1 - 2.326 * 0.2)
+    assert 0.9 * firm < dispatch.p0[2] + dispatch.reserve_up[2] <= firm
+    assert dispatch.reserve_up[1:].sum() >= 100 - 1e-6
+
+
+def test_a_note_says_how_much_firm_power_is_lacking():
+    units, lines = (unit(0, 100, 100, 10), unit(0, 0, 10, 20)), [line(1, 0, 0.1, 500)]
+    case = build_case(units, lines, (120, 0), [(1, 150.0, INF)], load_std=0.002, wind_std=0.2)
+    assert "MW of firm power" in solved(with_outages(case, [0], branches=False), SA).reason
 
 
 def test_a_capped_reserve_is_spared_the_loss():

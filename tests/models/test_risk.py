@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom
 
 from opfcore.engine import Engine
-from opfcore.models import risk
+from opfcore.models import gp, risk
 from opfcore.models.descent.calibration import Calibration
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
@@ -13,7 +13,7 @@ from opfcore.outcome import Point
 from opfcore.recourse.evaluation import evaluate
 from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
-from tests.cases import AWKWARD, build_case, with_records
+from tests.cases import AWKWARD, DEMAND, build_case, with_records
 from tests.dispatches import assert_feasible, dispatch_of
 
 
@@ -72,6 +72,17 @@ def test_deciding_early_picks_what_the_whole_sample_picks(paper6):
             passed - 1 if passed else None,
             certified,
         )
+
+
+def test_a_search_that_resumes_from_a_like_problem_ends_as_cheap_without_gp(monkeypatch):
+    near = build_case(demand=1.02 * np.array(DEMAND))
+    rough = Problem(build_case(), Settings(), 0, rough=True)
+    risk.solve(rough, 0.02)
+    cold = risk.solve(Problem(near, Settings(), 0), 0.02)
+    monkeypatch.delattr(gp, "solve_on")
+    resumed = risk.solve(Problem(near, Settings(), 0, before=rough), 0.02)
+    assert_feasible(near, resumed.dispatch)
+    assert resumed.model_objective == pytest.approx(cold.model_objective, rel=2e-3)
 
 
 def test_a_line_whose_flow_hardly_varies_is_used_up_to_its_limit():
