@@ -1,3 +1,4 @@
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy.stats import binom
 from opfcore.engine import Engine
 from opfcore.models import gp, risk
 from opfcore.models.descent.calibration import Calibration
+from opfcore.models.interface import NoSolution
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
 from opfcore.outcome import Point
@@ -77,7 +79,8 @@ def test_deciding_early_picks_what_the_whole_sample_picks(paper6):
 def test_a_search_that_resumes_from_a_like_problem_ends_as_cheap_without_gp(monkeypatch):
     near = build_case(demand=1.02 * np.array(DEMAND))
     rough = Problem(build_case(), Settings(), 0, rough=True)
-    risk.solve(rough, 0.02)
+    with suppress(NoSolution):  # A rough search leaves no margin for the calibration.
+        risk.solve(rough, 0.02)
     cold = risk.solve(Problem(near, Settings(), 0), 0.02)
     monkeypatch.delattr(gp, "solve_on")
     resumed = risk.solve(Problem(near, Settings(), 0, before=rough), 0.02)

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from opfcore.models.descent.steps import BLOCK
 from opfcore.recourse import policy
-from opfcore.recourse.saturation import balance
 from opfcore.recourse.kernels.fleet import NO_OUTAGE
+from opfcore.recourse.saturation import balance
 from opfcore.recourse.system import smooth_system, smoothing_mw
 from tests.cases import AWKWARD, UNITS, build_case, random_case, unit
 from tests.dispatches import random_dispatch, some_scenarios

@@ -78,7 +78,7 @@ def add_cover(
         for i in fleet.joined[: len(fleet.joined) * (reserves.worst_outage[members] == lost)]:
             move, room = point[1, i] * signal, fleet.max_mw[i] - point[0, i]
             if move > room:
-                gradient[0, i] -= _price(fleet, prices, i, room, 0.0)
+                gradient[0, i] -= _price(fleet, prices, i, room, 0.0) * (room > 0.0)
             else:
                 own = _price(fleet, prices, i, move, beyond)
                 in_signal, gradient[1, i] = (

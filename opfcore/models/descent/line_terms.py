@@ -17,7 +17,7 @@ from opfcore.recourse.kernels.working_set import WorkingSet, peak_after_outage
 REACH = 6.0  # the sigmoid counts as flat so many widths below the limit
 PRICE, MULTIPLIER, RISK = range(3)  # places in ChanceConstraint.state
 # Gains on the miss in log risk, and the newest step's weight in the recent risk.
-_INTEGRAL, _PROPORTIONAL, _MEMORY = 0.04, 4.0, 0.2
+_INTEGRAL, _PROPORTIONAL, _MEMORY = 0.03, 4.0, 0.2
 
 
 class LinePenalty(NamedTuple):

@@ -28,6 +28,7 @@ _SAFER_RATE, _SHORT = 0.4, 0.7  # of a round towards a safer candidate; its leng
 _SLIGHT, _FINE_RATES = 3e-4, (0.8, 0.3, 0.12)
 # A round is repeated at its rate while it gains this share of the cost, but not more often.
 _GAIN, _MOST_REPEATS = 3e-4, 8
+_HARD = 3  # repeats that show a descent to have been hard
 _BELOW, _ABOVE = 0.08, 0.15  # shares of the target by which a descent may miss it
 _REPAIRS = 3
 # Shares of the goal at which candidates are wanted: close together where the answer is likely.
@@ -49,6 +50,7 @@ class RiskSearch:
         self._problem, self._pool, self._goal = problem, pool, goal
         self._target = max(goal, 0.5 / len(pool.sample))
         self._front, self._first_pool, self._stage, self._length = Front(pool), pool, 0, _LENGTH
+        self._repeats = 0  # in the latest descent
 
     def run(self, sure: Callable[[int], float], limit: float, before: Found | None = None) -> Found:
         """Find candidates up to the goal. Where it is not reached, there is the safest one alone.
@@ -76,13 +78,11 @@ class RiskSearch:
         return Found(candidates, self._pool, last, multiplier)
 
     def _refined(self, descent: ConstrainedDescent) -> ConstrainedDescent:
-        """Go on more finely where a small error in the risk costs much."""
+        """Go on more finely where a small error in the risk costs much, or the way was hard."""
         latest, target, rough = descent.latest, self._target, self._front
         affordable = _SLIGHT * abs(latest.cost) / (descent.multiplier * target) + 1e-6
-        if (
-            affordable >= 1 / math.sqrt(target * len(self._pool.sample))
-            or latest.risk > _NEAR * target
-        ):
+        is_steep = affordable < 1 / math.sqrt(target * len(self._pool.sample))
+        if not (is_steep or self._repeats >= _HARD) or latest.risk > _NEAR * target:
             return descent
         pool, self._length = finer_pool(self._problem, self._pool, target, affordable), 1.0
         if pool is not self._pool:
@@ -126,7 +126,7 @@ class RiskSearch:
         self, start: Floats, price: float, rates: Sequence[float], *, holds_p0: bool = False
     ) -> ConstrainedDescent:
         """Run a round at each rate, and more of them while the Lagrangian still falls."""
-        settings, target, repeats = self._problem.settings.solver, self._target, 0
+        settings, target, self._repeats = self._problem.settings.solver, self._target, 0
         descent = ConstrainedDescent(
             self._pool, settings, start, self._front.rows, target, price, holds_p0=holds_p0
         )
@@ -136,9 +136,9 @@ class RiskSearch:
                 self._front.add(new)
                 rise = max(new.risk, target / _NEAR) / max(old.risk, target / _NEAR)
                 gain = old.cost - new.cost - descent.multiplier * target * math.log(rise)
-                if gain <= _GAIN * abs(new.cost) or repeats == _MOST_REPEATS:
+                if gain <= _GAIN * abs(new.cost) or self._repeats == _MOST_REPEATS:
                     break
-                repeats += 1
+                self._repeats += 1
         return descent
 
     def _repair(self, price: float) -> ConstrainedDescent:

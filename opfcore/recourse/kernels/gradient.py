@@ -220,7 +220,8 @@ def add_joined_gradient(
 ) -> None:
     """Share out the segments' sums, which are cleared, among the terms that move in them.
 
-    At a limit, a generator's gradient is that of a step back from it.
+    A generator that is right at its limit pays for no reserve on that side. The first sliver of a
+    step back does cost reserve, but to count that would make a trap of every limit.
     """
     terms, columns = curve.terms, by_segment.shape[1]
     for side in range(2):
@@ -246,8 +247,9 @@ def add_joined_gradient(
                     in_p0 += terms.ptdf[i, flow] * moving[FLOWS + flow, 0]
                     in_alpha += terms.ptdf[i, flow] * moving[FLOWS + flow, 1]
                 # Where the generator has saturated, p0 sets the size of its move.
-                in_p0 -= weights[FIRM] * (whole[FIRM, 0] - moving[FIRM, 0])
-                if side or curve.knot[segment] >= cover_signal:
+                if curve.knot[segment] > 0.0:
+                    in_p0 -= weights[FIRM] * (whole[FIRM, 0] - moving[FIRM, 0])
+                if curve.knot[segment] > (0.0 if side else cover_signal):
                     in_p0 -= weights[TAIL] * (whole[TAIL, 0] - moving[TAIL, 0])
             gradient[0, i] += in_p0
             gradient[1, i] += in_alpha

@@ -66,7 +66,9 @@ def one_stratum(batches):
 
 
 def compiled_gradient(case, term, strata, point, smoothing=0.0, step=0):
-    descent = Descent(case, point, Exposure(1.0, firm_mw(case)), SolverSettings(smoothing=smoothing))
+    descent = Descent(
+        case, point, Exposure(1.0, firm_mw(case)), SolverSettings(smoothing=smoothing)
+    )
     descent.steps = step
     rows = case.limits.intact.joined(Rows(*np.nonzero(case.limits.counts)))
     descent.take_steps(term, strata, rows, np.array([1e-9]))

@@ -20,7 +20,7 @@ from tests.dispatches import assert_feasible, dispatch_of, random_dispatch
 SETTINGS = Settings(training=200, evaluation=20_000)
 RISK, SA = Point("risk", {"max_violation": 0.01}), Point("sa", {"gamma_line": 316.0})
 SAFE = [50.1, 60.3, 49.6, 20.7, 19.3, 70.0, 30.0]
-OVERLOADING = [150.1, 10.3, 9.6, 20.7, 9.3, 70.0, 30.0]
+OVERLOADING = [160.1, 0.3, 0.6, 5.7, 33.3, 70.0, 30.0]
 
 
 def scheduled(output_mw, price):
