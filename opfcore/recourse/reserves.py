@@ -43,7 +43,7 @@ def with_best_reserves(
 
 
 def firm_wind_mw(wind_mw: Floats) -> Floats:
-    """(farm,) the wind that each farm has in FIRM_SHARE of scenarios like these (farm, scenario)."""
+    """(farm,) the wind that each farm has in FIRM_SHARE of scenarios such as `wind_mw`."""
     expected = (1 - FIRM_SHARE) * wind_mw.shape[1]
     rank = max(math.floor(expected - _STANDARD_ERRORS * math.sqrt(expected)), 0)
     return np.sort(wind_mw, axis=1)[:, rank]

@@ -70,8 +70,9 @@ def balance_of(
     size, padding = len(demand), -len(demand) % LANES
     if padding:
         demand, wind = np.pad(demand, (0, padding)), np.pad(wind, [(0, 0), (0, padding)])
-    if lost != NO_OUTAGE:
-        fleet = fleet.parted(np.array([lost]))
+    beyond = (p0 < fleet.min_mw[: len(p0)]) | (p0 > fleet.max_mw[: len(p0)])
+    if lost != NO_OUTAGE or beyond.any():  # The curve holds only for generators within limits.
+        fleet = fleet.parted(np.append(np.flatnonzero(beyond), lost))
     found = np.empty((len(members) + 2, size + padding))
     _balance(
         fleet,

@@ -17,7 +17,7 @@ _SMALL_ALPHA = 0.01
 
 
 class Iterate(NamedTuple):
-    """The state of a descent, which changes in place. Row 0 of each array is p0's, and row 1 α's."""
+    """A descent's state, which changes in place. Row 0 of each array is p0's, and row 1 α's."""
 
     point: Floats  # (2, member)
     gradient: Floats  # (2, unit) of the last step

@@ -53,7 +53,7 @@ _ENERGY_COLUMN = curves.ENERGY
 
 
 class Severity(NamedTuple):
-    """A scenario's severity is its greatest (|flow| − share·bound) / scale, or -inf below −reach."""
+    """A scenario's severity is its greatest (|flow| − share·bound) / scale; -inf below −reach."""
 
     share: float
     reach: float
