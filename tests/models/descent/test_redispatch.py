@@ -52,7 +52,7 @@ def test_an_overloading_schedule_gets_a_few_real_moves_and_no_dust(point, price)
     assert 2 <= np.count_nonzero(moves) < len(moves)
     assert moves[moves > 0].min() > 0.05
     if point is RISK:
-        fresh = Stream(Purpose.EVALUATION, 40_000, 99)
+        fresh = Stream(Purpose.EVALUATION, 200_000, 99)
         assert 0.006 < plain.risk_afresh(case, dispatch_of(outcome), fresh) <= 0.01
 
 
