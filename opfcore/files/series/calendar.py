@@ -10,6 +10,7 @@ from opfcore.files.series.clock_changes import may_change, on_the_wall
 from opfcore.files.series.parse import Stamps, TimeColumns, is_time_name, read_stamps
 from opfcore.files.tables.dates import DAY, HOUR, zone_offset
 from opfcore.files.tables.layout import TimedFile
+from opfcore.files.tables.numbers import read_number
 from opfcore.files.tables.table import Table
 from opfcore.files.text import quoted
 
@@ -77,19 +78,18 @@ class CalendarReader:
         column = counters.get("period", counters.get("hour"))
         if column is None or column in self._counted or self._ends or valid.is_interval:
             return None
-        distances = np.diff(np.unique(valid.wall))
-        words = self._columns.words(column)
-        if not len(distances) or not _all_numbers(table, column) or words & {"step", "t"}:
+        distances, cells = np.diff(np.unique(valid.wall)), table.cells(column)
+        if not len(distances) or self._columns.words(column) & {"step", "t"}:
             return None
-        step, numbers = distances.min(), table.measurements([column], {})[:, 0]
-        counts_from_one = (
-            "period" in counters or self._columns.is_end(column) or numbers.max() >= 24
-        )
-        if HOUR % step or not (counts_from_one and numbers.min() >= 1):
+        known = {cell: read_number(cell, ".") for cell in set(cells)}
+        step, numbers = distances.min(), np.array([known[cell] for cell in cells])
+        is_named = "period" in counters or self._columns.is_end(column)
+        if HOUR % step or (numbers < 1).any() or not (is_named or (numbers >= 24).any()):
             return None
         turn = DAY if step == HOUR else HOUR
         for ends in (True, False):
-            if not ((valid.wall - step * (numbers - (not ends))) % turn).any():
+            # A few rows may differ: those after a change of the clocks, or with a faulty cell.
+            if np.mean((valid.wall - step * (numbers - (not ends))) % turn == 0) > 0.75:
                 table.note(column, f"shows that times are {'ends' if ends else 'starts'} of steps")
                 return ends
         return None

@@ -84,6 +84,5 @@ def _step_columns(table: Table) -> tuple[dict[int, str], str]:
     if counted in _PERIODS:
         return steps, "period"
     if counted in _HOURS:
-        is_ending = all(match[1].lower() in ("he", "hour ending") for match in found.values())
-        return steps, "hour ending" if is_ending else "hour"
+        return steps, "hour ending" if counted[0] else "hour"
     return {column: cell for column, cell in enumerate(table.header) if is_clock(cell)}, "hour"

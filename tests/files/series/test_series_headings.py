@@ -63,6 +63,7 @@ def test_a_hint_of_another_unit_asks_for_the_setting(title, heading, message):
 def test_a_period_shows_which_end_a_time_marks(minutes, ends):
     starts = pd.date_range("2024-01-13 01:00", periods=48, freq=f"{minutes}min")
     period = (60 * starts.hour + starts.minute) // minutes + 1
+    period = ["n/a" if row == 5 else number for row, number in enumerate(period)]
     written = starts + pd.Timedelta(minutes=minutes * ends)
     series = read(table({"time": written, "Settlement Period": period, "hill": COUNT}))
     assert_series(series, starts, minutes=minutes)
@@ -151,9 +152,10 @@ def report(*tables):
     return "\n".join([*lines, 'C,"END OF REPORT",99'])
 
 
-def test_a_report_of_several_tables():
-    text = report(("PRICE", "RRP"), ("SUM", "TOTALDEMAND"))
-    with pytest.raises(InputError, match=r"several tables .*'LOAD,PRICE', 'LOAD,SUM'"):
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_a_report_of_several_tables(separator):
+    text = report(("PRICE", "RRP"), ("SUM", "TOTALDEMAND")).replace(",", separator)
+    with pytest.raises(InputError, match=r"several tables .*'LOAD.PRICE', 'LOAD.SUM'"):
         read(text, None)
     with pytest.warns(InputWarning, match="reports of this kind give the end"):
         assert_series(read(text, None, columns={"TOTALDEMAND": "value"}), HOURS)

@@ -20,17 +20,18 @@ _SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars", " ":
 
 # A market's report starts each line with its type: C for a comment, I for a header, D for data.
 # The next three cells of I and D name the table and its version.
-_REPORT = re.compile(r'\s*(?:"?C"?,.*\s+)+"?I"?,')
-_RECORD = re.compile(r'"?([ID])"?,([^,]*,[^,]*),[^,]*,(.*)')
+_REPORT = re.compile(r'^"?C"?([,;\t]).*\s+("?I"?\1)', re.MULTILINE)
+_RECORD = r'"?([ID])"? *{0}([^{0}]*{0}[^{0}]*){0}[^{0}]*{0}(.*)'
 
 
 def read_text(data: bytes, source: Source, heading: Heading) -> Table:
     text, guessed = decode(data, source)
     if not text.strip():
         raise InputError(source, None, "is empty")
-    is_report = _REPORT.match(text) is not None
-    if is_report:
-        text = _table_of_report(text, source, heading)
+    report = _REPORT.search(text, 0, 10_000)
+    is_report = report is not None
+    if report:
+        text = _table_of_report(text, report, source, heading)
     separator, header = _find_separator(text, heading)
     if not header.known:
         raise header.missing(source, heading)
@@ -57,13 +58,14 @@ def text_size(data: bytes, source: Source) -> Size:
     return Size(text.count(separator) + text.count("\n"), len(data))
 
 
-def _table_of_report(text: str, source: Source, heading: Heading) -> str:
+def _table_of_report(text: str, report: re.Match[str], source: Source, heading: Heading) -> str:
     """The report's table that has the most of the expected columns. Other lines become blank."""
-    Size(text.count(",") + text.count("\n")).check(source)
-    lines = text.split("\n")
-    records = [_RECORD.fullmatch(line) for line in lines]
+    mark, titles = report[1], text.count("\n", 0, report.start(2))
+    Size(text.count(mark) + text.count("\n")).check(source)
+    lines = [""] * titles + text.split("\n")[titles:]
+    records = list(map(re.compile(_RECORD.format(mark)).fullmatch, lines))
     known = {
-        record[2]: sum(heading.knows(tidy(cell.strip('"'))) for cell in record[3].split(","))
+        record[2]: sum(heading.knows(tidy(cell.strip('"'))) for cell in record[3].split(mark))
         for record in records
         if record and record[1] == "I"
     }
@@ -74,7 +76,7 @@ def _table_of_report(text: str, source: Source, heading: Heading) -> str:
         raise InputError(source, None, f"{cause}; {advice}")
     for number, (line, record) in enumerate(zip(lines, records, strict=True), 1):
         is_record = record is not None and record[2] in known
-        if not is_record and line.strip(" ,") and not line.startswith(("C,", '"C",')):
+        if not is_record and line.partition(mark)[0].strip('" `') not in ("C", ""):
             cause = "is neither a comment (C), a header (I) nor data (D) of this report's tables"
             raise InputError(source, f"line {number}", cause)
     return "\n".join(record[3] if record and record[2] in best else "" for record in records)
