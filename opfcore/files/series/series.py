@@ -79,7 +79,9 @@ def shared_times(series: Sequence[Series], step: int) -> Starts:
 
 def check_clocks(series: Sequence[Series]) -> None:
     """Refuse series that are used together, but are not on one clock."""
-    by_clock: dict[str, Source] = {one.clock: one.source for one in reversed(series)}
+    by_clock: dict[str, Source] = {
+        one.clock: one.source for one in reversed(series) if len(one.times)
+    }
     advice = "give this series its zone, as {file: ..., timezone: Europe/Berlin} or UTC"
     for one, other in (("local", "utc"), ("local", "converted"), ("unstated", "converted")):
         if one in by_clock and other in by_clock:
@@ -92,6 +94,7 @@ def check_clocks(series: Sequence[Series]) -> None:
 
 def join(parts: Sequence[Series], names: Sequence[str]) -> Series:
     """One series from files that hold other columns, other times, or both."""
+    parts = [part for part in parts if len(part.times)] or parts[:1]
     if len(parts) == 1:
         return parts[0]
     check_clocks(parts)

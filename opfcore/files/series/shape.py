@@ -58,7 +58,7 @@ def _with_a_row_a_step(table: Table, names: Names | None) -> Table:
     if not time_columns(table, others).has_calendar:
         return table
     for column in steps:
-        table.note(column, "values of one step of the day")
+        table.note(column, "values")
     day = np.repeat(np.arange(len(table)), len(steps))
     long = replace(table, columns=[table.columns[column] for column in others]).rows(day)
     values = list(chain.from_iterable(zip(*map(table.cells, steps), strict=True)))

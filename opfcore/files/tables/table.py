@@ -29,6 +29,12 @@ NO_VALUE = "#FORMULA!"  # stands in a cell of a workbook whose formula has no st
 _ERROR = re.compile(r"#[A-Z][A-Z/0_]+[!?]")
 
 
+class NoRows(InputError):
+    """A table has its header, but no data yet."""
+
+    headings: Sequence[str] = ()
+
+
 def is_fault(cell: str) -> bool:
     """Whether a cell holds a spreadsheet's error in place of a value. `#N/A` is a gap instead."""
     return cell == NO_VALUE or (cell.startswith("#") and _ERROR.fullmatch(cell) is not None)

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
 from opfcore.files.atomic import write_atomically
@@ -18,6 +19,7 @@ from opfcore.files.document import MAX_DEPTH, Keys, document_from_mapping, key_p
 from opfcore.files.tables.formats.frames import is_labelled, table_from_frame
 from opfcore.files.tables.formats.parquet import as_parquet
 from opfcore.files.tables.layout import SeriesFile, TableFile
+from opfcore.files.tables.table import NoRows, Table
 from opfcore.readers import tool_of
 from opfcore.study.settings.schema import StudyFile
 from opfcore.study.settings.validation import sections_in
@@ -80,7 +82,10 @@ def _replaced(settings: Mapping[str, Any], name_table: Callable[[bytes, Keys], s
             return {"file": network} if keys[-1] == "network" else network
         if _is_table(value, keys):
             at = keys[:-1] if keys[-1] == "file" else keys
-            content = as_parquet(table_from_frame(value, f"the table of {key_path(at)}"))
+            try:
+                content = as_parquet(table_from_frame(value, f"the table of {key_path(at)}"))
+            except NoRows:  # Whoever reads the key decides whether it may be empty.
+                content = as_parquet(Table(None, [""], [np.empty(0)], ()))
             if content not in names:
                 names[content] = name_table(content, at)
             return names[content]

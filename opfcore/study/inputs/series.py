@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from opfcore.files.tables.formats import parse_table
 from opfcore.files.tables.labels import Names
 from opfcore.files.tables.layout import SeriesFile, SeriesSource, series_files
 from opfcore.files.tables.reading import Reading
-from opfcore.files.tables.table import Table
+from opfcore.files.tables.table import NoRows, Table
 from opfcore.files.text import natural_order, quoted
 from opfcore.grid.network import Network
 from opfcore.study.inputs.files import CaseInputs
@@ -64,6 +64,17 @@ def _join_members(files: Sequence[dict[str, Series]], names: Sequence[str]) -> d
     }
 
 
+def _without_times(error: NoRows, names: Names | None, layout: SeriesFile) -> Series:
+    """The actuals of a file that has no rows yet: of the sites in its header, or else of all."""
+    labels = names or Names([TOTAL])
+    found = {labels.index(layout.columns.get(heading, heading)) for heading in error.headings}
+    positions = np.array(
+        sorted(one for one in found if one is not None) or range(len(labels.names))
+    )
+    times, values = np.empty(0, "datetime64[s]"), np.empty((0, len(positions)))
+    return Series(error.source or "", times, 1, positions, values)
+
+
 def _read(
     read: Callable[[Table, Names | None, SeriesFile, SeriesRole, Floats | None, str], _Part],
     combine: Callable[[Sequence[_Part], Sequence[str]], _Whole],
@@ -82,20 +93,27 @@ def _read(
     if keys[0] == "load" and "by" not in inputs.document.data["load"]:
         heading, advice = heading._replace(advice=_GIVE_BY), _GIVE_BY
 
-    def read_all() -> tuple[_Whole, list[Reading]]:
-        parts, readings = [], []
-        for file, layout in files:
-            table = parse_table(file.content, file.path, heading, layout)
+    def read_all() -> tuple[_Whole, dict[int, Reading]]:
+        parts, readings = list[_Part](), {}
+        for position, (file, layout) in enumerate(files):
+            try:
+                table = parse_table(file.content, file.path, heading, layout)
+            except NoRows as error:
+                if role != "actual":
+                    raise
+                warn(file.path, None, "has no rows yet, so it gives no actuals")
+                parts.append(cast("_Part", _without_times(error, names, layout)))
+                continue
             parts.append(read(table, names, layout, role, capacity_mw, advice))
-            readings.append(table.reading)
+            readings[position] = table.reading
         return combine(parts, names.names if names else (TOTAL,)), readings
 
     written = tuple((file.path, layout.model_dump_json()) for file, layout in files)
     has_shares = any(how.unit == "share_of_capacity" for _, how in files)
     sizes = np.asarray(capacity_mw).tobytes() if has_shares else None
     whole, readings = inputs.once((read, written, role, names and names.names, sizes), read_all)
-    for (file, _), reading in zip(files, readings, strict=True):
-        inputs.note(file, reading)
+    for position, reading in readings.items():
+        inputs.note(files[position][0], reading)
     return whole
 
 

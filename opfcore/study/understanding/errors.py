@@ -9,7 +9,6 @@ from opfcore.case.case import Case
 from opfcore.errors import InputError, warn
 from opfcore.study.study import Study
 from opfcore.uncertainty.gaussian import Gaussian
-from opfcore.uncertainty.history import ShortHistory
 from opfcore.uncertainty.recorded import Recorded
 from opfcore.uncertainty.streams import Errors, Purpose, Stream
 
@@ -21,7 +20,7 @@ def describe_errors(study: Study, name: str, peak: str | None) -> dict[str, Any]
     for time in dict.fromkeys([peak, *study.times[-1:]]):
         try:
             case = study.timeline(name).at(time)
-        except (ShortHistory, InputError) as error:
+        except InputError as error:
             warn(study.name, f"case {name!r} at {time}", f"has no errors to show: {error}")
         else:
             return {"time": time} | _measured(

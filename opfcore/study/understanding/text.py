@@ -130,8 +130,10 @@ def _table(table: _Facts) -> _Lines:
         heading, use = column["heading"] or "(no heading)", column["used_as"]
         if use is None:
             by_use["ignored"].append(heading)
-        elif use in sites:
-            by_use["values"].append(heading if heading == use else f"{heading} as {use}")
+        elif use in sites or use == "values":
+            by_use["values"].append(
+                heading if use in (heading, "values") else f"{heading} as {use}"
+            )
         else:
             figures = _range(column) if "min" in column else ""
             notes = ": ".join(filter(None, [use * (use != heading), figures]))

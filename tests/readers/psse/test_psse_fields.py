@@ -5,9 +5,11 @@ import re
 import warnings
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from opfcore.cli import main
-from opfcore.errors import InputWarning
+from opfcore.errors import InputError, InputWarning
 from opfcore.readers import read_network
 from opfcore.readers.psse import fields, records
 from tests.conftest import ROOT
@@ -228,3 +230,22 @@ def test_a_field_of_rawx_that_is_not_known_is_named(tmp_path):
     assert "bus: fields that are not known are left out: 'novel'" in field
     assert "droop, row 1: the data of a section that is not known" in section
     assert network.generators.max_mw.tolist() == [50]
+
+
+@given(data=st.data())
+def test_a_damaged_file_is_read_or_refused_with_a_cause(data, tmp_path_factory):
+    text = data.draw(
+        st.sampled_from([TEXT, (DATA.parent.parent / "psse/four_bus.raw").read_text()])
+    )
+    parts = re.split(r"([,\n])", text)
+    for _ in range(data.draw(st.integers(1, 3))):
+        damage = st.sampled_from(["", "0", "-1", "1e300", "'", "x", "\n", "/", "\n0\n", "2.5", "Q"])
+        parts[data.draw(st.integers(0, len(parts) - 1))] = data.draw(damage)
+    path = tmp_path_factory.getbasetemp() / "damaged.raw"
+    path.write_text("".join(parts))
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            outcome = read_network(path, need_costs=False)
+        except InputError as error:
+            outcome = error
+    assert str(outcome.source) == str(path)

@@ -120,6 +120,41 @@ def test_tables_of_every_kind_in_cases(load, csv):
     assert keys(load(**study(**tables))) == keys(load(**study(**in_files)))
 
 
+MEMBERS = xr.concat([ARRAY * share for share in np.linspace(0.7, 1, 12)], "member")
+SECTIONS = {
+    "schedule": lambda table: {
+        "load": {"forecast": table(LOAD), "by": "total", "std": 0.1},
+        "schedule": {
+            "output": table(pd.DataFrame({"Coal": LOAD - 50, "Gas": 50.0})),
+            "ramps": table(pd.Series([1.5, 2.5], ["Coal", "Gas"], name="ramp_mw_per_min")),
+        },
+    },
+    "schedule of one hour": lambda table: {
+        "load": {"std": 0.1},
+        "schedule": {"output": table(pd.Series([150, 50], ["Coal", "Gas"], name="output_mw"))},
+    },
+    "quantiles": lambda table: {
+        "load": {
+            "forecast": table(LOAD),
+            "by": "total",
+            "quantiles": {0.1: table(0.9 * LOAD), 0.9: {"file": table(1.1 * LOAD)}},
+        }
+    },
+    "ensemble": lambda table: {
+        "wind": wind(table(WIND), ensemble=table(MEMBERS.assign_coords(member=range(12))))
+    },
+}
+
+
+@pytest.mark.parametrize("name", SECTIONS)
+def test_schedules_and_probabilistic_forecasts(name, load, csv):
+    def in_file(table):
+        return csv(table.to_series().rename("value") if isinstance(table, xr.DataArray) else table)
+
+    in_memory, in_files = SECTIONS[name](lambda table: table), SECTIONS[name](in_file)
+    assert keys(load(**in_memory)) == keys(load(**in_files))
+
+
 def test_one_frame_serves_the_errors_of_load_and_wind(load, csv):
     errors = (ACTUALS - WIND).assign(**{"2": LOAD - 200, "3": 200 - LOAD, "4": LOAD - 200})
 

@@ -10,7 +10,7 @@ from opfcore.files.tables.labels import Names
 from opfcore.study.inputs.files import CaseInputs, StudyInputs
 from opfcore.study.inputs.series import members_of
 from opfcore.study.settings.layers import CaseDocument
-from tests.study.hourly import NETWORK, hourly, table
+from tests.study.hourly import LEARNT, NETWORK, hourly, table
 
 TIMES = pd.date_range("2024-03-01", periods=4, freq="h")
 INDEX = pd.MultiIndex.from_product([["m10", "m2"], TIMES], names=["Member", "time"])
@@ -70,3 +70,18 @@ def test_solar_is_sent_to_the_section_wind():
 def test_a_branch_that_is_written_by_its_buses_is_told_its_name(label, hint):
     with pytest.raises(InputError, match=hint):
         hourly(f"network: {{file: grid.m, unwatched: [{label}]}}")
+
+
+def test_a_file_of_actuals_may_have_no_rows_yet():
+    with pytest.warns(InputWarning, match=r"today\.csv: has no rows yet"):
+        study = hourly(LEARNT.replace("actual.csv", "[actual.csv, today.csv]"), today="time,Hill\n")
+    assert study.case_key("base") == hourly(LEARNT).case_key("base")
+    with pytest.raises(InputError, match=r"forecast\.csv: has no rows"):
+        hourly(LEARNT, forecast="time,Hill\n")
+
+
+def test_without_any_actuals_yet_an_hour_has_too_little_history():
+    with pytest.warns(InputWarning):
+        study = hourly(LEARNT + "scenarios: {learn_from: past}", actual="time,Hill,Coast\n")
+    with pytest.raises(InputError, match="too little history"):
+        study.case("base")

@@ -86,12 +86,16 @@ def _find_separator(text: str, heading: Heading) -> tuple[str, Header]:
     """Try each separator, and keep the one that shows the most of the expected columns."""
     first = enumerate(islice(io.StringIO(text), 10 * TITLE_ROWS), 1)
     lines = [(number, line) for number, line in first if line.strip()][: TITLE_ROWS + 4]
-    found = [(mark, find_header(list(_split(lines, mark)), heading)) for mark in _SEPARATORS]
+    # All separators that do not occur give the same single column, so one of them is enough.
+    absent = [mark for mark in "\t,;|" if not any(mark in line for _, line in lines)]
+    marks = [mark for mark in "\t,;|" if mark not in absent[1:]]
+    found = ((mark, find_header(list(_split(lines, mark)), heading)) for mark in marks)
+    best = max(found, key=lambda item: _fit(item[1]))
+    if len(best[1].cells) > 1:
+        return best
     # Spaces are the last resort, since they also part the words of a title or a name.
-    best = max(found[:-1], key=lambda item: _fit(item[1]))
-    if len(best[1].cells) < 2 and found[-1][1].known > max(best[1].known, 1):
-        return found[-1]
-    return best
+    spaced = find_header(list(_split(lines, " ")), heading)
+    return (" ", spaced) if spaced.known > max(best[1].known, 1) else best
 
 
 def _fit(header: Header) -> tuple[int, int, int]:

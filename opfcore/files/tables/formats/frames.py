@@ -8,7 +8,7 @@ import numpy as np
 
 from opfcore.errors import InputError, Source
 from opfcore.files.tables.limits import Size
-from opfcore.files.tables.table import Column, Table
+from opfcore.files.tables.table import Column, NoRows, Table
 from opfcore.files.text import tidy
 
 # Dimensions that tell a series' rows apart, and so never become its columns.
@@ -30,7 +30,7 @@ def table_from_frame(data: Any, source: Source) -> Table:
     """
     frame = _as_frame(data, source)
     if not len(frame):
-        raise InputError(source, None, "has no rows")
+        raise NoRows(source, None, "has no rows")
     Size(frame.size).check(source)
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     labels = set(frame.columns)

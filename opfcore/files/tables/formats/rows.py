@@ -6,7 +6,7 @@ from opfcore.errors import InputError, Source
 from opfcore.files.tables.header import Header, Row, is_default_units
 from opfcore.files.tables.limits import Size
 from opfcore.files.tables.numbers import is_number
-from opfcore.files.tables.table import Table
+from opfcore.files.tables.table import NoRows, Table
 from opfcore.files.text import tidy
 
 
@@ -28,7 +28,9 @@ def table_from_rows(source: Source, header: Header, body: Iterable[Row], advice:
         rows.append(cells + [""] * (width - len(cells)))
         Size(len(rows) * width).check(source)
     if not rows:
-        raise InputError(source, None, f"has no rows below its header on line {header.line}")
+        error = NoRows(source, None, f"has no rows below its header on line {header.line}")
+        error.headings = header.cells
+        raise error
     return table_from_columns(source, header, list(zip(*rows, strict=True)), lines)
 
 

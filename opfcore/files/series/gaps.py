@@ -1,2 +1,0 @@
-# ruff: noqa
-from opfcore.files.series.values import mended

@@ -1,2 +1,0 @@
-# ruff: noqa
-from opfcore.files.series.columns import role_of, wide_columns
