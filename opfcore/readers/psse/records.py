@@ -8,6 +8,8 @@ from opfcore.errors import InputError, warn
 from opfcore.files.text import quoted
 from opfcore.readers.assembly import named
 
+_LARGEST = 1e30  # so that no product or quotient of a few fields can overflow
+
 
 @dataclass(frozen=True)
 class Record:
@@ -34,9 +36,9 @@ class Record:
             value = float(text.upper().replace("D", "E"))  # Fortran writes 1.0D-3
         except ValueError:
             value = math.nan
-        if not math.isfinite(value):
+        if not abs(value) < _LARGEST:
             raise self.error(f"{name.upper()} should be a number, not {quoted(text)}")
-        return value
+        return value if abs(value) * _LARGEST > 1 else 0.0
 
     def whole(self, name: str, default: int | None = 0, among: range | None = None) -> int:
         value = self.number(name, default)
