@@ -44,9 +44,12 @@ def _with_every_date(table: Table, dates: list[int]) -> Table:
     for column in dates:
         cells = table.cells(column, 3)
         if list(cells[1:]) == ["", ""] and ":" not in cells[0]:
-            days = accumulate(table.cells(column), lambda day, cell: cell or day)
-            columns[column] = list(days)
+            columns[column] = list(accumulate(table.cells(column), _cell_or_day_above))
     return replace(table, columns=columns)
+
+
+def _cell_or_day_above(day: str, cell: str) -> str:
+    return cell or day
 
 
 def _with_a_row_a_step(table: Table, names: Names | None) -> Table:
