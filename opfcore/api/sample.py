@@ -48,7 +48,7 @@ def sample(
     list. `wind_forecast_mw` holds the farms' forecasts. Different times are drawn independently,
     so a scenario is no path through time.
 
-    Recorded errors give the rows that the solvers learn from, and repeat them if `size` is larger.
+    A record has no new scenarios: its rows come in random order, and repeat if `size` is larger.
     An hour with too little history to learn from raises `InputError`.
     """
     import xarray as xr
@@ -57,7 +57,8 @@ def sample(
     timeline = loaded.timeline(arguments.case_name(loaded, case))
     size = _whole_number("size", size, 1)
     seed = loaded.settings.seed if seed is None else _whole_number("seed", seed, 0)
-    is_list = isinstance(time, Iterable) and not isinstance(time, str) and getattr(time, "ndim", 1)
+    is_one = isinstance(time, str) or getattr(time, "ndim", None) == 0
+    is_list = isinstance(time, Iterable) and not is_one
     times = _times(loaded, time) if is_list else [arguments.hour(loaded, time)]
     frame, shape = timeline.frame, (len(times), size)
     buses, farms = frame.network.bus_name, frame.farms.name

@@ -54,29 +54,33 @@ class _Tested:
         ]
 
 
-def fit_table(errors: HourlyErrors, *, every_hour: bool = False) -> list[Row]:
+def fit_table(
+    errors: HourlyErrors, stated: Uncertainty | None = None, *, every_hour: bool = False
+) -> list[Row]:
     """A row for each quantile of the loads' total and of each load, and likewise for the farms.
 
     Where both have rows, those of the net error follow. `observed` is the share of hours beyond
     the quantile: below a low one, above a high one. The pinball loss is less for a better quantile,
     and grows for one that is too wide as for one that is too narrow.
+
+    `stated` has the correlation that a study may state for its own quantiles.
     """
     if not errors.fitted_parts or not len(errors.sources.history.seconds):
         return []
     parts, sources, levels = errors.fitted_parts, errors.sources, _levels(errors)
-    observed = sources.history.known.any(axis=1)
+    observed = np.asarray(sources.history.known.any(axis=1))
     weights = np.zeros((len(parts) + 1, len(observed)))
-    for total, part in zip(weights, parts, strict=False):
-        total[part.sources] = observed[part.sources]
+    for weight, part in zip(weights, parts, strict=False):
+        weight[part.sources] = observed[part.sources]
     weights[-1] = sources.sign * observed
-    times, predicted = _predictions(errors, weights, levels, every_hour=every_hour)
+    times, predicted = _predictions(errors, stated, weights, levels, every_hour=every_hour)
     error_mw = sources.history.error_mw[:, times]
     totals_mw = [(own[own != 0, None] * error_mw[own != 0]).sum(axis=0) for own in weights]
     tested = [
         _Tested(own_mw, *predicted[:, :, index])
         for index, own_mw in enumerate([*totals_mw, *error_mw])
     ]
-    rows = []
+    rows: list[Row] = []
     for total, part in zip(tested, parts, strict=False):
         own = dict(enumerate(tested[len(weights) :][part.sources])) | _given(part, levels)
         own = {source: one for source, one in own.items() if observed[part.sources][source]}
@@ -112,16 +116,21 @@ def _given(part: FittedPart, levels: Floats) -> dict[int, _Tested]:
 
 
 def _predictions(
-    errors: HourlyErrors, weights: Floats, levels: Floats, *, every_hour: bool
+    errors: HourlyErrors,
+    stated: Uncertainty | None,
+    weights: Floats,
+    levels: Floats,
+    *,
+    every_hour: bool,
 ) -> tuple[Ints, Floats]:
     """The tested times, and (2, time, total and then source, level) quantiles.
 
     The first are those of the calibrated model, and the second those without its calibration.
     """
-    history, stated = errors.sources.history, []
+    history, gaussians = errors.sources.history, []
     for part in errors.fitted_parts:
-        spread = part.learnt.spread
-        stated.append(Gaussian(np.zeros(len(part.learnt.names if spread is None else spread.T))))
+        sites = part.learnt.names if part.learnt.spread is None else part.learnt.spread.T
+        gaussians.append(getattr(stated, part.section, None) or Gaussian(np.zeros(len(sites))))
     times, predicted = [], []
     for time in _tested_times(errors, every_hour=every_hour).tolist():
         second, forecast_mw = (
@@ -130,7 +139,7 @@ def _predictions(
         )
         try:
             models = [
-                errors.fitted(second, forecast_mw, stated, calibrated=on) for on in (True, False)
+                errors.fitted(second, forecast_mw, gaussians, calibrated=on) for on in (True, False)
             ]
         except ShortHistory:
             continue
@@ -141,7 +150,7 @@ def _predictions(
 
 
 def _tested_times(errors: HourlyErrors, *, every_hour: bool) -> Ints:
-    """Times of the days that leave enough to learn from."""
+    """The times of the history that are tested: of days that leave enough to learn from."""
     history, parts = errors.sources.history, errors.fitted_parts
     if all(part.is_given.all() for part in parts) and len(history.error_mw) == 1:
         return np.empty(0, np.int64)
@@ -158,7 +167,7 @@ def _tested_times(errors: HourlyErrors, *, every_hour: bool) -> Ints:
 
 
 def _quantiles(model: Fitted, weights: Floats, levels: Floats, second: int) -> Floats:
-    """(total and then source, level). Both models of an hour are drawn from the same numbers."""
+    """(total and then source, level) quantiles. Both models of an hour draw the same numbers."""
     uncertainty = Uncertainty(Gaussian(np.empty(0)), model, second=second)
     _, drawn_mw = next(uncertainty.draw(Stream(Purpose.USER, _DRAWS, 0), _DRAWS))
     # One more draw passes the k-th of n with probability k / (n + 1).

@@ -41,7 +41,7 @@ class Gaussian:
 
     @classmethod
     def from_matrix(cls, std_mw: Floats, correlation: Floats) -> "Gaussian":
-        """From a positive semidefinite correlation matrix, which may be singular."""
+        """Errors with a positive semidefinite correlation matrix, which may be singular."""
         # The symmetric root is unique, so the draws do not depend on how LAPACK orders vectors.
         values, vectors = np.linalg.eigh(correlation)
         values = np.where(values > 1e-12 * len(values), values, 0.0)
@@ -75,7 +75,7 @@ class Gaussian:
         return np.ascontiguousarray(self._correlate(normal.T).T)
 
     def correlation_matrix(self) -> Floats:
-        """(source, source)"""
+        """(source, source) the correlation of each pair."""
         unit = replace(self, std_mw=np.ones(len(self.std_mw)))
         loadings = unit._correlate(np.eye(len(self.std_mw if self.root is None else self.root)))
         matrix: Floats = loadings.T @ loadings
@@ -103,7 +103,7 @@ class Gaussian:
 
 @dataclass(frozen=True)
 class Grouped(Gaussian):
-    """Independent groups with triangular roots. Two halves take a quarter of a full root's work."""
+    """Errors in independent groups, whose triangular roots take less work than one full root."""
 
     groups: tuple[tuple[Ints, Floats], ...] = ()  # the members, and their Cholesky factor
 

@@ -63,7 +63,7 @@ def member_scores(error_mw: Floats) -> Floats:
 
 
 def extended(quantiles_mw: Floats, own: Floats, scores: Floats) -> Floats:
-    """(..., score) from (..., value) quantiles whose normal scores are `own`.
+    """(..., score) quantiles at these scores, from (..., value) ones whose scores are `own`.
 
     Between two quantiles the distribution is Gaussian. Beyond the outermost it is exponential,
     since forecast errors have heavier tails than that, and starts with the slope that it had.

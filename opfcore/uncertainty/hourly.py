@@ -9,16 +9,15 @@ import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.uncertainty.fitted import TABLE_SCORES, Fitted
-from opfcore.uncertainty.fitting.dependence import correlation_root, one_thread
+from opfcore.uncertainty.fitting.dependence import correlation_root
 from opfcore.uncertainty.fitting.fit import Sources
-from opfcore.uncertainty.fitting.learner import Learner, learner_of
+from opfcore.uncertainty.fitting.learner import Learner, Tabulated, learner_of
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.given import Given, member_scores
 from opfcore.uncertainty.history import DAY, History, ShortHistory
-from opfcore.uncertainty.learnt import Learnt, Method
+from opfcore.uncertainty.learnt import Learnt
 from opfcore.uncertainty.streams import Errors, Uncertainty
-
-__all__ = ["SIGNS", "ErrorModel", "HourlyErrors", "Learnt", "Method"]
+from opfcore.uncertainty.threads import one_thread
 
 SIGNS = {"load": 1.0, "wind": -1.0}  # of each section's errors in the net error
 
@@ -50,7 +49,7 @@ class FittedPart:
 
     @property
     def is_given(self) -> Bools:
-        """(source,) of this part."""
+        """(source,) which sources of this part have the user's own distribution."""
         return np.isin(np.arange(len(self.learnt.names)), self.given.sources if self.given else [])
 
     def given_time(self, second: int) -> int:
@@ -119,7 +118,9 @@ class HourlyErrors:
 
         Each part's `stated` errors serve its sources that have neither quantiles nor a history.
         """
-        learnt = self._learner.at(second, forecast_mw, calibrated=calibrated)
+        learnt = Tabulated.without_errors(len(forecast_mw))
+        if self.needs_fit:
+            learnt = self._learner.at(second, forecast_mw, calibrated=calibrated)
         table, correlation = learnt.quantiles_mw, learnt.correlation
         for part, gaussian in zip(self.fitted_parts, stated, strict=True):
             own, plain = table[part.sources], ~learnt.is_learnt[part.sources]
@@ -168,6 +169,17 @@ class HourlyErrors:
             np.concatenate([np.full(len(part.is_given), SIGNS[part.section]) for part in parts]),
             np.concatenate([part.is_given for part in parts]),
         )
+
+    @cached_property
+    def needs_fit(self) -> bool:
+        """Whether the history adds anything to the user's own quantiles and ensembles."""
+        is_given, parts = self.sources.is_given, self.fitted_parts
+        follows = sum(
+            len(part.is_given)
+            for part in parts
+            if part.given and part.given.dependence == "history"
+        )
+        return not is_given.all() or follows > 1
 
     @cached_property
     def _learner(self) -> Learner:

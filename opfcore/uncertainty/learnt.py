@@ -74,7 +74,7 @@ class Learnt:
         raise ShortHistory(None, None, cause)
 
     def by_source(self, site_mw: Floats) -> Floats:
-        """(source,) from values by site. An area may have buses outside the studied island."""
+        """(source,) values from those by site. An area may have buses outside the island."""
         if self.spread is None:
             return site_mw
         share = self.spread.sum(axis=1)

@@ -52,14 +52,14 @@ def _slowest_combinations(errors: Floats) -> Iterator[Floats]:
 
 
 def _whitening(errors: Floats) -> Floats:
-    """(source, component) to uncorrelated components of equal size, far fewer than the rows."""
+    """(source, component) a map to uncorrelated components of equal size, far fewer than rows."""
     values, vectors = np.linalg.eigh(errors.T @ errors)
     kept = np.flatnonzero(values > 1e-10 * values[-1])[-(len(errors) // 4) :]
     return vectors[:, kept] / np.sqrt(values[kept])
 
 
 def _integrated_time(series: Floats) -> float:
-    """Geyer's initial positive sequence estimate, from the columns' summed autocovariance."""
+    """The integrated autocorrelation time of the columns, by Geyer's initial positive sequence."""
     rows = len(series)
     spectrum = np.fft.rfft(series - series.mean(axis=0), 2 * rows, axis=0)
     covariance = np.fft.irfft((np.abs(spectrum) ** 2).sum(axis=1))[: rows - rows % 2]

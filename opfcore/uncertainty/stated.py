@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from opfcore.arrays import Floats, Ints
 from opfcore.uncertainty.gaussian import Gaussian, Grouped
 from opfcore.uncertainty.recorded import Recorded
 from opfcore.uncertainty.streams import Errors
+from opfcore.uncertainty.threads import one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +20,11 @@ class Correlation:
 
     @cached_property
     def root(self) -> Floats | None:
-        # Threaded LAPACK sums in another order, so the draws would depend on the machine's cores.
-        with threadpool_limits(1):
+        with one_thread():
             return Gaussian.from_matrix(np.ones(len(self.matrix)), self.semidefinite()).root
 
     def is_semidefinite(self) -> bool:
-        """Cholesky's test is ten times quicker than the eigenvalues."""
+        """Whether the matrix needs no repair. Cholesky's test is quicker than eigenvalues."""
         try:
             np.linalg.cholesky(self.matrix + 1e-9 * np.eye(len(self.matrix)))
         except np.linalg.LinAlgError:
@@ -33,7 +32,7 @@ class Correlation:
         return True
 
     def semidefinite(self) -> Floats:
-        """With negative eigenvalues set to zero, and the diagonal scaled back to 1."""
+        """The matrix with its negative eigenvalues set to zero, and its diagonal scaled back to 1."""
         if self.is_semidefinite():
             return self.matrix
         values, vectors = np.linalg.eigh(self.matrix)
@@ -59,7 +58,7 @@ class Nearby:
         distance = np.sqrt(sum(np.subtract.outer(axis, axis) ** 2 for axis in position.T))
         # Sources at one place would make the matrix singular.
         matrix = (1 - 1e-9) * np.exp(-distance) + 1e-9 * np.eye(len(position))
-        with threadpool_limits(1):
+        with one_thread():
             return np.linalg.cholesky(matrix)
 
 

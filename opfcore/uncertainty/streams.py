@@ -11,7 +11,7 @@ from numpy.random import Generator, SeedSequence
 from numpy.typing import NDArray
 
 from opfcore.arrays import Floats, Ints
-from opfcore.uncertainty.blocks import gaussian_blocks, in_chunks, shared_blocks
+from opfcore.uncertainty.drawing.blocks import gaussian_blocks, in_chunks, shared_blocks
 from opfcore.uncertainty.fitted import Fitted
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.recorded import Recorded, correlation_time
@@ -70,6 +70,8 @@ class Uncertainty:
     def rows(self, purpose: Purpose) -> Ints:
         """The recorded rows that this purpose may see."""
         blocks = np.array_split(np.arange(len(self._records[0])), self.time_blocks)
+        if purpose is Purpose.USER:
+            return np.concatenate(blocks)
         if purpose is Purpose.EVALUATION:
             return np.concatenate(blocks[1::2])
         if purpose in (Purpose.SEARCH, Purpose.CALIBRATION):
@@ -84,7 +86,7 @@ class Uncertainty:
         return errors.errors_mw[self.rows(Purpose.TRAINING)].std(axis=0)
 
     def size(self, stream: Stream) -> int:
-        """Scenarios in the stream: repeating a row adds nothing unless drawn errors join it."""
+        """The number of scenarios in a stream. A recorded row repeats only beside drawn errors."""
         parts = (self.load, self.wind)
         noisy = any(not isinstance(part, Recorded) and part.std_mw.any() for part in parts)
         if noisy or not self.is_recorded:
@@ -122,7 +124,9 @@ class Uncertainty:
             pairs = self._joint_chunks(self.between, stream, chunk, for_load)
         if isinstance(self.load, Fitted) and self.load.spread is not None and not by_source:
             spread = self.load.spread.T.astype(np.float32)
-            return (((spread @ load_mw.T).T, wind_mw) for load_mw, wind_mw in pairs)
+            pairs = (((spread @ load_mw.T).T, wind_mw) for load_mw, wind_mw in pairs)
+        if stream.purpose is Purpose.TRAINING:  # The convex solvers work in double precision.
+            pairs = ((np.asarray(one, float), np.asarray(other, float)) for one, other in pairs)
         return pairs
 
     def _chunks(
@@ -161,7 +165,7 @@ class Uncertainty:
 def _copula_chunks(
     quantiles_mw: Floats, correlation: Floats, random: Generator, size: int, chunk: int
 ) -> Chunks:
-    from opfcore.uncertainty.copula import copula_blocks  # Loading a study needs no Numba.
+    from opfcore.uncertainty.drawing.copula import copula_blocks  # Loading a study needs no Numba.
 
     blocks = copula_blocks(quantiles_mw, correlation, random)
     return (errors_mw.T for errors_mw in in_chunks(blocks, size, chunk))

@@ -58,7 +58,7 @@ def test_a_record_repeats_its_rows_to_give_the_size():
     assert drawn.sizes["scenario"] == 5000
     assert "time" not in drawn.coords
     assert np.isfinite(drawn["wind_mw"]).all()
-    assert len(np.unique(drawn["wind_mw"], axis=0)) <= 2928 // 2
+    assert len(np.unique(drawn["wind_mw"], axis=0)) > 2928 // 2
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from opfcore.uncertainty import blocks, copula
+from opfcore.uncertainty.drawing import blocks, copula
+from opfcore.uncertainty.drawing.normal import standard_normal
 from opfcore.uncertainty.fitted import DEGREES, LEVELS, Fitted
 from opfcore.uncertainty.gaussian import Gaussian, Grouped
-from opfcore.uncertainty.normal import standard_normal
 from opfcore.uncertainty.streams import Purpose, Stream, Uncertainty
 
 LAWS = stats.laplace(0, 10), stats.gumbel_r(-3, 5)

@@ -35,6 +35,7 @@ def test_the_fit_table_counts_no_night_and_no_day_with_nothing_to_learn_from():
     assert fit_table(learnt(*wind(3))) == []
 
 
+@pytest.mark.slow
 def test_the_pinball_loss_is_that_of_the_true_quantiles_and_falls_with_calibration():
     hour = np.arange(24 * 40)
     forecast = np.full((1, len(hour)), 50.0)

@@ -62,7 +62,7 @@ def _require_all(
 def _row_positions(
     table: Table, names: Names, column_of: dict[int, int], others: list[int]
 ) -> dict[int, int]:
-    """By the column that repeats the header's labels, or else in the order of the header."""
+    """The row of each name: by the column that repeats the header, or in the header's order."""
     header = Names(table.header)
 
     def matches(column: int) -> int:
@@ -92,7 +92,7 @@ def _is_data(table: Table, column: int) -> bool:
 
 
 def _symmetric(written: Floats, table: Table, rows: list[int], columns: list[int]) -> Floats:
-    """One triangle is enough."""
+    """The symmetric matrix from what is written, which may be one triangle."""
     matrix = np.where(np.isnan(written), written.T, written)
     faults = (
         (np.isnan(matrix), "is empty, and so is its mirror image"),
@@ -109,7 +109,7 @@ def _symmetric(written: Floats, table: Table, rows: list[int], columns: list[int
 
 
 def _check_repair(correlation: Correlation, table: Table, labels: list[str]) -> None:
-    """An indefinite matrix passes if its repair moves no entry further than rounding could."""
+    """Refuse an indefinite matrix unless rounding explains it, and then warn of its repair."""
     matrix = correlation.matrix
     values, vectors = np.linalg.eigh(matrix)
     change = np.abs(correlation.semidefinite() - matrix).max()

@@ -15,7 +15,7 @@ _EARTH_RADIUS_KM = 6371.0
 def nearby(
     network: Network, bus: Ints, kind: Ints, range_km: float, section: str, inputs: CaseInputs
 ) -> Nearby:
-    """Of the sites at these buses. Only those of one kind correlate."""
+    """The correlation by distance of the sites at these buses. Only sites of one kind correlate."""
     keys = section, "correlation_km"
     xy = np.full((len(bus), 2), np.nan) if network.bus_xy is None else network.bus_xy[bus]
     unplaced = np.isnan(xy).any(axis=1)
@@ -35,7 +35,7 @@ def nearby(
 
 
 def _on_the_globe(degrees: Floats) -> Floats:
-    """(site, 3) km. Up to 2,000 km, a chord is within 0.5% of the way along the surface."""
+    """(site, 3) positions in km. Up to 2,000 km, a chord is within 0.5% of the true distance."""
     longitude, latitude = np.radians(degrees).T
     across = np.cos(latitude)
     axes = across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)

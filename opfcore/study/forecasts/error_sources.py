@@ -47,7 +47,7 @@ class Sources:
 
     @cached_property
     def key(self) -> tuple[object, ...]:
-        """Equal for cases that read a table in the same way."""
+        """A key that is equal for cases that read a table in the same way."""
         return self.names, self.studied.tobytes(), self.wanted.tobytes()
 
 
@@ -55,7 +55,7 @@ class Sources:
 class ErrorReader:
     inputs: CaseInputs
     time_blocks: int
-    network: Network  # the whole
+    network: Network  # all of it, and not only the studied island
 
     def read(self, load: Sources, wind: Sources) -> tuple[Ints, ErrorData, ErrorData]:
         """The bus of each source of load error, the load errors and the wind errors."""

@@ -177,5 +177,4 @@ def _is_late(learnt: Learnt, axis: TimeAxis) -> Bools:
     """(source,) whether its history is too short on a day on which another's is long enough."""
     seen = np.array([learnt.steps_seen(day) for day in np.unique(axis.seconds // DAY).tolist()])
     is_short = seen < LEAST_STEPS
-    is_late: Bools = is_short[~is_short.all(axis=1)].any(axis=0)
-    return is_late
+    return np.asarray(is_short[~is_short.all(axis=1)].any(axis=0))

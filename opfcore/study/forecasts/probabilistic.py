@@ -53,7 +53,7 @@ def _quantiles(observed: Observed, axis: TimeAxis, inputs: CaseInputs) -> Given:
     if 0.5 not in levels:
         median = int(levels.searchsorted(0.5))
         levels, error_mw = np.insert(levels, median, 0.5), np.insert(error_mw, median, 0.0, axis=2)
-    whole = ~np.isnan(error_mw).any(axis=(1, 2))
+    whole = np.flatnonzero(~np.isnan(error_mw).any(axis=(1, 2)))
     error_mw = error_mw[whole]
     if (crosses := (np.diff(error_mw) < -_ROUNDING_MW).any(axis=2)).any():
         time, source = np.argwhere(crosses)[0]

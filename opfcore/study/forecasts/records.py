@@ -38,7 +38,7 @@ class Record:
 
     @property
     def sources(self) -> list[int]:
-        """(source,) index into the names."""
+        """(source,) the sources that have a column, as indices into the names."""
         return self.timed.positions
 
 
@@ -52,7 +52,7 @@ def read_record(
     forecast_mw: Floats | None = None,
     capacity_mw: Floats | None = None,
 ) -> Record:
-    """Every farm needs a column. A load without one has no error.
+    """Read a table of recorded errors. Every farm needs a column; a load without one has no error.
 
     `shared_with` names the columns of the other kind, where one file holds both wind and load.
     Forecasts and capacities are by name, as their files have them.
@@ -146,7 +146,10 @@ def _mw_per_unit(
 def _warn_if_not_errors(
     table: Table, names: Names, sources: list[int], errors: Floats, forecast: Floats
 ) -> None:
-    """Errors lie on both sides of zero, and are a few hundredths of their forecast or more."""
+    """Warn of values that look like shares or like levels.
+
+    Errors lie on both sides of zero, and are a few hundredths of their forecast or more.
+    """
     size, mean = np.nan_to_num(np.abs(forecast)), errors.mean(axis=0)
     sure = "if they are errors in MW, give {file: ..., unit: MW}"
     least = 0.01 if names.kind == BusNumbers.kind else 0.03
@@ -169,7 +172,7 @@ def _warn_if_not_errors(
 
 
 def paired(load: Record, wind: Record) -> tuple[Record, Record]:
-    """Rows are drawn together, so both keep just the times for which both have values."""
+    """Both records at the times for which both have values, since their rows are drawn together."""
     _check_comparable(load, wind)
     steps = [record.timed.times.step or 0 for record in (load, wind)]
     if min(steps) and steps[0] != steps[1]:
@@ -221,7 +224,7 @@ def _kept(record: Record, kept: Bools, other: Record) -> Record:
 
 
 def _averaged(load: Record, wind: Record, step: int) -> tuple[Record, Record]:
-    """The finer record over the steps of the coarser."""
+    """Both records on common steps: the finer is averaged over the steps of the coarser."""
     fine, coarse = sorted((load, wind), key=lambda record: record.timed.times.step or 0)
     own, starts = (one.timed.stamps[one.times, 0].astype("datetime64[s]") for one in (fine, coarse))
     series = Series("", own, fine.timed.times.step or step, np.array(fine.sources), fine.errors_mw)

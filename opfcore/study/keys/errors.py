@@ -9,7 +9,8 @@ from opfcore.study.keys.hashing import Record, canonical, or_null
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.given import Given
 from opfcore.uncertainty.history import DAY
-from opfcore.uncertainty.hourly import ErrorModel, HourlyErrors, Learnt
+from opfcore.uncertainty.hourly import ErrorModel, HourlyErrors
+from opfcore.uncertainty.learnt import Learnt
 from opfcore.uncertainty.stated import Correlated, ErrorData, Nearby, ScaledRecord
 
 

@@ -15,7 +15,7 @@ from opfcore.models.settings import Settings
 from opfcore.section import Section
 from opfcore.study.settings import sizes
 from opfcore.study.settings.fields import WHOLE, FileName, Kinds, Name
-from opfcore.uncertainty.hourly import Method
+from opfcore.uncertainty.learnt import Method
 from opfcore.uncertainty.streams import Uncertainty
 
 

@@ -7,6 +7,7 @@ The track record counts where each of the five really ranked, among scenarios th
 without knowing it.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -107,7 +108,7 @@ def stretched(
 
 def _deviation(covariance: Floats, weight_mw: Floats) -> float:
     """The standard deviation of the residuals' weighted total."""
-    return float(np.sqrt(max(weight_mw @ covariance @ weight_mw, 0.0)))
+    return math.sqrt(max(float(weight_mw @ covariance @ weight_mw), 0.0))
 
 
 def _edge(ranks: Floats) -> float:

@@ -77,7 +77,7 @@ def recency(days_apart: Ints, memory_days: float) -> Floats:
 
 
 def _root_mean_square(values: Floats, count: Ints) -> Floats:
-    """(source,) or 1 where all values are zero, so that it can be divided by."""
+    """(source,) the root mean square, or 1 where all values are zero, so that it can divide."""
     size = np.sqrt(np.einsum("st,st->s", values, values) / count)
     return np.where(size > 1e-6, size, 1.0)
 

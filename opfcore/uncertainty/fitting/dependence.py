@@ -1,22 +1,10 @@
 """How the sources' errors move together, and from one hour to the next."""
 
-from contextlib import AbstractContextManager
-from functools import cache
-from typing import Any
-
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from opfcore.arrays import Bools, Floats
 from opfcore.uncertainty.gaussian import Gaussian
-
-_controller = cache(ThreadpoolController)
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """Threaded BLAS sums in another order, so results would depend on the machine's cores."""
-    limit: AbstractContextManager[Any] = _controller().limit(limits=1)
-    return limit
+from opfcore.uncertainty.threads import one_thread
 
 
 def correlation_root(values: Floats, known: Bools) -> Floats:

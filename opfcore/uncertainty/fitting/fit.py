@@ -48,7 +48,7 @@ class _Others:
     is_learnt: Bools  # (source,)
 
     def total_mw(self, forecast_mw: Floats) -> Floats:
-        """(source, time) from forecasts (source, time)."""
+        """(source, time) the others' totals, from (source, time) forecasts."""
         own_mw = np.where(np.isnan(forecast_mw), self.mean_mw[:, None], forecast_mw)
         own_mw *= self.is_learnt[:, None]
         totals_mw = np.array([own_mw[self.sign == sign].sum(axis=0) for sign in (-1, 1)])
@@ -57,6 +57,8 @@ class _Others:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """The fitted model of one day, before the track record widens it."""
+
     is_learnt: Bools  # (source,) has enough history; the others have no error here
     marginals: Marginals
     nights: Nights

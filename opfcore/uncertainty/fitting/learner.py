@@ -18,10 +18,10 @@ from opfcore.uncertainty.fitting.calibration import (
     day_record,
 )
 from opfcore.uncertainty.fitting.conditions import recency
-from opfcore.uncertainty.fitting.dependence import one_thread
 from opfcore.uncertainty.fitting.fit import Fit, Sources, fit_day
 from opfcore.uncertainty.fitting.marginals import at_scores
 from opfcore.uncertainty.history import DAY, LEAST_STEPS, Withholding
+from opfcore.uncertainty.threads import one_thread
 
 _RECORD_DAYS = 120  # before the withheld ones
 _RECORD_MEMORY_DAYS = 60  # over which a day's weight in the record falls by the factor e
@@ -37,6 +37,10 @@ class Tabulated(NamedTuple):
     quantiles_mw: Floats  # (source, knot) at `TABLE_SCORES`
     correlation: Floats  # (source, source) of the copula
     is_learnt: Bools  # (source,) the others have no error, and are independent
+
+    @classmethod
+    def without_errors(cls, sources: int) -> "Tabulated":
+        return cls(np.zeros((sources, len(TABLE_SCORES))), np.eye(sources), np.zeros(sources, bool))
 
 
 class Learner:
@@ -62,8 +66,7 @@ class Learner:
         count = len(forecast_mw)
         with one_thread():
             if (learnt := self._day(second // DAY)) is None:
-                nothing_mw = np.zeros((count, len(TABLE_SCORES)))
-                return Tabulated(nothing_mw, np.eye(count), np.zeros(count, bool))
+                return Tabulated.without_errors(count)
             fit, widening = learnt
             predicted = fit.predict(np.array([second]), forecast_mw[None])
             correlation, scores = fit.correlation.copy(), np.tile(TABLE_SCORES, (count, 1))
@@ -74,6 +77,7 @@ class Learner:
         return Tabulated(at_scores(predicted.quantiles_mw[0], scores), correlation, fit.is_learnt)
 
     def _learn_day(self, day: int) -> tuple[Fit, Widening] | None:
+        """The fit and the widening that all hours of this day share."""
         history, withholding = self._sources.history, self._withholding
         weekly = withholding._replace(shared_days=_WEEK)
         by_day, by_week = (
@@ -104,7 +108,7 @@ class Learner:
         return record
 
     def _week(self, week: int) -> Floats:
-        """(day, part, rank) the record of seven days, by the fit that the first had from its past."""
+        """(day, part, rank) the record of seven days, by a fit of the days before them."""
         if week not in self._weeks:
             first, past = week * _WEEK, Withholding(self._withholding.days, True, _WEEK)
             ranks = np.zeros((_WEEK, PARTS, RANKS))

@@ -106,7 +106,7 @@ def _half_rank_scores(size: int) -> Floats:
 
 
 def idle_quantiles(error_mw: Floats) -> Floats:
-    """(knot,) from one source's errors at forecasts of zero; NaN if they are too few."""
+    """(knot,) the quantiles of one source's errors at forecasts of zero; NaN if they are few."""
     if len(error_mw) < LEAST_STEPS:
         return np.full(len(SCORES), np.nan)
     table: Floats = quantiles(np.sort(error_mw)[None])[0]
@@ -124,7 +124,7 @@ def carried(error_mw: Floats, own_mw: Floats, target_mw: Floats, bounds_mw: Floa
 
 
 def quantiles(ranked: Floats) -> Floats:
-    """(sample, knot) of sorted (sample, value) rows, continued by generalised Pareto tails."""
+    """(sample, knot) quantiles of sorted (sample, value) rows, with generalised Pareto tails."""
     size = ranked.shape[1]
     # The k-th of n values is expected at k / (n + 1), so the next value passes it that often.
     position = np.clip(_PROBABILITIES * (size + 1) - 1, 0, size - 1)
@@ -158,7 +158,7 @@ def _tail(largest: Floats, rarity: Floats) -> Floats:
 
 
 def at_scores(table: Floats, scores: Floats) -> Floats:
-    """(..., value) from quantiles (..., knot) at `SCORES`, and normal scores (..., value)."""
+    """Read (..., knot) quantiles, which are tabulated at `SCORES`, at (..., value) scores."""
     knots = len(SCORES)
     position = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, knots - 1 - 1e-9)
     cell = position.astype(np.intp)

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from opfcore.errors import InputError, InputWarning
+from opfcore.uncertainty.fit_check import fit_table
 from opfcore.uncertainty.history import ShortHistory
 from opfcore.uncertainty.streams import Purpose, Stream
 from tests.study.hourly import GRID, NETWORK, farms, hourly, table
@@ -194,3 +195,19 @@ def test_without_a_forecast_the_mean_of_the_members_or_the_median_serves():
     assert len(study.times) == 3
     assert case.network.load_mw.sum() == pytest.approx(175)
     assert sorted(case.farms.forecast_mw) == pytest.approx(sorted(members().mean(axis=0)))
+
+
+@pytest.mark.slow
+def test_the_fit_of_a_total_uses_the_stated_correlation():
+    actual = farms(np.tile(members(HOURS)[:, 0], (2, 1)))
+    passed = []
+    for correlation in (0, 1):
+        study = wind_study(
+            f"{QUANTILES}, actual: actual.csv, correlation: {correlation}", actual=actual
+        )
+        errors = study.timeline("base").errors
+        rows = fit_table(errors.hourly, errors.stated, every_hour=True)
+        passed.append([row["observed"] for row in rows if row["quantile"] == 0.1])
+    (apart, single, _), (together, *_) = passed
+    assert together == pytest.approx(single, abs=0.015)
+    assert apart > single + 0.05

@@ -48,7 +48,9 @@ def gaussian_blocks(errors: Gaussian, random: Generator) -> Iterator[Singles]:
 
 def _standard(errors: Gaussian, random: Generator) -> Singles:
     """A block with the errors' correlation, and with standard deviations of 1."""
-    from opfcore.uncertainty.normal import standard_normal  # Loading a study needs no Numba.
+    from opfcore.uncertainty.drawing.normal import (
+        standard_normal,  # Loading a study needs no Numba.
+    )
 
     sources = len(errors.std_mw)
     return errors.correlated(standard_normal(random, sources, block_size(sources)))

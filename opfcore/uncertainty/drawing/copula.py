@@ -11,10 +11,10 @@ from scipy.linalg.blas import strmm
 
 from opfcore.arrays import Floats, Ints, Singles
 from opfcore.compiled.kernels import kernel
-from opfcore.uncertainty.blocks import block_size
+from opfcore.uncertainty.drawing.blocks import block_size
+from opfcore.uncertainty.drawing.normal import standard_normal
 from opfcore.uncertainty.fitted import CELLS, DEGREES
-from opfcore.uncertainty.fitting.dependence import one_thread
-from opfcore.uncertainty.normal import standard_normal
+from opfcore.uncertainty.threads import one_thread
 
 _JITTER = 1e-7  # of independence, since a correlation matrix may be singular
 
