@@ -100,6 +100,7 @@ def run(arguments: argparse.Namespace) -> int:
             _write_dispatch(answers, arguments.dispatch, arguments.safest)
         if arguments.changes:
             _write_changes(answers, arguments.changes)
+            _tell([remarks.WITH_RESERVES] * (not arguments.dispatch))
     if arguments.findings:
         sys.stdout.write(_findings_text(answers.findings, arguments.format))
     elif arguments.format == "table":

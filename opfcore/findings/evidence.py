@@ -13,7 +13,7 @@ from opfcore.findings.wording import counted, time_text
 PAPER_RISK = 0.005  # at which the paper compares its models
 # A dispatch is short above this probability. `capacity_short_mw` is measured against the same.
 TOLERATED_SHORTFALL = 0.001
-NEGLIGIBLE_MW = 1e-4  # more than the solvers' tolerances, and less than anyone would act on
+NEGLIGIBLE_MW = 1e-3  # more than the solvers' tolerances, and less than anyone would act on
 GIVEN = "given"  # the model that judges the user's schedule as it is
 MARKET_PRICES = {"energy": "delivered", "reserve_factor": 0.2, "wind_reserve_factor": 1}
 _PAPER_PRICES = {"energy": "scheduled", "reserve_factor": 1.5, "wind_reserve_factor": 0.1}

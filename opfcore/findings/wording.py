@@ -35,8 +35,8 @@ def unit_text(name: str, label: str) -> str:
 def price_nature(model: str) -> str:
     """What a model's nodal prices are, to follow the words "They are"."""
     if model in ("sa", "risk"):
-        return "local sensitivities of the cost, since this model is not convex"
-    return "duals of this model's convex program"
+        return "local sensitivities of the cost, since the model is not convex"
+    return "duals of a convex program"
 
 
 def sentence(text: str) -> str:

@@ -104,7 +104,7 @@ def best_table(folder: Source) -> str:
         lines += as_text(answer_columns(answers.table, cube.currency)).splitlines()
     lines += remarks.outcomes(answers)
     if any(own.changed_hours for own in answers.redispatch.values()):
-        lines.append(f"{Path(folder, CHANGES)} lists the changes by unit")
+        lines.append(f"{Path(folder, CHANGES)} lists the changes by unit. {remarks.WITH_RESERVES}")
     lines += remarks.omissions(answers)
     if len(backtest := Contents(answers).backtest):
         shown = in_turn(backtest, ["case", "model"], _MOST_PRINTED)

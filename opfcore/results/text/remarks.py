@@ -14,6 +14,10 @@ from opfcore.results.query.points import SHORTFALL, by_case, by_series, hours_in
 from opfcore.results.query.redispatch import Redispatch
 from opfcore.results.query.savings import Saving
 
+WITH_RESERVES = (
+    "They keep the risk only with their reserves and participation, which "
+    "`opfcore query --dispatch FILE` writes."
+)
 _MOST_CASES = 2  # for which one kind of finding is told in full
 _NOTABLE_MWH = 0.5
 

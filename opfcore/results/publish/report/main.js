@@ -66,7 +66,7 @@ async function followHours() {
   byId("risk-slider").setAttribute("aria-valuetext", percent(state.limit));
   state.audit = changesMap && current.points.some((point) => known(point.redispatch_mw)) ? audit(current, question()) : null;
   if (changesMap) byId("schedule-section").hidden = !state.audit;
-  if (state.audit) showRiskyHours(state.audit, goToHour);
+  if (state.audit) showRiskyHours(state.audit, question(), goToHour);
   if (HOURS === 1) return void (state.hour = 0);
   const tracks = current.tracks(question());
   showTotals(current, tracks, question());
@@ -75,7 +75,7 @@ async function followHours() {
   byId("track").value = state.track ?? `series ${leaderOf(tracks) ?? 0}`;
   const [kind, number] = byId("track").value.split(" ");
   state.followed = kind === "series" ? tracks[number] : current.trackOfSetting(Number(number));
-  state.hour ??= riskiestFirst(state.audit ?? [])[0]?.hour ?? Math.max(state.followed.findIndex(Boolean), 0);
+  state.hour ??= openingHour(state.audit ?? []) ?? Math.max(state.followed.findIndex(Boolean), 0);
   await drawHours(current, tracks, state.followed, question(), goToHour, () => markHour(state.hour));
 }
 

@@ -45,7 +45,7 @@ class GridMap {
   show({ units, lines, outages, prices }, series) {
     if (!this.grid) return;
     this.prices = new Map(prices.map(([name, price]) => [this.buses.get(name), price]));
-    this.priceNature = series && `${series.label}’s prices are ${series.priceNature}.`;
+    this.priceNature = series && `The prices of ${series.label} are ${series.priceNature}.`;
     const byBranch = ({ items }) =>
       new Map(items.filter(({ name }) => this.branches.has(name)).map((item) => [this.branches.get(item.name), item.probability]).reverse());
     [this.risks, this.outages] = [byBranch(lines), byBranch(outages)];
@@ -168,7 +168,10 @@ class GridMap {
     for (const site of this.showsChanges ? this.sites : []) triangle(pen, this.places[site.bus], Math.max(site.radius, 3), site.change);
     if (inView.length > MOST_NAMED_BUSES) return;
     Object.assign(pen, { fillStyle: INK, font: "12px system-ui, sans-serif" });
-    for (const bus of inView) pen.fillText(grid.buses[bus], this.places[bus][0] + 5, this.places[bus][1] - 5);
+    for (const bus of inView) {
+      const radius = Math.max(this.sites.find((site) => site.bus === bus)?.radius ?? 0, this.isPriced ? this.priceRadius : 0);
+      pen.fillText(grid.buses[bus], this.places[bus][0] + radius + 4, this.places[bus][1] - 4);
+    }
   }
 
   hover({ offsetX: x, offsetY: y }) {

@@ -12,14 +12,18 @@ function audit(current, question) {
 const riskiestFirst = (hours) =>
   hours.filter(({ isRisky }) => isRisky).sort((a, b) => b.given.line_violation_probability - a.given.line_violation_probability);
 
-// A certificate admits a point whose estimate is, by chance, a little above it.
-const riskText = ({ risk, line_violation_probability: estimate }) =>
-  percent(estimate) + (risk < estimate ? ` (certified: ${percent(risk)})` : "");
+// The riskiest hour, or else the first with a change.
+const openingHour = (hours) => (riskiestFirst(hours)[0] ?? hours.find(isChanged))?.hour;
+const isChanged = ({ answer }) => answer?.redispatch_mw > STUDY.negligibleMw;
+
+// A certificate admits a point whose estimate is, by chance, a little above the limit.
+const riskText = ({ risk, line_violation_probability: estimate }, { limit }) =>
+  percent(estimate) + (estimate > limit ? ` (certified: ${percent(risk)})` : "");
 
 // The sums are those of `redispatch` in redispatch.py.
-function showRiskyHours(hours, onPick) {
+function showRiskyHours(hours, question, onPick) {
   const risky = riskiestFirst(hours);
-  const changed = hours.filter(({ answer }) => answer?.redispatch_mw > STUDY.negligibleMw);
+  const changed = hours.filter(isChanged);
   const [answers, mended] = [changed.map(({ answer }) => answer), risky.filter(({ answer }) => answer).length];
   const [add, amount] = HOURS > 1 ? [weighed, cash] : [totalOf, rate];
   const extra = add(answers, "expected_cost") - add(changed.map(({ given }) => given ?? {}), "expected_cost");
@@ -48,7 +52,7 @@ function showRiskyHours(hours, onPick) {
     barCell(percent(given.line_violation_probability), given.line_violation_probability / risky[0].given.line_violation_probability),
     ...(answer
       ? [
-          numberCell(riskText(answer)),
+          numberCell(riskText(answer, question)),
           numberCell(percent(answer.shortfall_probability), answer.unbalanced),
           numberCell(fixed(answer.redispatch_mw, 1)),
           numberCell(money(answer.expected_cost - given.expected_cost)),
@@ -56,7 +60,7 @@ function showRiskyHours(hours, onPick) {
         ]
       : [element("td", { colSpan: 5, className: "broken" }, "No dispatch is within the risk")]),
   ];
-  paged("risky", risky, `risky ${STEP}s`, cells, 8);
+  paged("risky", risky, `risky ${STEP}s`, cells, 5);
 }
 
 async function showChanges(current, { hour, given, answer }, question, map) {
@@ -64,7 +68,7 @@ async function showChanges(current, { hour, given, answer }, question, map) {
   const moved = (after?.units ?? []).filter(({ change }) => change).sort((a, b) => Math.abs(b.change) - Math.abs(a.change));
   byId("changes-time").textContent = STUDY.times ? ` at ${STUDY.times[hour]}` : "";
   for (const button of byId("risky").querySelectorAll("tbody button")) button.closest("tr").classList.toggle("open", Number(button.value) === hour);
-  byId("changes-note").textContent = changesText(given, answer, after, moved);
+  byId("changes-note").textContent = changesText(given, answer, after, moved, question);
   byId("changes").hidden = byId("changes-download").hidden = !moved.length;
   const largest = least(moved, ({ change }) => -Math.abs(change))?.change;
   paged("changes", moved, "units", ({ name, change, values: [p0] }) => {
@@ -78,18 +82,24 @@ async function showChanges(current, { hour, given, answer }, question, map) {
     saveCsv([[...when.map(() => "time"), "generator", "schedule_mw", "change_mw", "p0"], ...rows], "changes.csv");
   };
   const confidence = question.measure === "upper" ? " --confidence 0.95" : "";
-  byId("changes-command").textContent = `opfcore query . ${current.data.argument} --max-violation ${question.limit}${confidence} --changes my_changes.csv`;
+  byId("changes-command").textContent = `opfcore query . ${current.data.argument} --max-violation ${question.limit}${confidence} --changes my_changes.csv --dispatch dispatch.csv`;
   const none = { items: [] };
   const { lines, outages } = before ?? after ?? { lines: none, outages: none };
   byId("changes-lines").textContent = before ? "under the schedule as it is" : "after the changes";
   map.show({ units: moved, lines, outages, prices: after?.prices ?? [] }, STUDY.series[answer?.series]);
 }
 
-function changesText(given, answer, details, moved) {
+function changesText(given, answer, details, moved, question) {
   const before = given ? `The schedule’s risk is ${percent(given.line_violation_probability)}. ` : "";
   if (!answer) return `${before}No dispatch is within the allowed risk, so there are no changes to send.`;
   if (answer === given) return `${before}It can stay as it is.`;
   if (!details) return `${before}To stay small, the page does not hold these changes.`;
-  const result = `a risk of ${riskText(answer)}, with the reserves and participation that are shown further down.`;
-  return `${before}The answer (${pointName(answer)}) moves ${moved.length ? counted(moved.length, "unit") : "no unit"} for ${result}`;
+  const alpha = ({ values }) => values[STUDY.decisions.indexOf("alpha")];
+  const balancing = details.units.filter((unit) => alpha(unit) >= 0.05).sort((a, b) => alpha(b) - alpha(a)).slice(0, 4);
+  const shares = balancing.map((unit) => `${unit.name} ${fixed(100 * alpha(unit), 0)}%`).join(", ");
+  return (
+    `${before}The answer (${pointName(answer)}) moves ${moved.length ? counted(moved.length, "unit") : "no unit"}, ` +
+    `for a risk of ${riskText(answer, question)}. That holds only with its reserves and participation${shares && ` (${shares})`}, ` +
+    "which are shown in full further down."
+  );
 }
