@@ -16,7 +16,7 @@ from opfcore.models.settings import Settings
 from opfcore.outcome import Point
 from opfcore.study.inputs.files import ReadTable
 from opfcore.study.keys import actual_keys, hour_keys, shared_key
-from opfcore.study.keys.errors import error_model_record
+from opfcore.study.keys.errors import error_model_record, stated_errors_record
 from opfcore.study.keys.hashing import Hasher
 from opfcore.study.keys.hours import keyed_profiles
 from opfcore.study.settings import times
@@ -102,12 +102,14 @@ class Study:
 
         By default on an even sample of the history, whichever hours the study solves.
         """
-        if (hourly := self.timeline(name).errors.hourly) is None:
+        errors = self.timeline(name).errors
+        if (hourly := errors.hourly) is None or not hourly.fitted_parts:
             return []
         records = [error_model_record(own, series=True) for own in (hourly.load, hourly.wind)]
+        records += map(stated_errors_record, (errors.load, errors.wind))
         key = Hasher().digest({"errors": records}), every_hour
         if key not in self._fits:
-            self._fits[key] = fit_table(hourly, every_hour=every_hour)
+            self._fits[key] = fit_table(hourly, errors.stated, every_hour=every_hour)
         return self._fits[key]
 
     def points(self, model: str) -> Iterator[Point]:
