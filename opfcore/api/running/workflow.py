@@ -10,6 +10,7 @@ from opfcore.study.settings.cluster import ClusterSettings
 from opfcore.study.settings.validation import validate
 from opfcore.sweep.storage.plan import Plan
 from opfcore.sweep.workflow.attach import launch
+from opfcore.sweep.workflow.console import as_run_error
 from opfcore.sweep.workflow.sweep import Sweep
 
 
@@ -54,6 +55,8 @@ def run_workflow(
         except KeyboardInterrupt:
             sweep.on_error()
             raise
+        except OSError as error:
+            raise as_run_error(error, plan.folder) from error
         # Snakemake calls no hook if there was nothing to do.
         sweep.on_success(best_table)
 

@@ -19,11 +19,15 @@ from opfcore.sweep.progress import CARRIES_ON, tell
 _NOISE = "Ignore corrupted or currently written"
 
 
+def as_run_error(error: OSError, folder: Path) -> RunError:
+    """A fault of the system, with its file or else the results folder as its place."""
+    cause = f"{error.filename or folder}: {error.strerror}" if error.strerror else error
+    return RunError(f"{cause}. {CARRIES_ON}")
+
+
 def report(error: Exception, folder: Path = Path()) -> int:
     """Tell of an error as the `opfcore` command does, and give the exit status."""
-    if isinstance(error, OSError) and error.strerror:
-        error = RunError(f"{error.filename or folder}: {error.strerror}. {CARRIES_ON}")
-    progress.screen.fail(error)
+    progress.screen.fail(as_run_error(error, folder) if isinstance(error, OSError) else error)
     return 2 if isinstance(error, InputError) else 1
 
 
@@ -62,8 +66,6 @@ def hide_chatter(*, errors_too: bool = False) -> None:
             sys.stderr,
         ):
             handler.addFilter(is_news)
-    # On a full disk, each line of the log file would otherwise print a traceback.
-    logging.raiseExceptions = False
 
 
 def on_signals(stop: Callable[[int], None], *numbers: signal.Signals) -> None:

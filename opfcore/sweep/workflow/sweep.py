@@ -1,6 +1,7 @@
 """One sweep within one Snakemake process: its lock, its jobs and its end."""
 
 import atexit
+import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -66,6 +67,8 @@ class Sweep:
         if not self._has_lock:
             sys.exit(console.report(locks.already_running(self.plan)))
         console.on_signals(self._interrupt, SIGTERM, SIGHUP)
+        # On a full disk, each line of Dask's and Snakemake's logs would print a traceback.
+        logging.raiseExceptions = False
         if not (is_verbose or self._is_module):
             console.hide_chatter()
 

@@ -27,7 +27,9 @@ def test_points_that_raise_or_crash_fail_alone_and_can_be_retried(lab, uninterru
     first = lab.command("run", "study.yaml", "--cores", 1)
     assert first.returncode == 0
     assert "24 points: 22 solved, 0 infeasible, 2 failed" in first.stderr
-    assert "gp gamma_line=10 gamma_gen=5 replicate=0: ZeroDivisionError" in first.stderr
+    assert "--retry-failed" in first.stderr
+    (log,) = lab.results.glob("logs/solve/*")
+    assert "gp gamma_line=10 gamma_gen=5 replicate=0: ZeroDivisionError" in log.read_text()
     cube = lab.cube()
     assert reason_at(cube, at(10, 5)) == "ZeroDivisionError: as the test asked"
     assert "as the test asked" in (lab.results / "logs" / "workers.log").read_text()
