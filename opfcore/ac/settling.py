@@ -58,6 +58,8 @@ def _calibrated(case: Case, problem: Problem, on: Solve, target: float) -> Solut
 
         return on(replace(own, calibration=calibration))
 
+    # The base case's corrections are too far off to repay a whole search.
+    problem = replace(problem, rough=True)
     for share in _LINE_SHARES:
         problem, _, note = _settled(case, problem, partial(by, OnTrust), share * target)
         in_ac = partial(AcCalibration, case=case, may_retry=share > _LINE_SHARES[-1])
@@ -89,22 +91,25 @@ def _explained_in_ac(
 def _settled(
     case: Case, problem: Problem, on: Solve, line_risk: float | None = None
 ) -> tuple[Problem, Solution, str]:
-    """The last round's problem and solution, and a note if the corrections did not settle."""
-    rounds, before = _ROUNDS if line_risk is None else _ROUNDS_WITH_TARGET, math.inf
+    """Solve in rounds. Returns the last problem and solution, and a note if they did not settle."""
+    rounds, previous = _ROUNDS if line_risk is None else _ROUNDS_WITH_TARGET, math.inf
     for done in range(1, rounds + 1):
         solution = on(problem)
         response = Response(case, solution.dispatch)
         if not response.forecast.solved[0]:
-            return problem, solution, "the AC power flow does not converge at the forecast"
+            note = "the AC power flow does not converge at the forecast"
+            return replace(problem, rough=False), solution, note
         margin = 0.0 if line_risk is None else tail_margin(response, problem, line_risk)
         new = corrected(response, margin)
         apart = distance(problem.case, new, response.forecast)
-        noise_remains = line_risk is not None or apart > before / 2
-        if apart <= (_NEARLY_SETTLED if noise_remains else _SETTLED):
+        noise_remains = line_risk is not None or apart > previous / 2
+        if apart <= (_NEARLY_SETTLED if noise_remains else _SETTLED) and not problem.rough:
             return problem, solution, ""
         if done < rounds:
             new = new if done < _UNDAMPED_ROUNDS else halfway(problem.case, new)
-            problem, before = Problem(new, problem.settings, problem.replicate), apart
+            last = replace(problem, before=None)  # so that earlier rounds can leave the memory
+            problem = Problem(new, problem.settings, problem.replicate, before=last)
+            previous = apart
     note = f"after {rounds} rounds the AC corrections still move by {apart:.2%} of a limit"
     return problem, solution, note
 
