@@ -90,14 +90,16 @@ class Circuit:
         # The generators of a bus act as one, at the set point of the last, as in MATPOWER.
         at, holds = network.generators.bus, generators.holds_voltage
         total = self.gather(at[holds])
-        self.voltage_pu: Floats = np.full(len(self.live), np.nan)  # (bus,) NaN where none is held
+        none = np.tile([np.nan, 0.0, 0.0], (len(self.live), 1))
+        held_pu, min_mvar, max_mvar = (none if buses.converters is None else buses.converters).T
+        self.voltage_pu: Floats = held_pu.copy()  # (bus,) NaN where none is held
         self.voltage_pu[at[holds]] = generators.voltage_pu[holds]
         self.holds_voltage: Bools = self.live & ~np.isnan(self.voltage_pu)
         if not self.holds_voltage.any():
             cause = "has no generator in service that holds a voltage, which AC flows need"
             raise InputError(network.source, None, cause)
-        self.min_mvar: Floats = total @ generators.min_mvar[holds]
-        self.max_mvar: Floats = total @ generators.max_mvar[holds]
+        self.min_mvar: Floats = total @ generators.min_mvar[holds] + min_mvar
+        self.max_mvar: Floats = total @ generators.max_mvar[holds] + max_mvar
         self.fixed_mvar: Floats = self.gather(at[~holds]) @ generators.reactive_mvar[~holds]
 
     def gather(self, buses: Ints) -> sparse.csr_array:
