@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opfcore.ac.evaluation import after_outages, overloaded_lines
+from opfcore.ac.evaluation import after_outages
 from opfcore.ac.injections import conditions_of
 from opfcore.ac.response import Response, affordable_flows
 from opfcore.case.case import Case
@@ -17,9 +17,10 @@ from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
 
 # The shares of 1 − confidence that the tests may use up in turn, so that all hold together.
-_SHARES = (0.7, 0.15, 0.1, 0.05)
-_STEPS_BACK = (0, 1, 3)  # towards the safest, for each test but the last
-_SCREENED = 0.25  # of the calibration sample's size
+_SHARES = (0.4, 0.28, 0.2, 0.08, 0.04)
+_STEPS_BACK = (0, 1, 2, 4)  # towards the safest, for each test but the last
+_HOPELESS = 3.0  # standard deviations of a count, beyond what would pass
+_SCREENED = 0.2  # of the calibration sample's size
 # The overloads to expect at the target, each with the most that may be spent on them, as a multiple
 # of the affordable flows. Fewer overloads make the bound wider, and so the dispatch a little safer.
 _OVERLOADS = ((1000, 1), (100, 5), (20, math.inf))
@@ -98,17 +99,19 @@ class AcCalibration(OnTrust):
 
 
 def ac_risk(case: Case, dispatch: Dispatch, stream: Stream, enough: float = 1.0) -> float:
-    """The share of the scenarios with a violation, or 1 once that is more than `enough`."""
+    """The share of the scenarios with a violation, or 1 once it will hardly be within `enough`.
+
+    Giving up early can only fail a test, so it takes nothing from the test's confidence.
+    """
     response = Response(case, dispatch)
     if not response.forecast.solved[0]:
         return 1.0
-    violated, done = after_outages(response, stream), 0
-    count = np.count_nonzero(violated)
+    after_outage, done, count = after_outages(response, stream), 0, 0
     for conditions in conditions_of(case, stream):
-        if count > enough * len(violated):
+        left = 1 - done / len(after_outage)
+        if count > enough * done + _HOPELESS * math.sqrt((enough * done + 1) * left):
             return 1.0
-        flows = response.flows(conditions, np.inf)
-        in_ac = overloaded_lines(case, flows).any(axis=0) | ~flows.solved
-        count += np.count_nonzero(in_ac & ~violated[done : done + len(in_ac)])
-        done += len(in_ac)
-    return float(count / len(violated))
+        violated = response.is_violated(conditions)
+        count += np.count_nonzero(violated | after_outage[done : done + len(violated)])
+        done += len(violated)
+    return float(count / done)

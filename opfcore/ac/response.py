@@ -20,8 +20,8 @@ _LEAST_SLACK = 1e-3
 _AT_SET_POINT_PU = 1e-10
 # Moving 1 MW between two buses moves a flow by about 1 MW at most. This leaves a wide margin.
 _SAFE_DISTANCE = 5.0
-_AFFORDABLE = 12_000_000  # flows times buses
-_LIMITS_EFFORT = 5  # a flow with reactive limits over one without
+_AFFORDABLE = 30_000_000  # flows times buses
+_LIMITS_EFFORT = 12  # a flow with reactive limits over one without
 
 
 def circuit_of(case: Case) -> Circuit:
@@ -97,6 +97,17 @@ class Response:
             again = self._by_newton(rest, start, self._guessed_losses(rest), tolerance_mw)
             flows.put(np.flatnonzero(is_left), again)
         return flows
+
+    def is_violated(self, conditions: Conditions) -> Bools:
+        """(scenario,) whether a line is overloaded or the flow is not solved, without the flows."""
+        excess_mva = np.full(conditions.wind_mw.shape[1], np.nan)
+        if self.forecast.solved[0] and self._chord and not self.case.ac.reactive_limits:
+            excess_mva = self._chord.excess_mva(conditions)
+        if (is_left := np.isnan(excess_mva)).any():
+            apparent_mva = self.flows(conditions.only(is_left), np.inf).apparent_mva
+            beyond = apparent_mva - self.case.network.branches.limit_mw[:, None]
+            excess_mva[is_left] = beyond.max(axis=0, initial=-np.inf)
+        return ~(excess_mva <= TOLERANCE_MVA)
 
     def linear_change_mw(self, conditions: Conditions) -> Floats:
         """(branch, scenario) the change of the DC flows from the forecast, at its losses."""

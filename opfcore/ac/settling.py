@@ -21,8 +21,8 @@ from opfcore.uncertainty.streams import Purpose
 _ROUNDS, _UNDAMPED_ROUNDS = 10, 4
 _ROUNDS_WITH_TARGET = 5
 # Distances between corrections. A stochastic solver's answer wanders by more than the first. The
-# second also serves where a calibration will have the last word.
-_SETTLED, _NEARLY_SETTLED = 1e-4, 2e-3
+# third serves where a calibration will have the last word.
+_SETTLED, _NEARLY_SETTLED, _SETTLED_FOR_TEST = 1e-4, 2e-3, 4e-3
 # A line's limit is corrected at the flow that it passes with this share of the target. The later
 # ones are for grids in which the corrected flows still miss too much of the risk.
 _LINE_SHARES = (0.1, 5e-3, 1e-5)
@@ -102,8 +102,8 @@ def _settled(
         margin = 0.0 if line_risk is None else tail_margin(response, problem, line_risk)
         new = corrected(response, margin)
         apart = distance(problem.case, new, response.forecast)
-        noise_remains = line_risk is not None or apart > previous / 2
-        if apart <= (_NEARLY_SETTLED if noise_remains else _SETTLED) and not problem.rough:
+        settled = _NEARLY_SETTLED if apart > previous / 2 else _SETTLED
+        if apart <= (settled if line_risk is None else _SETTLED_FOR_TEST) and not problem.rough:
             return problem, solution, ""
         if done < rounds:
             new = new if done < _UNDAMPED_ROUNDS else halfway(problem.case, new)

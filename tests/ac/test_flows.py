@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import opfcore
 from opfcore.ac.chord import Chord
+from opfcore.ac.evaluation import overloaded_lines
 from opfcore.ac.response import Response
 from opfcore.case.dispatch import Dispatch
 from opfcore.uncertainty.streams import Purpose
@@ -145,3 +147,14 @@ def test_newtons_method_takes_the_scenarios_that_the_chord_method_leaves(windy, 
     monkeypatch.setattr(Chord, "flows", failing)
     conditions = scenarios(case, 6)
     assert_agrees(response.flows(conditions), plain_of(tables, case, response.dispatch), conditions)
+
+
+@pytest.mark.parametrize("limits", [False, True])
+def test_the_verdicts_alone_are_those_of_the_flows(tmp_path, limits):
+    _, study = grids.congested_study(tmp_path, network={"reactive_limits": limits})
+    case = case_of(study)
+    dispatch = grids.dispatch_of(opfcore.solve(study, "det", line_margin=0.1))
+    response, conditions = Response(case, dispatch), scenarios(case, 300)
+    expected = overloaded_lines(case, response.flows(conditions)).any(axis=0)
+    assert 0 < expected.sum() < 300
+    assert np.array_equal(response.is_violated(conditions), expected)
