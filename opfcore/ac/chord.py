@@ -18,8 +18,10 @@ from opfcore.compiled.lanes import (
     LANES,
     zeros,
 )
-from opfcore.recourse.saturation import new_ceilings, new_lumps
-from opfcore.recourse.system import for_plants, system_of
+from opfcore.recourse.kernels.curve import new_curve
+from opfcore.recourse.kernels.fleet import for_members
+from opfcore.recourse.kernels.response import new_ceilings
+from opfcore.recourse.system import system_of
 
 
 class Chord:
@@ -29,7 +31,7 @@ class Chord:
         """`start` is one solved scenario. Near it, the buses cover losses in the shares `slack`."""
         case, circuit, dispatch = injections.case, injections.circuit, injections.dispatch
         self._fleet = fleet = system_of(case).fleet
-        self._decision = for_plants(fleet, dispatch.p0, dispatch.alpha)
+        self._decision = for_members(fleet, dispatch.p0, dispatch.alpha)
         self._start = np.ascontiguousarray(start.voltage_pu[:, 0]), float(start.balance_mw[0])
         self._factors = factorise(circuit, self._start[0], slack)
         admittance = sparse.csr_array(circuit.admittance_mva)
@@ -46,7 +48,7 @@ class Chord:
         )
         buses = case.grid.buses
         self._space = Workspace(
-            new_lumps(fleet),
+            new_curve(fleet),
             new_ceilings(fleet),
             zeros(len(case.plant_bus)),
             zeros(buses),

@@ -23,8 +23,9 @@ from opfcore.compiled.lanes import (
     vectors,
     where,
 )
-from opfcore.recourse.saturation import Lumps, lump, respond
-from opfcore.recourse.system import NO_LOSS, Fleet
+from opfcore.recourse.kernels.curve import Curve, trace
+from opfcore.recourse.kernels.fleet import NO_OUTAGE, Fleet
+from opfcore.recourse.saturation import respond
 
 _MOST_STEPS = 30
 _DIVERGED_MVA = 1e9
@@ -48,7 +49,7 @@ class Equations(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    lumps: Lumps
+    curve: Curve
     ceiling: Floats  # (unit, LANES)
     output: Floats  # (unit, LANES)
     load_error: Floats  # (bus, LANES)
@@ -78,11 +79,11 @@ def solve_batches(
     excess_mva: Floats,
 ) -> None:
     """Solve each batch from `start_pu`. The arrays of voltages and flows may have no rows."""
-    batches, lumps = load_error_mw.shape[1] // LANES, space.lumps
+    batches, curve = load_error_mw.shape[1] // LANES, space.curve
     ceiling, output = vectors(space.ceiling, 0), vectors(space.output, 0)
     error, voltage = vectors(space.load_error, 0), vectors(space.voltage, 0)
     mismatch, step = vectors(space.mismatch, 0), vectors(space.step, 0)
-    lump(fleet, decision, lumps)
+    trace(fleet, decision, curve)
     for batch in range(batches):
         demand = spread(fleet.demand_mw)
         for farm in range(len(wind_mw)):
@@ -107,7 +108,7 @@ def solve_batches(
                 is_lost &= ~follows | (shortfall != 0.0)
             if some(is_lost):
                 exact, lack = respond(
-                    fleet, decision, lumps, ceiling, wanted, NO_LOSS, output, batches < 0
+                    fleet, decision, curve, ceiling, wanted, NO_OUTAGE, output, batches < 0
                 )
                 signal, shortfall = where(is_lost, exact, signal), where(is_lost, lack, shortfall)
                 given, rise = _write_outputs(fleet, decision, ceiling, signal, output)
