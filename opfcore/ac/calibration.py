@@ -19,6 +19,7 @@ from opfcore.uncertainty.streams import Purpose, Stream
 # The shares of 1 − confidence that the tests may use up in turn, so that all hold together.
 _SHARES = (0.4, 0.28, 0.2, 0.08, 0.04)
 _STEPS_BACK = (0, 1, 2, 4)  # towards the safest, for each test but the last
+_REMOTE = 0.1  # of the risk that passes
 _HOPELESS = 3.0  # standard deviations of a count, beyond what would pass
 _SCREENED = 0.2  # of the calibration sample's size
 # The overloads to expect at the target, each with the most that may be spent on them, as a multiple
@@ -27,7 +28,7 @@ _OVERLOADS = ((1000, 1), (100, 5), (20, math.inf))
 
 
 class TooOptimistic(Exception):
-    """The safest candidate meets the target on the corrected flows, but not on the AC ones."""
+    """The candidates meet the target on the corrected flows, but none near it does so in AC."""
 
 
 def ac_sample(case: Case, linear: Sample, target: float) -> Sample:
@@ -88,12 +89,15 @@ class AcCalibration(OnTrust):
         size = math.ceil(_SCREENED * self.sample.stream.size)
         stream = replace(self.sample.stream, purpose=Purpose.SEARCH, size=size)
         passing = self.passing_risk(target)
-        for index in reversed(range(0 if self.may_retry else 1, len(dispatches))):
+        for index in reversed(range(1, len(dispatches))):
             if ac_risk(self.case, dispatches[index], stream, passing) <= passing:
                 return index
         if self.may_retry and self.bound(0.0) <= target:
             figures, _ = evaluate(replace(self.sample, stream=stream), dispatches[0], 0.0)
-            if figures["line_violation_probability"] <= passing:
+            linear = figures["line_violation_probability"]
+            # A candidate far below the others may pass, but at a needless cost.
+            is_remote = len(dispatches) > 1 and linear < _REMOTE * passing
+            if is_remote or linear <= passing < ac_risk(self.case, dispatches[0], stream, passing):
                 raise TooOptimistic
         return 0
 
