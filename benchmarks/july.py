@@ -1,17 +1,19 @@
 """RTS July with fast starts: a dispatch of our own, and a redispatch of PLEXOS's schedule."""
 
+import numpy as np
+
 import opfcore
 from benchmarks.backtests import REPLAY, backtest_rows, run
 from benchmarks.bench import Bench, Rows, Tables
-from benchmarks.plain import risk_afresh
 from benchmarks.public import MARKET_PRICES, rts_file, rts_july
-from opfcore.case.dispatch import Dispatch
-from opfcore.outcome import DECISIONS
+from opfcore.arrays import Floats
+from opfcore.case.case import Case
+from opfcore.case.scenarios import draw_scenarios
 from opfcore.study import Study, load_study
 from opfcore.uncertainty.streams import Purpose, Stream
 
 _TARGET = 0.01
-_FRESH = Stream(Purpose.EVALUATION, 10_000, seed=2024)
+_FRESH = Stream(Purpose.EVALUATION, 40_000, seed=2024)
 
 
 def tables(bench: Bench) -> Tables:
@@ -64,18 +66,34 @@ def _redispatch(results: opfcore.Results, study: Study) -> Rows:
             "Its price, $": f"{risk['redispatch_cost'].sum():,.0f}",
             "Other costs against `given`, $": f"{added.sum():,.0f}",
         }
-        if case == "5":
-            cube = (
-                results.tree["risk"].to_dataset().sel(case=case).squeeze()[list(DECISIONS)].load()
-            )
-            risks = [
-                risk_afresh(
-                    study.case(case, time),
-                    Dispatch(*(cube[name].sel(time=time).values for name in DECISIONS)),
-                    _FRESH,
-                )
-                for time in risk.index[solved]
-            ]
-            row["Within 1% by a plain check"] = sum(own <= _TARGET for own in risks)
+        cube = results.tree["risk"].to_dataset().sel(case=case).squeeze()[["p0", "alpha"]].load()
+        row["Within 1% by a plain check"] = sum(
+            _plain_risk(study.case(case, time), *cube.sel(time=time).to_array().values) <= _TARGET
+            for time in risk.index[solved]
+        )
         rows.append(row)
     return rows
+
+
+def _plain_risk(case: Case, p0: Floats, alpha: Floats) -> float:
+    """The risk on a fresh sample in plain NumPy: a bisection on the signal, and dense flows."""
+    scenarios, units = draw_scenarios(case, _FRESH), case.units
+    low, high, farms = units.min_mw, units.max_mw, units.is_farm
+    moves = units.is_generator & (alpha > 0)
+    kinks = np.sort(((np.array([low, high]) - p0)[:, moves] / alpha[moves]).ravel())
+    generated = np.clip(p0 + np.outer(kinks, alpha), low, high)[:, ~farms].sum(axis=1)
+
+    def wind(signal: Floats) -> Floats:
+        return np.clip(p0[farms, None] + np.outer(alpha[farms], signal), 0, scenarios.wind_mw)
+
+    demand = case.demand_mw + scenarios.net_error_mw
+    below, above = np.outer([-25.0, 25.0], np.ones(len(demand)))  # on a scale of asinh
+    for _ in range(36):
+        signal = np.sinh(middle := (below + above) / 2)
+        short = np.interp(signal, kinks, generated) + wind(signal).sum(axis=0) < demand
+        below, above = np.where(short, middle, below), np.where(short, above, middle)
+    output = np.clip(p0[:, None] + np.outer(alpha, signal), low[:, None], high[:, None])
+    output[farms] = wind(signal)
+    flows = case.base_flow_mw[:, None] + scenarios.flow_mw + case.unit_factors @ output
+    flows += np.outer(case.shortfall_factors, demand - output.sum(axis=0))
+    return float((np.abs(flows) > case.limits.limit_mw[:, None] + 1e-4).any(axis=0).mean())
