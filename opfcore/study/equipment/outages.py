@@ -90,6 +90,9 @@ def _units(
     size_mw = np.append(generators.max_mw, farm_mw)
     if isinstance(written, Largest) and written.by == "output":
         size_mw = _usual_output_mw(timeline)
+        if timeline.errors.from_past and timeline.hours and timeline.hours.actual_wind_mw:
+            cause = "may pick other units as days are added, which solves every hour again"
+            inputs.warn(("outages", "generators"), f"{cause}; for daily use, list them by name")
     by_size = np.argsort(-size_mw, kind="stable")[: np.count_nonzero(size_mw > 0)]
     if isinstance(written, Largest):
         return np.sort(by_size[: written.largest]), []
