@@ -24,7 +24,7 @@ class LinearProgram:
     def __init__(self, **options: float | str) -> None:
         """`options` are those of HiGHS."""
         self._highs = highspy.Highs()
-        usual = {"output_flag": False, "solver": "simplex", "threads": 1}
+        usual: dict[str, float | str] = {"output_flag": False, "solver": "simplex", "threads": 1}
         for name, value in (usual | options).items():
             _check(self._highs.setOptionValue(name, value), f"the option {name}")
         self.values: Floats = np.empty(0)  # (column,) of the last optimum

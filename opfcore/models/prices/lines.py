@@ -87,8 +87,9 @@ def _worst_excess(
     def take(line: Ints, outage: int, after_mw: Floats) -> None:
         own = np.abs(after_mw) - level[line, None]
         is_worse = own > worst.excess_mw[line]
-        for table, new in zip(worst, (own, outage, after_mw < 0), strict=True):
-            table[line] = np.where(is_worse, new, table[line])
+        worst.excess_mw[line] = np.where(is_worse, own, worst.excess_mw[line])
+        worst.outage[line] = np.where(is_worse, outage, worst.outage[line])
+        worst.is_backward[line] = np.where(is_worse, after_mw < 0, worst.is_backward[line])
 
     pairs = limits.not_proven(flow.min(axis=1), flow.max(axis=1), level - reach_mw)
     for outage in np.unique(pairs.outage):

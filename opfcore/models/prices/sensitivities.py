@@ -175,6 +175,6 @@ def _net_shortfall(sample: Sample, dispatch: Dispatch, chunk: int) -> float:
             own[~units.is_farm].sum() + np.minimum(own[units.is_farm], wind).sum(axis=1)
             for own in (least, np.where(moves & units.is_farm, np.inf, most))
         )
-        net += np.count_nonzero(demand > high + TOLERANCE_MW)
-        net -= np.count_nonzero(demand < low - TOLERANCE_MW)
+        net += int(np.count_nonzero(demand > high + TOLERANCE_MW))
+        net -= int(np.count_nonzero(demand < low - TOLERANCE_MW))
     return net / head.size
