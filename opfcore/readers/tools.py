@@ -10,7 +10,7 @@ from typing import Any
 
 from opfcore.errors import InputError
 
-_EXTRAS = {"pypsa": "pypsa", "pandapower": "pandapower", "powerio": "psse"}
+_EXTRAS = {"pypsa": "pypsa", "pandapower": "pandapower"}
 
 
 @contextmanager

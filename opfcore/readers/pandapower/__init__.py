@@ -18,7 +18,7 @@ from opfcore.readers.pandapower.buses import bus_names, coordinates, is_a_map
 from opfcore.readers.pandapower.conversion import Converted
 from opfcore.readers.pandapower.generators import read_generators
 from opfcore.readers.pandapower.groups import groups
-from opfcore.readers.pandapower.held import read_held, storage_mvar
+from opfcore.readers.pandapower.held import converter_voltages, read_held, storage_mvar
 from opfcore.readers.pandapower.loading import loaded
 from opfcore.readers.pandapower.tables import numbers, texts
 
@@ -49,7 +49,11 @@ def read(name: str, source: Any, need_costs: bool, as_schedule: bool) -> Network
     low, high = numbers(net.bus, "min_vm_pu", 0.0), numbers(net.bus, "max_vm_pu", np.inf)
     voltages = case.bus("BASE_KV"), case.at_buses(low, 0.0), case.at_buses(high, np.inf)
     ac = BusesAc.of_loads(load_mw, case.bus("QD"), shunt_mw, shunt_mvar, *voltages)
-    ac = replace(ac, fixed_mvar=ac.fixed_mvar + storage_mvar(net, case))
+    ac = replace(
+        ac,
+        fixed_mvar=ac.fixed_mvar + storage_mvar(net, case),
+        converters=converter_voltages(net, case),
+    )
     listed = Network(
         source=name,
         base_mva=float(net.sn_mva),

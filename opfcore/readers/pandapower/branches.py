@@ -12,6 +12,7 @@ from opfcore.readers.pandapower.conversion import Converted
 from opfcore.readers.pandapower.tables import in_service, numbers, own_names
 
 _RATED = ("line", "trafo", "trafo3w")
+_NEGLIGIBLE = 1e-3  # of a branch's rating
 
 
 def read_branches(source: str, net: Any, case: Converted) -> tuple[Branches, Floats]:
@@ -40,6 +41,10 @@ def read_branches(source: str, net: Any, case: Converted) -> tuple[Branches, Flo
         case.branch(key) + case.branch(f"{key}_ASYM") / 2 for key in ("BR_B", "BR_G")
     )
     is_symmetric = not (case.branch("BR_R_ASYM").any() or case.branch("BR_X_ASYM").any())
+    # A closed switch's impedance has r/x = 1/2 in rundcopp, but 2 in a power flow.
+    is_switch = np.isin(np.arange(len(rate)), np.arange(*case.rows.get("switch", (0, 0))))
+    series = np.array([case.branch("BR_R"), reactance])
+    resistance, ac_reactance = np.where(is_switch, series[::-1], series)
     branches = Branches(
         row=np.arange(len(rate)),
         from_bus=case.branch("F_BUS").astype(np.int64),
@@ -49,12 +54,13 @@ def read_branches(source: str, net: Any, case: Converted) -> tuple[Branches, Flo
         limit_mw=np.where((rate != 0) & (rate < 1e10), rate, np.inf),
         file_rows=len(rate),
         name=unique_names(own, plain),
-        ac=BranchesAc(case.branch("BR_R"), reactance, charging, conductance, case.taps)
+        ac=BranchesAc(resistance, ac_reactance, charging, conductance, case.taps)
         if is_symmetric
         else None,
     )
-    is_uneven = np.abs(case.branch("BR_G_ASYM")) > 0.01 * np.abs(conductance) + 1e-12
+    uneven_mva = net.sn_mva * np.hypot(case.branch("BR_G_ASYM"), case.branch("BR_B_ASYM")) / 4
+    is_uneven = uneven_mva > _NEGLIGIBLE * np.where(rate > 0, rate, net.sn_mva)
     if len(uneven := np.flatnonzero(is_uneven & (case.branch("BR_STATUS") != 0))):
-        cause = "its ends have different shunt conductances; in AC flows, each has their mean"
+        cause = "its ends have different shunt admittances; its own AC flow counts their mean"
         warn(source, f"branch {named(branches.name[branch] for branch in uneven)}", cause)
     return branches, -case.branch("BR_B_ASYM") / 4

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from opfcore.arrays import Bools
 from opfcore.errors import warn
 from opfcore.grid.costs import UNKNOWN, Curve, UnusableCost, piecewise, polynomial
-from opfcore.readers.assembly import usable
+from opfcore.readers.assembly import named, usable
 from opfcore.readers.pandapower.groups import Group
 from opfcore.readers.pandapower.tables import flags
 
@@ -30,12 +31,26 @@ class Costs:
         """The curves of a group's rows. A fixed static generator is no part of the objective."""
         counts = group.is_free | (group.element == "gen")
         on = flags(group.table, "in_service") & self._needed
+        self._warn_of_misplaced(group, counts & on)
         return [
             usable(self._source, name, on[unit], partial(self._curve, group, index))
             if counts[unit]
             else _FREE
             for unit, (index, name) in enumerate(zip(group.table.index, group.name, strict=True))
         ]
+
+    def _warn_of_misplaced(self, group: Group, counts: Bools) -> None:
+        """pandapower looks up a unit that it leaves out as -1, if a later row of its table counts."""
+        index = group.table.index[counts]
+        rows = sorted(
+            row for key, row in (*self._areas, *self._polynomials) if key == group.element
+        )
+        if misplaced := [row for row in rows if row not in index and (index > row).any()]:
+            cause = (
+                "has a cost, but is fixed or out of service. That cost is left out here, while "
+                "rundcopp gives it to another generator; remove it before you compare the two"
+            )
+            warn(self._source, named(f"{group.element} {row}" for row in misplaced), cause)
 
     def _curve(self, group: Group, index: int) -> Curve:
         if not self._is_priced:

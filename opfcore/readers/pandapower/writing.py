@@ -37,6 +37,8 @@ def write(
     net["converged"] = net["OPF_converged"] = False  # Its results are those of another dispatch.
     if len(net.dcline) and not np.allclose(dc_line_power(net), (sent, received), atol=1e-9):
         causes.append("it works out a DC line's losses otherwise than rundcopp")
+    if (flags(net.switch, "closed") & (numbers(net.switch, "z_ohm", 0.0) > 0)).any():
+        causes.append("for a switch's z_ohm it needs switch_rx_ratio=0.5, as rundcopp has it")
     first = 0
     for group in groups(net):
         own = (first <= rows) & (rows < first + len(group.table))

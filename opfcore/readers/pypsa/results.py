@@ -94,15 +94,14 @@ class Results:
         It is the `p_set`, or else the result of the optimiser or of a power flow.
         """
         fixed, result = self._units.series("p_set"), self._units.series("p")
-        has_result = self.solved & ~self.overwritten
+        is_set, is_marked = ~np.isnan(fixed), ~np.isnan(self._marks)
         if self._tables.is_solved:
-            result = self.optimised(self._units, "p")
-        else:
-            has_result = _any(result)[:, None]
-        is_set = ~np.isnan(fixed)
-        is_known = has_result | self.is_dispatch(running).any(axis=1, keepdims=True) & (
-            is_set[:, running].all(axis=1, keepdims=True) | (self._marks == 1).any(axis=1)[:, None]
-        )
+            has_result, result = self.solved & ~self.overwritten, self.optimised(self._units, "p")
+        else:  # A power flow runs on all snapshots, also on those without any set point.
+            had_set_points = is_set.any(axis=1) & ~is_marked.any()
+            has_result = (_any(result) & (had_set_points | ~self._follows_set_points))[:, None]
+        is_stated = is_set[:, running].all(axis=1) | (self._marks == 1).any(axis=1)
+        is_known = has_result | is_stated[:, None]
         return np.where(is_known, np.where(is_set, fixed, np.nan_to_num(result)), np.nan)
 
     def is_dispatch(self, running: Bools) -> Bools:

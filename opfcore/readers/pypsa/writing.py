@@ -207,4 +207,6 @@ def _overlay(network: Any, items: Component, column: str, values: Floats) -> Non
     merged = values if is_copy else np.where(np.isnan(values), items.series(column), values)
     frame = pd.DataFrame(merged, items.snapshots, items.static.index, copy=True)
     kept = items.varies(column) | ~np.isnan(values).all(axis=0)
-    items.dynamic[column] = frame.loc[:, kept].reindex(network.snapshots)
+    frame = frame.loc[:, kept].reindex(network.snapshots)
+    frame.index.name = network.snapshots.name  # With investment periods, pandas drops it.
+    items.dynamic[column] = frame
