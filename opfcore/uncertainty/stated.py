@@ -32,7 +32,7 @@ class Correlation:
         return True
 
     def semidefinite(self) -> Floats:
-        """The matrix with its negative eigenvalues set to zero, and its diagonal scaled back to 1."""
+        """The matrix with its negative eigenvalues set to zero, and its diagonal back at 1."""
         if self.is_semidefinite():
             return self.matrix
         values, vectors = np.linalg.eigh(self.matrix)

@@ -26,6 +26,9 @@ RANKS = 200  # that an error can have among the scenarios of the record
 _LEVEL = 0.04  # the quantile, on each side, that is made to hold; 1% has too few cases to steer by
 _EDGE = float(-ndtri(_LEVEL))
 _PRIOR_DAYS = 10  # on which the fit was right, that are added to the record
+# A history of so many independent steps counts as half as many. A short one has missed the slow
+# changes of the weather, and so overstates its own worth.
+_SHORT_STEPS = 20
 _STEPS_A_DAY = 8  # that enter the record: neighbouring steps say much the same
 _ROUNDING_MW = 1e-6
 # (knot,) the scores at the edges of the ranks. An error beyond all scenarios is known only as that.
@@ -56,7 +59,7 @@ class Widening:
         Neither side is ever drawn in: a calm spell is no proof that the next storm will be mild.
         A short history widens even without a record, as a Student prediction interval does.
         """
-        steps = max(independent_steps, 3.0)
+        steps = max(independent_steps**2 / (independent_steps + _SHORT_STEPS), 3.0)
         least = float(-stdtrit(steps - 1, _LEVEL) * np.sqrt(1 + 1 / steps))
         load, wind, net = (
             Edges(max(_edge(own), least), max(_edge(own[::-1]), least)) for own in ranks[::2]

@@ -129,7 +129,8 @@ def test_the_fit_is_given_for_each_fitted_section():
     winds = [("wind", name) for name in ("total", "Hill", "Coast")]
     for case, loads in (("a", ("total", "1", "2")), ("b", ())):
         named = [(row["errors"], row["source"]) for row in study.error_fit(case)][::6]
-        assert named == [*(("load", name) for name in loads), *winds, ("net", "total")]
+        net = [("net", "total")] if loads else []
+        assert named == [*(("load", name) for name in loads), *winds, *net]
 
 
 @pytest.mark.parametrize("model", ["fitted", "gaussian", "recorded"])
