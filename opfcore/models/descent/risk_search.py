@@ -28,6 +28,7 @@ _SAFER_RATE, _SHORT = 0.4, 0.7  # of a round towards a safer candidate; its leng
 _SLIGHT, _FINE_RATES = 3e-4, (0.8, 0.3, 0.12)
 # A round is repeated at its rate while it gains this share of the cost, but not more often.
 _GAIN, _MOST_REPEATS = 3e-4, 8
+_TOO_SAFE, _LEAST_RATE = 0.8, 0.02  # a share of the target, and the lowest rate that is cut further
 _HARD = 3  # repeats that show a descent to have been hard
 _BELOW, _ABOVE = 0.08, 0.15  # shares of the target by which a descent may miss it
 _REPAIRS = 3
@@ -43,6 +44,7 @@ class Found(NamedTuple):
     pool: Pool  # on which they were judged
     last: Candidate  # where the descent on the target ended
     multiplier: float  # its price of risk there
+    rate: float  # of its last round
 
 
 class RiskSearch:
@@ -50,7 +52,7 @@ class RiskSearch:
         self._problem, self._pool, self._goal = problem, pool, goal
         self._target = max(goal, 0.5 / len(pool.sample))
         self._front, self._first_pool, self._stage, self._length = Front(pool), pool, 0, _LENGTH
-        self._repeats = 0  # in the latest descent
+        self._repeats, self._rate = 0, _RATES[0]  # of the latest descent, and its last round
 
     def run(self, sure: Callable[[int], float], limit: float, before: Found | None = None) -> Found:
         """Find candidates up to the goal. Where it is not reached, there is the safest one alone.
@@ -62,33 +64,35 @@ class RiskSearch:
         is_rough = self._problem.rough
         descent = self._resume(before) if before else self._begin(_RATES[: 2 if is_rough else None])
         if is_rough and descent.latest.risk <= 2 * self._target:
-            return Found([descent.latest], self._pool, descent.latest, descent.multiplier)
+            return Found([descent.latest], self._pool, descent.latest, descent.multiplier, self._rate)
         descent = self._refined(descent)
         for _ in range(_REPAIRS):
             cheapest = self._front.candidates[-1]
             if self._is_on_target(descent.latest) or cheapest.risk <= self._target:
                 break
             descent = self._repair(descent.multiplier)
-        last, multiplier = descent.latest, descent.multiplier
+        last, multiplier, rate = descent.latest, descent.multiplier, self._rate
         standing, sure_risk = self._standing_schedule(multiplier), sure(len(self._pool.sample))
         self._add_safer(descent, sure_risk)
         candidates = self._at_levels(sure_risk)
         if standing and standing.risk <= limit and standing.cost < candidates[-1].cost:
             candidates.append(standing)
-        return Found(candidates, self._pool, last, multiplier)
+        return Found(candidates, self._pool, last, multiplier, rate)
 
     def _refined(self, descent: ConstrainedDescent) -> ConstrainedDescent:
         """Go on more finely where a small error in the risk costs much, or the way was hard."""
         latest, target, rough = descent.latest, self._target, self._front
         affordable = _SLIGHT * abs(latest.cost) / (descent.multiplier * target) + 1e-6
         is_steep = affordable < 1 / math.sqrt(target * len(self._pool.sample))
-        if not (is_steep or self._repeats >= _HARD) or latest.risk > _NEAR * target:
+        was_hard = self._repeats >= _HARD and self._rate >= _RATES[-1]
+        if not (is_steep or was_hard) or latest.risk > _NEAR * target:
             return descent
         pool, self._length = finer_pool(self._problem, self._pool, target, affordable), 1.0
         if pool is not self._pool:
             self._pool, self._front = pool, Front(pool)
             self._front.add(pool.judge(rough.candidates[0].point, rough.rows))
-        return self._descend(latest.point, descent.multiplier, _FINE_RATES)
+        rates = [rate * min(self._rate / _RATES[-1], 1.0) for rate in _FINE_RATES]
+        return self._descend(latest.point, descent.multiplier, rates)
 
     def _begin(self, rates: Sequence[float]) -> ConstrainedDescent:
         """Descend from the first of sa's stages that comes near the target."""
@@ -107,7 +111,7 @@ class RiskSearch:
         p0 = balance(fleet, p0, alpha, demand, wind[:, None])[0][:, 0]
         start = without_dust(case, np.array([p0, alpha]), self._pool.exposure.spread_mw)
         self._front.rows = before.last.rows
-        return self._descend(start, before.multiplier, _RATES[1:])
+        return self._descend(start, before.multiplier, [before.rate, before.rate / 3])
 
     def _is_on_target(self, candidate: Candidate) -> bool:
         noise = 2 / math.sqrt(self._target * len(self._pool.sample))
@@ -125,20 +129,29 @@ class RiskSearch:
     def _descend(
         self, start: Floats, price: float, rates: Sequence[float], *, holds_p0: bool = False
     ) -> ConstrainedDescent:
-        """Run a round at each rate, and more of them while the Lagrangian still falls."""
+        """Run a round at each rate, and more of them while the Lagrangian still falls.
+
+        Where the steps' jitter is wider than a flow's own spread, it takes up the risk, and their
+        mean is far too safe. That calls for a lower rate, even beyond the last of `rates`.
+        """
         settings, target, self._repeats = self._problem.settings.solver, self._target, 0
         descent = ConstrainedDescent(
             self._pool, settings, start, self._front.rows, target, price, holds_p0=holds_p0
         )
-        for rate in rates:
-            while True:
-                old, new = descent.latest, descent.round(target, rate, self._length)
-                self._front.add(new)
-                rise = max(new.risk, target / _NEAR) / max(old.risk, target / _NEAR)
-                gain = old.cost - new.cost - descent.multiplier * target * math.log(rise)
-                if gain <= _GAIN * abs(new.cost) or self._repeats == _MOST_REPEATS:
-                    break
+        waiting = list(rates)
+        while waiting:
+            old, before, self._rate = descent.latest, descent.multiplier, waiting.pop(0)
+            new = descent.round(target, self._rate, self._length)
+            self._front.add(new)
+            rise = max(new.risk, target / _NEAR) / max(old.risk, target / _NEAR)
+            gain = old.cost - new.cost - descent.multiplier * target * math.log(rise)
+            little = _GAIN * abs(new.cost) / settings.effort
+            jitters = new.risk < _TOO_SAFE * target and descent.multiplier > 0.3 * before
+            if gain > (10 if jitters else 1) * little and self._repeats < _MOST_REPEATS:
+                waiting.insert(0, self._rate)
                 self._repeats += 1
+            elif jitters and not waiting and old.cost - new.cost > little and self._rate > _LEAST_RATE:
+                waiting.append(self._rate / 3)
         return descent
 
     def _repair(self, price: float) -> ConstrainedDescent:
@@ -174,10 +187,12 @@ class RiskSearch:
         """The calibration starts with a candidate that will surely pass, so make sure of one."""
         front, target = self._front, self._target
         for share in (0.6, 0.2):
-            is_needed = sure < (share + _SPARE) * target or front.within(sure) is None
+            known = front.within(sure)
+            is_near = known is not None and known.risk > (share - _SPARE) * target
+            is_needed = known is None or (sure < (share + _SPARE) * target and not is_near)
             is_needed |= descent.latest.risk > (1 + _BELOW) * target
             if is_needed and front.candidates[-1].risk > share * target:
-                front.add(descent.round(share * target, _SAFER_RATE, _SHORT * self._length))
+                front.add(descent.round(share * target, min(_SAFER_RATE, 3 * self._rate), _SHORT * self._length))
         self._continue_to(max(0.5 * self._goal, sure))
 
     def _at_levels(self, sure: float) -> list[Candidate]:

@@ -27,7 +27,8 @@ from opfcore.recourse.sample import Batches
 from opfcore.recourse.system import smooth_system
 
 BLOCK = 15 * LANES  # scenarios of each stratum in a step
-_BATCHES = 15
+# With more than so many farms, a step takes so many batches: its arrays would not stay in the cache.
+_SMALLER_BLOCKS = ((300, 5), (60, 10))
 
 # The length of a step at rate 1: for p0 as a share of the errors' spread or, if that is less, of
 # the unit's range; and for α.
@@ -77,13 +78,15 @@ class Descent:
         point = for_members(fleet, *start)
         self.iterate = Iterate(point, gradient, momentum, noise, metric, np.zeros(2))
         members, states, monitored = point.shape[1], 1 + len(outages), len(case.limits.monitored)
+        smaller = (own for farms, own in _SMALLER_BLOCKS if len(fleet.apart) > farms)
+        batches = next(smaller, BLOCK // LANES)
         self._space = Workspace(
             zeros(2, members),
-            zeros(_BATCHES + states, 2 * members + 2),
+            zeros(batches + states, 2 * members + 2),
             zeros(len(system.factors.shortfall_share)),
             zeros(2, states, monitored),
             np.zeros(monitored, np.int64),
-            zeros(_BATCHES),
+            zeros(batches),
         )
         self._space.ceiling[:] = new_ceilings(fleet)
         self._reserves = Reserves.new(members, TIES)
