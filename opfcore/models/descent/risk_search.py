@@ -27,9 +27,10 @@ _SAFER_RATE, _SHORT = 0.4, 0.7  # of a round towards a safer candidate; its leng
 # That is where the error of the pool's risk is worth more than this share of the cost.
 _SLIGHT, _FINE_RATES = 3e-4, (0.8, 0.3, 0.12)
 # A round is repeated at its rate while it gains this share of the cost, but not more often.
-_GAIN, _MOST_REPEATS = 3e-4, 8
+_GAIN, _MOST_REPEATS = 5e-4, 8
 _TOO_SAFE, _LEAST_RATE = 0.8, 0.02  # a share of the target, and the lowest rate that is cut further
-_HARD = 3  # repeats that show a descent to have been hard
+# So many repeats show a descent to have been hard, unless its many units explain them.
+_HARD, _MANY_UNITS = 2, 200
 _BELOW, _ABOVE = 0.08, 0.15  # shares of the target by which a descent may miss it
 _REPAIRS = 3
 # Shares of the goal at which candidates are wanted: close together where the answer is likely.
@@ -64,7 +65,9 @@ class RiskSearch:
         is_rough = self._problem.rough
         descent = self._resume(before) if before else self._begin(_RATES[: 2 if is_rough else None])
         if is_rough and descent.latest.risk <= 2 * self._target:
-            return Found([descent.latest], self._pool, descent.latest, descent.multiplier, self._rate)
+            return Found(
+                [descent.latest], self._pool, descent.latest, descent.multiplier, self._rate
+            )
         descent = self._refined(descent)
         for _ in range(_REPAIRS):
             cheapest = self._front.candidates[-1]
@@ -84,7 +87,8 @@ class RiskSearch:
         latest, target, rough = descent.latest, self._target, self._front
         affordable = _SLIGHT * abs(latest.cost) / (descent.multiplier * target) + 1e-6
         is_steep = affordable < 1 / math.sqrt(target * len(self._pool.sample))
-        was_hard = self._repeats >= _HARD and self._rate >= _RATES[-1]
+        is_small = len(latest.dispatch.p0) <= _MANY_UNITS
+        was_hard = is_small and self._repeats >= _HARD and self._rate >= _RATES[-1]
         if not (is_steep or was_hard) or latest.risk > _NEAR * target:
             return descent
         pool, self._length = finer_pool(self._problem, self._pool, target, affordable), 1.0
@@ -150,7 +154,12 @@ class RiskSearch:
             if gain > (10 if jitters else 1) * little and self._repeats < _MOST_REPEATS:
                 waiting.insert(0, self._rate)
                 self._repeats += 1
-            elif jitters and not waiting and old.cost - new.cost > little and self._rate > _LEAST_RATE:
+            elif (
+                jitters
+                and not waiting
+                and old.cost - new.cost > little
+                and self._rate > _LEAST_RATE
+            ):
                 waiting.append(self._rate / 3)
         return descent
 
@@ -192,7 +201,11 @@ class RiskSearch:
             is_needed = known is None or (sure < (share + _SPARE) * target and not is_near)
             is_needed |= descent.latest.risk > (1 + _BELOW) * target
             if is_needed and front.candidates[-1].risk > share * target:
-                front.add(descent.round(share * target, min(_SAFER_RATE, 3 * self._rate), _SHORT * self._length))
+                front.add(
+                    descent.round(
+                        share * target, min(_SAFER_RATE, 3 * self._rate), _SHORT * self._length
+                    )
+                )
         self._continue_to(max(0.5 * self._goal, sure))
 
     def _at_levels(self, sure: float) -> list[Candidate]:
