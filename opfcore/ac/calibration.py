@@ -116,6 +116,6 @@ def ac_risk(case: Case, dispatch: Dispatch, stream: Stream, enough: float = 1.0)
         if count > enough * done + _HOPELESS * math.sqrt((enough * done + 1) * left):
             return 1.0
         violated = response.is_violated(conditions)
-        count += np.count_nonzero(violated | after_outage[done : done + len(violated)])
+        count += int((violated | after_outage[done : done + len(violated)]).sum())
         done += len(violated)
     return float(count / done)

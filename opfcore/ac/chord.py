@@ -81,5 +81,6 @@ class Chord:
             (self._fleet, self._decision, self._equations, self._factors),
             np.empty(count),
         )
-        solve_batches(*problem, *self._start, load_error, wind, self._space, *flows.arrays, excess)
+        results = (*flows.arrays, excess)
+        solve_batches(*problem, *self._start, load_error, wind, self._space, *results)
         return flows, excess
