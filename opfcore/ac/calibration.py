@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from opfcore.ac.evaluation import after_outages
 from opfcore.ac.injections import conditions_of
 from opfcore.ac.response import Response, affordable_flows

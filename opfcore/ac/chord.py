@@ -81,6 +81,6 @@ class Chord:
             (self._fleet, self._decision, self._equations, self._factors),
             np.empty(count),
         )
-        results = (*flows.arrays, excess)
+        results = voltage, at_from, at_to, flows.reactive_mvar, flows.balance_mw, excess
         solve_batches(*problem, *self._start, load_error, wind, self._space, *results)
         return flows, excess
