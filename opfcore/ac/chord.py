@@ -77,10 +77,22 @@ class Chord:
         if count % LANES:
             conditions = conditions.only(np.arange(count + -count % LANES) % count)
         load_error, wind = (np.ascontiguousarray(values, float) for values in conditions)
-        problem, excess = (
-            (self._fleet, self._decision, self._equations, self._factors),
-            np.empty(count),
+        excess = np.empty(count)
+        solve_batches(
+            self._fleet,
+            self._decision,
+            self._equations,
+            self._factors,
+            self._start[0],
+            self._start[1],
+            load_error,
+            wind,
+            self._space,
+            flows.voltage_pu,
+            flows.from_mva,
+            flows.to_mva,
+            flows.reactive_mvar,
+            flows.balance_mw,
+            excess,
         )
-        results = voltage, at_from, at_to, flows.reactive_mvar, flows.balance_mw, excess
-        solve_batches(*problem, *self._start, load_error, wind, self._space, *results)
         return flows, excess
