@@ -41,7 +41,7 @@ def with_more_demand(case, bus, mw):
 
 
 def det_cost(case):
-    solution = det.solve(problem_of(case), 0.1)
+    solution = det.solve(problem_of(case), 0.1 if case.outages else 0.15)
     p0, units = solution.dispatch.p0, case.units
     return replace(solution, model_objective=units.cost(p0).sum() + units.redispatch_cost(p0))
 
