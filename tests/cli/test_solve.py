@@ -72,7 +72,7 @@ def test_json_is_one_flat_object_under_the_cubes_names(opfcore):
     point = strict(opfcore(f"solve study.yaml {GP} --replicate 2 --solver cvxpy --json").out)
     labels = {"case": "base", "model": "gp", "gamma_line": 100, "gamma_gen": 20, "replicate": 2}
     along = {"generator", "line", "line_label"}
-    assert point.keys() == {*labels, *along, *FIGURES, *TEXTS, *DECISIONS, *BY_LINE}
+    assert point.keys() == {*labels, *along, *FIGURES, *TEXTS, *DECISIONS, *BY_LINE, "findings"}
     assert labels.items() <= point.items()
     assert (point["status"], point["method"], point["lowest_risk"]) == ("solved", "cvxpy", None)
     assert point["generator"] == ["g1", "g3", "=1+1, ø"]
@@ -99,6 +99,7 @@ def test_the_written_dispatch_is_read_back_exactly(opfcore, tmp_path, model):
     judged = strict(opfcore(f"evaluate study.yaml --dispatch d.csv --json{penalty}").out)
     assert judged.pop("gamma_line") == point.get("gamma_line", 0)
     assert {"objective", *DECISIONS} <= judged.keys()
+    assert judged.pop("findings") == [own | {"model": ""} for own in point["findings"]]
     assert judged == {name: point[name] for name in judged}
 
 
@@ -147,6 +148,8 @@ def test_a_missed_target_names_the_line_and_marks_the_safest_dispatch(opfcore):
     assert any(row.startswith("lowest_risk") and "upper bound" in row for row in rows)
     mark = next(at for at, row in enumerate(rows) if row.startswith("THE TARGET IS MISSED"))
     assert f"l4 2-4 {point['safest_violation_probability']:g}" in rows[mark:]
+    assert rows[0].startswith("alert (risk): The target of 5% is unreachable")
+    assert point["overloads"][0]["line"] == "l4" and " ".join(point["overloads"][0]) in rows
     assert rows.index("generator p0 reserve_up reserve_down alpha") > mark
 
 
