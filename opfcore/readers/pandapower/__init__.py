@@ -76,7 +76,6 @@ def read(name: str, source: Any, need_costs: bool, as_schedule: bool) -> Network
     )
     is_reference = case.bus("BUS_TYPE") == _REFERENCE
     network = assembled(listed, alive, running, connected, is_reference)
-    notes.warn_of_references(network, is_reference[alive])
     if as_schedule:
         notes.warn_of_losses(network)
     return network

@@ -75,7 +75,7 @@ ACCOUNTS = {
         "name bus vm_pu in_service min_p_mw max_p_mw min_q_mvar max_q_mvar",
         {
             _SLACK: "slack_weight",
-            "One reference's angle moves no flow, and several get a warning": "va_degree",
+            "rundcopp holds one angle in an island, which moves no flow": "va_degree",
             "It frees the voltage in runopp, while a power flow holds vm_pu": "controllable",
             _FAULTS: "s_sc_max_mva s_sc_min_mva rx_max rx_min r0x0_max x0x_max",
         },

@@ -40,7 +40,7 @@ class Costs:
         ]
 
     def _warn_of_misplaced(self, group: Group, counts: Bools) -> None:
-        """pandapower looks up a unit that it leaves out as -1, if a later row of its table counts."""
+        """pandapower finds a unit that it leaves out at -1, if a later row of its table counts."""
         index = group.table.index[counts]
         rows = sorted(
             row for key, row in (*self._areas, *self._polynomials) if key == group.element

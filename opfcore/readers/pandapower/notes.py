@@ -67,17 +67,6 @@ def warn_of_unsupplied(source: str, net: Any, case: Converted, alive: Bools) -> 
         warn(source, named(lost), "has no path to a reference bus, and is left out, as in rundcopp")
 
 
-def warn_of_references(network: Network, is_reference: Bools) -> None:
-    """Warn of islands with several of these buses, whose angles pandapower fixes."""
-    shared = np.bincount(network.island, is_reference)[network.island] > 1
-    if len(buses := np.flatnonzero(is_reference & shared)):
-        cause = (
-            "each has an ext_grid or a slack gen, in one island. rundcopp holds the angles between "
-            "them, but here they are dispatched freely, like other generators"
-        )
-        warn(network.source, f"bus {named(network.bus_name[bus] for bus in buses)}", cause)
-
-
 def warn_of_losses(network: Network) -> None:
     """Results of an AC power flow cover losses, which a study on DC flows does not have."""
     if (output_mw := network.generators.output_mw) is None:

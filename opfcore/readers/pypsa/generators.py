@@ -105,7 +105,7 @@ def _limits(
     share = online * (1 - np.nan_to_num(away))
     low, high = (scaled(units.series(key) * share, capacity) for key in ("p_min_pu", "p_max_pu"))
     low, high = np.where(np.isnan(fixed), low, fixed), np.where(np.isnan(fixed), high, fixed)
-    for unit in np.flatnonzero(units.has_curve("marginal_cost")):
+    for unit in np.flatnonzero(units.has_curve("marginal_cost")).tolist():
         ends = _cost_points(units, unit, capacity[unit])[[0, -1], 0]
         low[:, unit] = np.maximum(low[:, unit], ends[0] * (share[:, unit] > 0))
         high[:, unit] = np.minimum(high[:, unit], ends[1])

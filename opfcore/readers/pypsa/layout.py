@@ -86,7 +86,7 @@ def _feeders(tables: Tables, grid: Bools) -> list[Feeder]:
     links, carriers = tables["links"], tables.buses.texts("carrier")
     start, end = tables.bus_of(links, "bus0"), tables.bus_of(links, "bus1")
     efficiency, capacity = links.series("efficiency"), tables.capacity(links, "p_nom")
-    can_reverse = (links.series("p_min_pu") < 0).any(axis=0)
+    can_reverse = links.series("p_min_pu").min(axis=0) < 0
     plain = np.flatnonzero(_is_plain(links) & (efficiency > 0).all(axis=0))
     reached, feeders = grid.copy(), list[Feeder]()
     while True:

@@ -47,7 +47,7 @@ class Results:
         if not tables.is_solved:
             return np.zeros((1, 1), bool)
         if self._has_copies:
-            return _mask(~np.isnan(self._units.series(KEPT.format("p"))).all(axis=1))
+            return _mask(_any(~np.isnan(self._units.series(KEPT.format("p")))))
         solved = ~self._follows_set_points | ~_any(tables["loads"].series("p_set"))
         for name, columns in _ONLY_FROM_OPTIMISER.items():
             for column in columns:
@@ -122,8 +122,8 @@ class Results:
     def _has_copies(self) -> bool:
         """Whether `apply_dispatch` has kept the results, and no optimisation has run since."""
         kept, objective = self._tables.meta.get(KEPT_OBJECTIVE), self._tables.objective
-        has_copy = kept is not None and self._units.has_series(KEPT.format("p"))
-        return has_copy and math.isclose(kept, objective, rel_tol=1e-12)
+        is_same = kept is not None and math.isclose(kept, objective, rel_tol=1e-12)
+        return is_same and self._units.has_series(KEPT.format("p"))
 
     @cached_property
     def _follows_set_points(self) -> Bools:
@@ -142,9 +142,9 @@ def net_of(storage: Component, given: str, taken: str) -> Floats:
     )
 
 
-def _any(values: Floats) -> Bools:
+def _any(values: Floats | Bools) -> Bools:
     """(snapshot,) whether any of the (snapshot, item) values is a number other than zero."""
-    return (np.abs(values) > NOISE_MW).any(axis=1)
+    return np.asarray((np.abs(values) > NOISE_MW).any(axis=1))
 
 
 def _mask(snapshots: Bools) -> Bools:

@@ -88,7 +88,7 @@ class Component:
     @property
     def inputs(self) -> list[str]:
         """The input attributes of PyPSA's schema. Those of a link's ports lose their number."""
-        names = self.schema.index[self.schema["status"].str.startswith("Input")]
+        names = self.schema.index[self.schema["status"].str.contains("Input")]
         has_ports = self.noun in ("link", "process")
         return list(dict.fromkeys(_PORT.sub(r"\1", name) if has_ports else name for name in names))
 

@@ -66,7 +66,7 @@ class _Writer:
         was_free = np.isnan(units.series("p_set")) | self._results.is_dispatch(
             running_generators(self._tables, self._layout)
         )
-        self._set(units, IS_DISPATCH, was_free * 1.0, chosen)
+        self._set(units, IS_DISPATCH, was_free.astype(float), chosen)
         # An inactive generator that the dispatch runs stays at zero in all other snapshots.
         started = ~units.flags("active", True) & self._spread(rows, values["p0"]).any(axis=0)
         self._constants.append(("generators", "active", started, True))

@@ -25,7 +25,7 @@ class Batch:
         self.rng = np.random.default_rng(seed)
         self.state = ("unsolved", "optimised", "after a power flow")[seed % 3]
         self.has_areas = seed % 2 == 1  # pandapower refuses piecewise costs beside quadratic ones
-        self.has_references = seed % 5 == 4  # several in an island, of which the reader warns
+        self.has_references = seed % 5 == 4  # several in an island
         self.rows = defaultdict(dict)
         self.number_of_bus = {}
         for self._number in range(size):

@@ -110,12 +110,10 @@ def test_drawn_networks_agree_with_pandapower(seed, tmp_path):
         net = optimum
     if seed % 4 < 2:
         pp.to_json(net, tmp_path / "net.json")
-    with input_warnings() as warned:
-        network = read_network(tmp_path / "net.json" if seed % 4 < 2 else net)
+    network = read_network(tmp_path / "net.json" if seed % 4 < 2 else net)
     units, ours = network.generators, solve_dcopf(network)
 
-    is_compared = bool(optimum) and "holds the angles" not in " ".join(warned)
-    if is_compared:
+    if optimum:
         assert ours.cost == pytest.approx(optimum.res_cost, rel=2e-6)
         check_flows("rundcopp", optimum, network, ours.flow_mw[network.branches.row], 0.05)
     assert (units.output_mw is None) == (not net.converged and not net.OPF_converged)
@@ -133,4 +131,4 @@ def test_drawn_networks_agree_with_pandapower(seed, tmp_path):
     pp.rundcpp(net)
     check_flows("rundcpp", net, network, ours.flow_mw[network.branches.row], 1e-3)
     check_ac(net, again, output_mw)
-    print(f"\npandapower {batch.state}: {SIZE} networks, {SIZE * is_compared} by cost")
+    print(f"\npandapower {batch.state}: {SIZE} networks, {SIZE * bool(optimum)} by cost")

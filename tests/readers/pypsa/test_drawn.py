@@ -102,12 +102,12 @@ def hold_the_rest(n):
         table[f"{nominal}_nom_extendable"], table[f"{nominal}_nom_set"] = False, np.nan
     n.generators["committable"] = n.links["committable"] = False
     n.links[["p_min_pu", "ramp_limit_up"]] = -1.0, np.nan
-    n.links.loc[n.links.index.str.contains("return"), "p_min_pu"] = 0.0
+    n.links.loc[n.links.index.astype(str).str.contains("return"), "p_min_pu"] = 0.0
     n.transformers[["phase_shift_min", "phase_shift_max"]] = 0.0
     n.storage_units["cyclic_state_of_charge"] = n.stores["e_cyclic"] = False
     for name in ("storage_units", "stores", "links", "processes"):
         table, series = n.c[name].static, n.c[name].dynamic
-        free = table.index.str.contains("storage|link|battery") & table["p_set"].isna()
+        free = table.index.astype(str).str.contains("storage|link|battery") & table["p_set"].isna()
         for key in ("p_set", "p_dispatch_set"):
             free &= ~table.index.isin(series.get(key, table[[]]).columns)
             free &= table.get(key, table["p_set"]).isna()
