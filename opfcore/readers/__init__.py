@@ -52,7 +52,7 @@ def read_network(source: object, *, need_costs: bool = True, as_schedule: bool =
 
 
 def tool_of(source: object) -> str | None:
-    """The tool whose network this is, in memory. Nothing is imported to tell."""
+    """The name of the tool that a network in memory belongs to, found without importing it."""
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(source).__mro__}
     if ("pypsa", "Network") in kinds:
         return "PyPSA"
@@ -60,7 +60,7 @@ def tool_of(source: object) -> str | None:
 
 
 def _tool_of_path(path: Path) -> str | None:
-    """None for MATPOWER, whose files may have any other ending."""
+    """The tool that a file is of, by its ending. None for MATPOWER, which may have any other."""
     if os.path.isdir(path):  # noqa: PTH112 (never raises)
         if not os.path.isfile(path / "buses.csv"):  # noqa: PTH113
             raise InputError(path, None, "this is not a file, nor a PyPSA folder with a buses.csv")

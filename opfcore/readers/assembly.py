@@ -1,4 +1,4 @@
-"""From all the equipment that a file lists to the network in service, with faults given by name."""
+"""Assembles the network in service from all that a file lists, and names what is at fault."""
 
 import re
 from collections import Counter
@@ -34,14 +34,14 @@ def counted(count: int, noun: str) -> str:
 
 
 def refuse_any(source: str, noun: str, names: Sequence[str], bad: Bools, cause: str) -> None:
-    """`bad` is (..., name): a fault in any snapshot counts."""
+    """Raise an InputError that names the `bad` items. `bad` may also lie along snapshots."""
     if bad.any():
         at_fault = np.flatnonzero(bad.reshape(-1, len(names)).any(axis=0)).tolist()
         raise InputError(source, f"{noun} {named(names[index] for index in at_fault)}", cause)
 
 
 def unique_names(own: Sequence[str], fallback: Sequence[str]) -> tuple[str, ...]:
-    """Each own name that stands for one thing, or else the fallback, numbered if it is taken."""
+    """Keep the names that are unique. The others get their fallback, numbered if it is taken."""
     uses = Counter(own)
     taken, names = {name for name in own if name and uses[name] == 1}, []
     for name, other in zip(own, fallback, strict=True):
@@ -56,6 +56,7 @@ def unique_names(own: Sequence[str], fallback: Sequence[str]) -> tuple[str, ...]
 
 
 def usable(source: str, name: str, needed: bool, curve: Callable[[], Curve]) -> Curve:
+    """A generator's cost curve. An unusable one is refused if it is `needed`, and else unknown."""
     try:
         return curve()
     except UnusableCost as cost:
@@ -84,9 +85,10 @@ def assembled(
     slack: Bools,
     advice: str = "",
 ) -> Network:
-    """The masks say what is in service, and which buses are references. Islands are found here.
+    """Cut a network down to what is in service, find its islands, and check its figures.
 
-    `advice` ends a message about demand that no generator can meet.
+    The masks say what is in service, and `slack` which buses are references. `advice` ends a
+    message about demand that no generator can meet.
     """
     network, lines = listed_network, listed_network.branches
     on = np.flatnonzero(branches & buses[lines.from_bus] & buses[lines.to_bus])
@@ -163,6 +165,7 @@ def _check_supply(network: Network, advice: str) -> None:
 
 
 def _with_couplers(network: Network) -> Network:
+    """Make an ideal coupler of each branch that has all but no reactance."""
     lines = network.branches
     coupler = np.abs(lines.reactance) < ZERO_REACTANCE
     if coupler.any():

@@ -1,4 +1,4 @@
-"""Calling on another tool's package, without its chatter and its tracebacks."""
+"""Calls another tool's package without its log messages, warnings and tracebacks."""
 
 import gc
 import logging
@@ -15,7 +15,7 @@ _EXTRAS = {"pypsa": "pypsa", "pandapower": "pandapower"}
 
 @contextmanager
 def using(package: str, source: str) -> Iterator[Any]:
-    """The package. What it raises in the block is a fault of the source, and so is reported."""
+    """Import a package for a block, and report what it raises there as a fault of the source."""
     root, silenced = logging.getLogger(), logging.root.manager.disable
     handlers, level = root.handlers[:], root.level
     logging.disable(logging.CRITICAL)

@@ -1,7 +1,7 @@
+"""Calls on opfcore that the readers' tests share."""
+
 import io
 import json
-import math
-import os
 import warnings
 from contextlib import contextmanager, redirect_stdout
 
@@ -18,13 +18,6 @@ def dcopf(*arguments):
     with redirect_stdout(io.StringIO()) as printed:
         assert main(["dcopf", *map(str, arguments), "--json"]) == 0
     return json.loads(printed.getvalue())
-
-
-def batch_seeds(size, few):
-    """The seeds of a property test's batches: `few`, or enough for OPFCORE_NETWORKS networks."""
-    wanted = int(os.environ.get("OPFCORE_NETWORKS", 0))
-    first = int(os.environ.get("OPFCORE_FIRST_SEED", 2))
-    return range(first, first + (math.ceil(wanted / size) if wanted else few))
 
 
 @contextmanager

@@ -100,7 +100,7 @@ class Results:
         else:  # A power flow runs on all snapshots, also on those without any set point.
             had_set_points = is_set.any(axis=1) & ~is_marked.any()
             has_result = (_any(result) & (had_set_points | ~self._follows_set_points))[:, None]
-        is_stated = is_set[:, running].all(axis=1) | (self._marks == 1).any(axis=1)
+        is_stated = is_set[:, running].all(axis=1) | (is_set & (self._marks == 1)).any(axis=1)
         is_known = has_result | is_stated[:, None]
         return np.where(is_known, np.where(is_set, fixed, np.nan_to_num(result)), np.nan)
 

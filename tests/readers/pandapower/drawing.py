@@ -6,9 +6,10 @@ pandapower takes longer to set up a calculation than to do it, so many networks 
 import re
 from collections import defaultdict
 
-import numpy as np
 import pandas as pd
 import pytest
+
+from tests.readers.pypsa_and_pandapower import Dice
 
 pp = pytest.importorskip("pandapower")
 
@@ -20,9 +21,9 @@ _ZERO_UNLESS_DRAWN = (
 )
 
 
-class Batch:
+class Batch(Dice):
     def __init__(self, seed, size):
-        self.rng = np.random.default_rng(seed)
+        super().__init__(seed)
         self.state = ("unsolved", "optimised", "after a power flow")[seed % 3]
         self.has_areas = seed % 2 == 1  # pandapower refuses piecewise costs beside quadratic ones
         self.has_references = seed % 5 == 4  # several in an island
@@ -50,18 +51,6 @@ class Batch:
             net[element] = table
         return net
 
-    def chance(self, share):
-        return self.rng.random() < share
-
-    def pick(self, *choices):
-        return choices[self.rng.integers(len(choices))]
-
-    def value(self, low, high):
-        return self.rng.uniform(low, high)
-
-    def some(self, share=0.3, **values):
-        return {key: value for key, value in values.items() if self.chance(share)}
-
     def add(self, element, /, **row):
         """Indices have gaps, as they do once rows were dropped. An external grid's may not."""
         gap = 1 if element in ("ext_grid", "dcline") else self.pick(1, 1, 2)
@@ -71,9 +60,6 @@ class Batch:
 
     def _off(self):
         return self.some(0.12, in_service=False)
-
-    def _two(self, buses):
-        return self.rng.choice(buses, 2, replace=False).tolist()
 
     def _bus(self, kv, **row):
         row |= self.some(zone="north", type="n", name=f"bus {len(self.number_of_bus)}")
@@ -87,7 +73,7 @@ class Batch:
         for i in range(1, len(buses)):
             self._line(buses[self.rng.integers(i)], buses[i])
         for _ in range(self.rng.integers(3)):
-            ends = self._two(buses)
+            ends = self.two_of(buses)
             line = self._line(*ends, **self._off())
             if self.chance(0.3):
                 self.add("switch", bus=ends[0], element=line, et="l", closed=self.chance(0.4))
@@ -128,7 +114,7 @@ class Batch:
 
     def _trafo(self, high):
         low, shift = self._bus(20.0), self.pick(0.0, 150.0)
-        for bus in self._two(high)[: self.pick(1, 2)]:
+        for bus in self.two_of(high)[: self.pick(1, 2)]:
             row = {
                 "sn_mva": self.value(40, 80),
                 "vn_hv_kv": 110.0,
@@ -229,7 +215,7 @@ class Batch:
         if self.chance(0.2):
             row = {"pn_mech_mw": 4.0, "cos_phi": 0.9, "efficiency_percent": 95.0}
             self.add("motor", **place(), **row, loading_percent=80.0, **self.some(scaling=0.7))
-        ends = dict(zip(("from_bus", "to_bus"), self._two(high), strict=True))
+        ends = dict(zip(("from_bus", "to_bus"), self.two_of(high), strict=True))
         if self.chance(0.2):
             row = dict.fromkeys(("rft_pu", "rtf_pu"), 0.005) | dict.fromkeys(
                 ("xft_pu", "xtf_pu"), 0.06

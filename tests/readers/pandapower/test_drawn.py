@@ -4,7 +4,6 @@ OPFCORE_NETWORKS=2000 gives the long run.
 """
 
 import copy
-import os
 
 import numpy as np
 import pandas as pd
@@ -15,11 +14,12 @@ from opfcore.grid.dcopf import solve_dcopf
 from opfcore.grid.flows import grid_of
 from opfcore.readers import read_network
 from tests.readers.admittances import ac_mismatch, from_end_mva
-from tests.readers.commands import batch_seeds, input_warnings
+from tests.readers.commands import input_warnings
 from tests.readers.pandapower.drawing import Batch, pp
+from tests.readers.pypsa_and_pandapower import NETWORKS, batch_seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-SIZE = 20 if os.environ.get("OPFCORE_NETWORKS") else 6
+SIZE = 20 if NETWORKS else 6
 
 
 def agree(what, names, ours, theirs, tolerance):

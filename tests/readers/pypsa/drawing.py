@@ -10,15 +10,16 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from tests.readers.pypsa_and_pandapower import Dice
 from tests.readers.pypsa_networks import pypsa
 
 SNAPSHOTS = 4
 STATES = ("unsolved", "solved", "partly solved")
 
 
-class Batch:
+class Batch(Dice):
     def __init__(self, seed, size):
-        self.rng = np.random.default_rng(seed)
+        super().__init__(seed)
         self.state = STATES[seed % 3]
         # HiGHS solves integer or quadratic programs, but none that is both.
         self.program = ("integer", "linear", "integer", "quadratic")[seed % 4]
@@ -58,21 +59,9 @@ class Batch:
             n.set_investment_periods([2030])
         return n
 
-    def chance(self, share):
-        return self.rng.random() < share
-
-    def pick(self, *choices):
-        return choices[self.rng.integers(len(choices))]
-
-    def value(self, low, high):
-        return self.rng.uniform(low, high)
-
     def varying(self, low, high):
         """A constant or a series."""
         return self.rng.uniform(low, high, SNAPSHOTS if self.chance(0.5) else None)
-
-    def some(self, share=0.3, **values):
-        return {key: value for key, value in values.items() if self.chance(share)}
 
     def add(self, kind, name, **row):
         name = f"{self._number} {name}"
@@ -93,14 +82,14 @@ class Batch:
             self._line(f"line {i}", buses[self.rng.integers(i)], buses[i], is_dc)
         for i in range(self.rng.integers(3)):
             presence = {} if self.has_losses else self._presence()  # PyPSA fails on both at once.
-            self._line(f"mesh {i}", *self._two(buses), is_dc, **presence)
+            self._line(f"mesh {i}", *self.two_of(buses), is_dc, **presence)
         if not is_dc and self._hub and self.chance(0.98):
             self.add("Line", "tie", bus0=self._hub, bus1=buses[0], x=5.0, r=0.1, s_nom=0.0)
         elif not is_dc:
             self._hub = buses[0]
         if not is_dc and self.chance(0.5):
             low = self._bus("low", 110.0, "AC")
-            for i, high in enumerate(self._two(buses)[: self.pick(1, 2, 2)]):
+            for i, high in enumerate(self.two_of(buses)[: self.pick(1, 2, 2)]):
                 self._transformer(f"transformer {i}", high, low)
             buses.append(low)
         for i, bus in enumerate(buses):
@@ -123,9 +112,6 @@ class Batch:
         ):
             if self.chance(share):
                 draw(buses)
-
-    def _two(self, buses):
-        return self.rng.choice(buses, 2, replace=False).tolist()
 
     def _bus(self, name, kv, carrier):
         noise = self.some(x=9.0, y=50.0, type="a", unit="MW", location="b", v_mag_pu_min=0.9)
@@ -249,7 +235,7 @@ class Batch:
         self.add("Store", "storage", bus=self.pick(*buses), **row)
 
     def _link(self, buses):
-        start, end = self._two(buses)
+        start, end = self.two_of(buses)
         row = self._schedule(0, 25) | self._capacity("p_nom", 40.0)
         row |= self.some(0.6, efficiency=self.varying(0.8, 1)) | self._presence()
         row |= self.some(p_min_pu=-1.0, p_max_pu=0.9, length=9.0, terrain_factor=2.0)
@@ -267,7 +253,7 @@ class Batch:
         self.add("Link", "link", bus0=start, bus1=end, **row)
 
     def _process(self, buses):
-        start, end = self._two(buses)
+        start, end = self.two_of(buses)
         row = self._schedule(0, 25) | self._capacity("p_nom", 40.0) | self._presence()
         row |= self.some(0.6, rate0=self.value(-1.3, -1), rate1=self.varying(0.7, 1))
         self.add("Process", "link", bus0=start, bus1=end, **row)

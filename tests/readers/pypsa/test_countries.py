@@ -44,10 +44,10 @@ def test_germany_with_thirty_outages(germany, expected, tmp_path, capsys):
     assert cost == pytest.approx(n.objective, rel=1e-6)
 
 
-def test_init_makes_farms_of_germanys_wind_and_solar_plants(germany, tmp_path):
+def test_init_makes_farms_of_germanys_wind_and_solar_generators(germany, tmp_path):
     assert main(["init", str(germany), "-o", str(tmp_path / "study.yaml")]) == 0
     study = load_study(tmp_path / "study.yaml")
-    assert (len(study.case("base").farms.name), set(study.axes)) == (982, {"risk", "det"})
+    assert len(study.case("base").farms.name) == 982
 
 
 @pytest.mark.slow

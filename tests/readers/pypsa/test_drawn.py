@@ -4,7 +4,6 @@ OPFCORE_NETWORKS=2000 gives the long run.
 """
 
 import logging
-import os
 
 import numpy as np
 import pandas as pd
@@ -16,12 +15,13 @@ from opfcore.grid.flows import grid_of
 from opfcore.grid.hourly import at_own_hour
 from opfcore.readers import read_network
 from tests.readers.admittances import ac_mismatch, from_end_mva
-from tests.readers.commands import batch_seeds, input_warnings
+from tests.readers.commands import input_warnings
 from tests.readers.pypsa.drawing import SNAPSHOTS, Batch
+from tests.readers.pypsa_and_pandapower import NETWORKS, batch_seeds
 from tests.readers.pypsa_networks import optimised, stored_flows
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-SIZE = 200 if os.environ.get("OPFCORE_NETWORKS") else 8
+SIZE = 200 if NETWORKS else 8
 
 
 def numbers_of(names):
@@ -91,14 +91,13 @@ def check_schedule(n, hours, chosen):
             agree("ramps", units.name, rate, allowed, 1e-3)
 
 
-def hold_the_rest(n):
-    """Make PyPSA solve the other snapshots as the reader's warning says that it takes them."""
+def hold_the_rest(n, solved):
+    """State in an unsolved copy how the reader takes the snapshots that were not optimised."""
     for name, nominal in [("generators", "p"), ("lines", "s"), ("transformers", "s")] + [
         (held, "p") for held in ("storage_units", "links", "processes")
     ]:
-        table = n.c[name].static
-        chosen = table[f"{nominal}_nom_extendable"] & (table[f"{nominal}_nom_opt"] > 0)
-        table.loc[chosen, f"{nominal}_nom"] = table[f"{nominal}_nom_opt"]
+        table, optimal = n.c[name].static, solved.c[name].static[f"{nominal}_nom_opt"]
+        table.loc[table[f"{nominal}_nom_extendable"] & (optimal > 0), f"{nominal}_nom"] = optimal
         table[f"{nominal}_nom_extendable"], table[f"{nominal}_nom_set"] = False, np.nan
     n.generators["committable"] = n.links["committable"] = False
     n.links[["p_min_pu", "ramp_limit_up"]] = -1.0, np.nan
@@ -116,7 +115,7 @@ def hold_the_rest(n):
 
 def check_hand_back(batch, n, hours, hour, folder):
     network, units, lines = hours[hour], hours[hour].generators, hours[hour].branches
-    # Dearer generators than PyPSA's, so that the dispatch departs from the solved one.
+    # Other prices than PyPSA's, so that the dispatch departs from the solved one.
     units.cost.slope[:] *= (
         batch.rng.uniform(0.5, 1.0, (len(units.name), 1)) ** (units.max_mw > 0)[:, None]
     )
@@ -187,12 +186,13 @@ def test_drawn_networks_agree_with_pypsa(seed, tmp_path, caplog):
         options["transmission_losses"] = {"mode": "tangents", "segments": 2}
         batch.relaxed |= set(range(SIZE))  # Losses use up a part of the lines' capacity.
     every, first = range(SNAPSHOTS), range(2 if batch.state == "partly solved" else SNAPSHOTS)
+    unsolved = None if batch.state == "solved" else n.copy()
     if batch.state == "unsolved":
         hours = hours_of(n, folder)
-        solved = optimised(n.copy(), **options)
+        solved = optimised(unsolved, **options)
         costs = check_costs(batch, solved, hours, every)
         weights = n.snapshot_weightings.objective.to_numpy()
-        assert weights @ costs.sum(axis=1) <= solved.objective * (1 + 1e-9) + 1e-6
+        assert weights @ costs.sum(axis=1) == pytest.approx(solved.objective, rel=1e-6)
     else:
         optimised(n, snapshots=snapshots_of(n, first), **options).model.solver_model = None
         hours = hours_of(n, folder)
@@ -200,13 +200,8 @@ def test_drawn_networks_agree_with_pypsa(seed, tmp_path, caplog):
         check_schedule(n, hours, first)
     if batch.state == "partly solved":
         assert all(np.isnan(hours[hour].generators.output_mw).all() for hour in every[2:])
-        hold_the_rest(rest := n.copy())
-        check_costs(
-            batch,
-            optimised(rest, snapshots=snapshots_of(n, every[2:]), **options),
-            hours,
-            every[2:],
-        )
+        hold_the_rest(unsolved, n)
+        check_costs(batch, optimised(unsolved, **options), hours, every[2:])
 
     hour = batch.pick(*every)
     output_mw, excused = check_hand_back(batch, n, hours, hour, folder)
