@@ -220,9 +220,11 @@ def _prefetch(_: Any, rows: Any, row: Any) -> Any:
     """Ask for a row to be brought into the cache. It need not exist."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        address = builder.bitcast(builder.gep(values[0], [values[1]]), ir.IntType(8).as_pointer())
+        start = builder.bitcast(builder.gep(values[0], [values[1]]), ir.IntType(8).as_pointer())
         to_read, into_l2, of_data = map(ir.IntType(32), (0, 2, 1))
-        _llvm("llvm.prefetch", ir.VoidType())(builder, address, to_read, into_l2, of_data)
+        for offset in range(0, LANES * rows.bits // 8, _ALIGNMENT):
+            address = builder.gep(start, [ir.IntType(64)(offset)])
+            _llvm("llvm.prefetch", ir.VoidType())(builder, address, to_read, into_l2, of_data)
         return context.get_dummy_value()
 
     return types.none(rows, types.intp), build

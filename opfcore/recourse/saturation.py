@@ -13,9 +13,6 @@ from opfcore.recourse.kernels.fleet import NO_OUTAGE, Fleet, for_members
 from opfcore.recourse.kernels.response import find_signal, new_ceilings, write_joined
 from opfcore.recourse.sample import Batches, uncertain_loads
 
-Lumps, lump, new_lumps = Curve, trace, new_curve
-__all__ = ["Lumps", "lump", "new_ceilings", "new_lumps"]
-
 
 class Conditions(NamedTuple):
     """What the members of a fleet face in some scenarios."""

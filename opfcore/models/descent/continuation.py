@@ -17,16 +17,17 @@ from opfcore.models import gp
 from opfcore.models.descent.line_terms import LinePenalty
 from opfcore.models.descent.pool import RESERVE_SCENARIOS, Candidate, Pool, pool_size
 from opfcore.models.descent.redispatch import without_dust
-from opfcore.models.descent.steps import Descent, Strata
+from opfcore.models.descent.steps import BLOCK, Descent, Strata
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
-from opfcore.recourse.sample import Sample
+from opfcore.recourse.sample import Sample, scenario_bytes
 from opfcore.recourse.simulation import Severity
 from opfcore.uncertainty.streams import Purpose
 
 # The rate of a descent's first round, by how far its start may be from the solution.
 _FAR, _NEXT_STAGE, _BETWEEN_STAGES = 4.0, 1.3, 0.4
 _MOST_ROUNDS = 30
+_CHEAP_BYTES, _ENOUGH_BLOCKS = 36_000_000, 300  # sa's pool passes the second only within the first
 _DECAY = 0.15  # of the rate, within a round
 _LEAST_RATE = 0.03
 _NEAREST = 0.9999  # of a bound: where its penalty starts if there are no errors at all
@@ -42,7 +43,7 @@ class _Accuracy(NamedTuple):
     affine_stage: int  # the first later stage that tries gp's start again
 
 
-_SOLUTION = _Accuracy(0.01, 1.4, 1.0, math.inf, 2)
+_SOLUTION = _Accuracy(0.01, 1.4, 0.6, math.inf, 2)
 _START = _Accuracy(0.3, _FAR, 0.4, 100, 3)
 
 
@@ -50,7 +51,9 @@ def solution_stages(problem: Problem) -> "Continuation":
     """sa's stages, which all points of this replicate share."""
     if Continuation not in problem.memo:
         Descent.compile_ahead(problem.case, problem.settings.solver)
-        sample = Sample(problem.case, problem.stream(Purpose.DESCENT, pool_size(problem.case)))
+        cheap = max(_CHEAP_BYTES // scenario_bytes(problem.case) // BLOCK, _ENOUGH_BLOCKS) * BLOCK
+        size = min(pool_size(problem.case), cheap)
+        sample = Sample(problem.case, problem.stream(Purpose.DESCENT, size))
         problem.memo[Continuation] = Continuation(Pool(sample), problem.settings, _SOLUTION)
     return problem.memo[Continuation]
 
@@ -86,6 +89,7 @@ class Continuation:
         head = Sample(self._case, replace(pool.sample.stream, size=size))
         self._head = replace(pool, sample=head)  # enough to tell costs apart
         self._stages: list[Candidate] = []
+        self._latest: tuple[Candidate, Strata] | None = None  # neighbouring points share these
 
     def solve(self, gamma_line: float) -> Candidate:
         if gamma_line < 10:
@@ -110,7 +114,9 @@ class Continuation:
         start, near = self.pool.between(below, above, share), (below, above)[share > 0.5]
         descent = Descent(self._case, start, self.pool.exposure, self._settings.solver)
         strata, penalty = self._strata(near), self._penalty(gamma_line)
-        point = descent.round(penalty, strata, above.rows, _BETWEEN_STAGES, _DECAY, length=0.5)
+        point = descent.round(
+            penalty, strata, above.rows, _BETWEEN_STAGES, _DECAY, self._accuracy.length / 2
+        )
         end, lower = self.pool.judge(point, above.rows), gamma_line / 10**share
         expected = (1 - share) * below.objective(lower) + share * above.objective(10 * lower)
         if abs(end.objective(gamma_line) - expected) <= self._little(end, gamma_line):
@@ -178,11 +184,13 @@ class Continuation:
         return replace(best, rows=rows)
 
     def _strata(self, near: Candidate) -> Strata:
-        if near.tail is not None and self.pool.is_kept:
-            return self.pool.strata(near.tail)
-        return self.pool.stratify(
-            near.point, near.rows, self._severity(near.point, near.rows)
-        ).strata
+        if self._latest is None or self._latest[0] is not near:
+            if near.tail is not None and self.pool.is_kept:
+                self._latest = near, self.pool.strata(near.tail)
+            else:
+                severity = self._severity(near.point, near.rows)
+                self._latest = near, self.pool.stratify(near.point, near.rows, severity).strata
+        return self._latest[1]
 
     def _penalty(self, gamma_line: float) -> LinePenalty:
         return LinePenalty(float(gamma_line), float(self._case.costs.line_threshold))

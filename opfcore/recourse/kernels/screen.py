@@ -31,6 +31,7 @@ _PILOT = 16 * LANES  # scenarios, of which the few most extreme are left out
 _LEFT_OUT = 2
 _WORTHWHILE = 4000  # scenarios that pay for the pilot
 _MOST_FACTORS = 5_000_000  # lines times members
+_SPARE_LINES = 12
 _STRETCHES = 8  # of the range of t, in each of which the generators' flows are bounded
 
 
@@ -79,9 +80,12 @@ def screen(
     if fleet.loads:
         least, most = load_flows(case, batches, NOT_WATCHED.branch).range_mw
         low, high = low + least, high + most
-    branch = np.flatnonzero(np.maximum(-low, high) > alert_mw - TOLERANCE_MW)
+    most = np.maximum(-low, high)
+    branch = np.flatnonzero(most > alert_mw - TOLERANCE_MW)
     if not is_quicker(case, len(branch), batches.size):
         return NO_SCREEN
+    if fleet.loads:  # The next dispatch will load some other lines, and need not wait for theirs.
+        load_flows(case, batches, branch, np.argsort(alert_mw - most)[: len(branch) + _SPARE_LINES])
     return watch(case, branch), Usual(signal[[0, -1]], np.column_stack([centre, 1 / scale]))
 
 

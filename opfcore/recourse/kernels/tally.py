@@ -137,7 +137,11 @@ def simulate(
         for m in range(len(tally.ranges)):
             ranges[2 * m] = minimum(ranges[2 * m], flows[m])
             ranges[2 * m + 1] = maximum(ranges[2 * m + 1], flows[m])
-        _add_lines(rows, rules, flows, alert, found, real, vectors(space.struck, 0), tally, batch)
+        if len(tally.by_outage):
+            struck = vectors(space.struck, 0)
+            _add_lines(rows, rules, flows, alert, found, real, struck, tally, batch)
+        else:
+            _add_intact_lines(rows.bound_mw, rules, flows, alert, found, real, tally, batch)
 
 
 @subroutine
@@ -217,6 +221,37 @@ def _add_farms(
     violated = (past_limit > TOLERANCE_MW) | (net_error < safe[0]) | (net_error > safe[1])
     sums[AFFINE_VIOLATED] += where(real & violated, 1.0, 0.0)
     sums[UNBALANCED] += where(real & (abs(shortfall) > TOLERANCE_MW), 1.0, 0.0)
+
+
+@subroutine
+def _add_intact_lines(
+    bound_mw: Floats,
+    rules: tuple[float, Severity, Floats],
+    flows: Vectors,
+    alert: Ints,
+    found: int,
+    real: Mask,
+    tally: Tally,
+    batch: int,
+) -> None:
+    """`_add_lines` for a case without outages, in half the time."""
+    threshold, (share, reach, scale_mw), _ = rules
+    penalty, severity, overloaded = spread(0.0), spread(-np.inf), first(0)
+    for k in range(found):
+        line = np.uint64(alert[k])
+        flow, limit = where(real, abs(flows[line]), 0.0), bound_mw[line, 0]
+        excess = maximum(flow - threshold * limit, 0.0)
+        penalty = fma(excess, excess, penalty)
+        severity = maximum(severity, (flow - share * limit) * (1 / scale_mw[line]))
+        over = flow > limit + TOLERANCE_MW
+        overloaded |= over
+        tally.by_line[line, 0] += count(over)
+        tally.by_line[line, 1] += 1
+    sums, ones = vectors(tally.sums, 0), where(overloaded, 1.0, 0.0)
+    sums[LINE_EXCESS] += penalty
+    sums[OVERLOADED] += ones
+    sums[INTACT_OVERLOADED] += ones
+    vectors(tally.verdicts, 3 * batch)[0] = where(severity > -reach, severity, -np.inf)
 
 
 @subroutine

@@ -92,8 +92,11 @@ class LoadFlows:
     range_mw: Floats  # (2, monitored) the least and the greatest of every flow
 
 
-def load_flows(case: Case, batches: Batches, branch: Ints) -> LoadFlows:
-    """Those of these monitored branches, at least. A kept sample keeps them for the next call."""
+def load_flows(case: Case, batches: Batches, branch: Ints, spare: Ints | None = None) -> LoadFlows:
+    """The loads' flows on these monitored branches. A kept sample keeps them for the next call.
+
+    If any must be worked out, those on the `spare` branches are too.
+    """
     memo, monitored = memo_of(batches), case.limits.monitored
     key = LoadFlows, case.grid, monitored.tobytes(), case.load_bus.tobytes()
     known = None if memo is None else memo.get(key)
@@ -102,6 +105,8 @@ def load_flows(case: Case, batches: Batches, branch: Ints) -> LoadFlows:
             return known
         if 2 * known.load_mw.nbytes <= _LOAD_FLOW_BYTES:
             branch = np.union1d(branch, np.flatnonzero(known.row))
+    if spare is not None:
+        branch = np.union1d(branch, spare)
     fleet, factors, _ = system_of(case)
     row, ranges = np.zeros(len(monitored), np.int64), zeros(len(monitored), 2)
     row[branch] = 1 + np.arange(len(branch))
@@ -152,6 +157,7 @@ def _total(errors: Vectors, loads: int) -> Lanes:
 def demand_of(fleet: Fleet, sample: Errors, batch: int) -> Lanes:
     """The whole demand in a batch."""
     if len(sample.load_mw):
+        prefetch(vectors(sample.load_mw, batch), _AHEAD)
         return fleet.demand_mw + vectors(sample.load_mw, batch)[0]
     errors = vectors(sample.errors_mw, batch * sample.errors_mw.shape[1])
     return fleet.demand_mw + _total(errors, fleet.loads)
