@@ -14,12 +14,10 @@ from opfcore.recourse.kernels.fleet import (
     Fleet,
     Prices,
     fleet_of,
-    for_members,
     prices_of,
 )
 
-NO_LOSS, for_plants = NO_OUTAGE, for_members
-__all__ = ["NO_LOSS", "Fleet", "for_plants"]
+NO_LOSS = NO_OUTAGE
 
 # Up to this `smoothing`, the joined generators keep their sharp corners: rounding them would move
 # an output by under 0.03% of its range, and would take them off their curve.

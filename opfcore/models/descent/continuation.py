@@ -17,17 +17,17 @@ from opfcore.models import gp
 from opfcore.models.descent.line_terms import LinePenalty
 from opfcore.models.descent.pool import RESERVE_SCENARIOS, Candidate, Pool, pool_size
 from opfcore.models.descent.redispatch import without_dust
-from opfcore.models.descent.steps import BLOCK, Descent, Strata
+from opfcore.models.descent.steps import Descent, Strata
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
-from opfcore.recourse.sample import Sample, scenario_bytes
+from opfcore.recourse.sample import Sample
 from opfcore.recourse.simulation import Severity
 from opfcore.uncertainty.streams import Purpose
 
 # The rate of a descent's first round, by how far its start may be from the solution.
 _FAR, _NEXT_STAGE, _BETWEEN_STAGES = 4.0, 1.3, 0.4
 _MOST_ROUNDS = 30
-_CHEAP_BYTES, _ENOUGH_BLOCKS = 36_000_000, 300  # sa's pool passes the second only within the first
+_STEEP = 2000.0  # beyond this γ_line rare scenarios carry the gradient, and rounds are full
 _DECAY = 0.15  # of the rate, within a round
 _LEAST_RATE = 0.03
 _NEAREST = 0.9999  # of a bound: where its penalty starts if there are no errors at all
@@ -51,9 +51,7 @@ def solution_stages(problem: Problem) -> "Continuation":
     """sa's stages, which all points of this replicate share."""
     if Continuation not in problem.memo:
         Descent.compile_ahead(problem.case, problem.settings.solver)
-        cheap = max(_CHEAP_BYTES // scenario_bytes(problem.case) // BLOCK, _ENOUGH_BLOCKS) * BLOCK
-        size = min(pool_size(problem.case), cheap)
-        sample = Sample(problem.case, problem.stream(Purpose.DESCENT, size))
+        sample = Sample(problem.case, problem.stream(Purpose.DESCENT, pool_size(problem.case)))
         problem.memo[Continuation] = Continuation(Pool(sample), problem.settings, _SOLUTION)
     return problem.memo[Continuation]
 
@@ -115,7 +113,7 @@ class Continuation:
         descent = Descent(self._case, start, self.pool.exposure, self._settings.solver)
         strata, penalty = self._strata(near), self._penalty(gamma_line)
         point = descent.round(
-            penalty, strata, above.rows, _BETWEEN_STAGES, _DECAY, self._accuracy.length / 2
+            penalty, strata, above.rows, _BETWEEN_STAGES, _DECAY, self._length(gamma_line) / 2
         )
         end, lower = self.pool.judge(point, above.rows), gamma_line / 10**share
         expected = (1 - share) * below.objective(lower) + share * above.objective(10 * lower)
@@ -169,7 +167,7 @@ class Continuation:
         best, rows, strata = start, start.rows, self._strata(start)
         heeded = rows if at_first is None else rows.joined(at_first)
         for _ in range(_MOST_ROUNDS):
-            point = descent.round(penalty, strata, heeded, rate, _DECAY, self._accuracy.length)
+            point = descent.round(penalty, strata, heeded, rate, _DECAY, self._length(gamma_line))
             latest, strata, _ = self.pool.stratify(point, rows, severity)
             gain = best.objective(gamma_line) - latest.objective(gamma_line)
             best, little = latest if gain > 0 else best, self._little(best, gamma_line)
@@ -191,6 +189,9 @@ class Continuation:
                 severity = self._severity(near.point, near.rows)
                 self._latest = near, self.pool.stratify(near.point, near.rows, severity).strata
         return self._latest[1]
+
+    def _length(self, gamma_line: float) -> float:
+        return 1.0 if gamma_line > _STEEP else self._accuracy.length
 
     def _penalty(self, gamma_line: float) -> LinePenalty:
         return LinePenalty(float(gamma_line), float(self._case.costs.line_threshold))
