@@ -16,8 +16,6 @@ Rows = Sequence[Mapping[str, object]]
 Tables = Iterator[tuple[str, Rows]]
 T = TypeVar("T")
 
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
-
 
 class Bench:
     def __init__(self, folder: Path) -> None:

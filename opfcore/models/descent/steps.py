@@ -27,7 +27,7 @@ from opfcore.recourse.sample import Batches
 from opfcore.recourse.system import smooth_system
 
 BLOCK = 15 * LANES  # scenarios of each stratum in a step
-# With more than so many farms, a step takes so many batches: its arrays would not stay in the cache.
+# With more than so many farms, a step takes only so many batches, which stay in the cache.
 _SMALLER_BLOCKS = ((300, 5), (60, 10))
 
 # The length of a step at rate 1: for p0 as a share of the errors' spread or, if that is less, of
