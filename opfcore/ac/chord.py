@@ -38,7 +38,7 @@ class Chord:
         self._equations = Equations(
             Terms.of(admittance, admittance.data.real),
             admittance.data.imag.copy(),
-            case.plant_bus,
+            case.generating_bus,
             np.column_stack([injections.at_rest_mva.real, injections.at_rest_mva.imag]),
             np.ascontiguousarray(circuit.buses.reactive_ratio, float),
             case.shortfall_share,
@@ -50,7 +50,7 @@ class Chord:
         self._space = Workspace(
             new_curve(fleet),
             new_ceilings(fleet),
-            zeros(len(case.plant_bus)),
+            zeros(len(case.generating_bus)),
             zeros(buses),
             zeros(buses, 2),
             zeros(buses, 2),

@@ -97,8 +97,8 @@ class Case:
         return self.units.redispatch_price * self.audit.departure_mw(p0) if self.audit else 0.0
 
     @cached_property
-    def plant_bus(self) -> Ints:
-        """(plant,) the bus of each generator and then of each farm, whether dispatched or not."""
+    def generating_bus(self) -> Ints:
+        """The bus of each generator and then of each farm, whether dispatched or not."""
         return np.append(self.network.generators.bus, self.farms.bus).astype(np.int64)
 
     @cached_property
@@ -107,8 +107,8 @@ class Case:
 
     @cached_property
     def limits(self) -> Limits:
-        plants = (*self.network.generators.name, *self.farms.name)
-        return Limits(self.network, self.outages or NO_OUTAGES, plants, self.correction)
+        names = (*self.network.generators.name, *self.farms.name)
+        return Limits(self.network, self.outages or NO_OUTAGES, names, self.correction)
 
     @property
     def bounds(self) -> Correction:

@@ -1,6 +1,6 @@
 """The monitored flows: each line in the intact grid, and after each outage.
 
-A *row* is one of them, linear in the branch flows. Solvers keep a small working set of rows.
+Each is linear in the branch flows, and so is a row of a matrix. Solvers keep a small working set.
 """
 
 from dataclasses import dataclass, field
@@ -19,23 +19,23 @@ TOLERANCE_MW = 1e-6  # a limit is passed only by more than this
 _LINES_AT_ONCE = 64
 
 
-class Rows(NamedTuple):
-    """Outages are numbered with those of branches first, and the losses of units after them."""
+class MonitoredFlows(NamedTuple):
+    """Pairs of a line and an outage. Branch outages are numbered first, and unit outages next."""
 
     line: Ints  # (row,)
     outage: Ints  # (row,) or INTACT
 
     @classmethod
-    def none(cls) -> "Rows":
+    def none(cls) -> "MonitoredFlows":
         return cls(np.empty(0, np.int64), np.empty(0, np.int64))
 
-    def joined(self, *others: "Rows") -> "Rows":
+    def joined(self, *others: "MonitoredFlows") -> "MonitoredFlows":
         """The union of these monitored flows and others, by line and then by outage."""
         keys = np.sort(np.concatenate([rows.keys for rows in (self, *others)]))
         line, outage = np.divmod(keys[np.diff(keys, prepend=-1) > 0], 1 << 32)
-        return Rows(line, outage + INTACT)
+        return MonitoredFlows(line, outage + INTACT)
 
-    def without(self, others: "Rows") -> "Rows":
+    def without(self, others: "MonitoredFlows") -> "MonitoredFlows":
         """The monitored flows that are not among `others`. Neither side may have one twice."""
         return self.where(np.isin(self.keys, others.keys, assume_unique=True, invert=True))
 
@@ -43,22 +43,22 @@ class Rows(NamedTuple):
     def keys(self) -> Ints:
         return (self.line << 32) + self.outage - INTACT
 
-    def where(self, kept: Bools | Ints) -> "Rows":
-        return Rows(self.line[kept], self.outage[kept])
+    def where(self, kept: Bools | Ints) -> "MonitoredFlows":
+        return MonitoredFlows(self.line[kept], self.outage[kept])
 
 
 @dataclass(frozen=True)
 class SetAside:
     """Pairs of a line and an outage that no dispatch can secure. Their limits do not count."""
 
-    rows: Rows = field(default_factory=Rows.none)
+    rows: MonitoredFlows = field(default_factory=MonitoredFlows.none)
     overload_mw: Floats = field(default_factory=lambda: np.empty(0))  # (row,) at the forecast
 
 
 @dataclass(frozen=True)
 class Outages:
     branch: Ints  # (outage,) index into the network's branches; none is a bridge
-    unit: Ints  # (loss,) index into the generators, and after them the farms
+    unit: Ints  # (unit outage,) index into the generators, and after them the farms
     rating: float | Literal["rate_b", "rate_c"] = 1.0  # the limit afterwards, or a factor on it
     left_out: tuple[tuple[str, str], ...] = ()  # the name of an outage, and the reason
     may_set_aside: bool = True  # else a grid that is not secure is refused
@@ -90,14 +90,14 @@ class Limits:
         self,
         network: Network,
         outages: Outages = NO_OUTAGES,
-        plant_name: tuple[str, ...] = (),
+        unit_name: tuple[str, ...] = (),
         correction: Correction | None = None,
     ) -> None:
         """Works out a network's monitored flows.
 
-        `plant_name` names the generators and then the farms.
+        `unit_name` names the generators and then the farms.
         """
-        self._network, self.outages, self._plant_name = network, outages, plant_name
+        self._network, self.outages, self._unit_name = network, outages, unit_name
         limit, rating = network.branches.limit_mw, ratings_mw(network, outages)
         self.branch: Ints = np.flatnonzero(np.isfinite(limit))  # (line,)
         self.monitored: Ints = np.append(self.branch, np.setdiff1d(outages.branch, self.branch))
@@ -127,13 +127,13 @@ class Limits:
     def outage_name(self) -> tuple[str, ...]:
         """(outage,) the name of the branch or the unit that each outage takes out."""
         branches = [self._network.branches.name[branch] for branch in self.outages.branch]
-        units = [self._plant_name[unit] for unit in self.outages.unit]
+        units = [self._unit_name[unit] for unit in self.outages.unit]
         taken = set(branches)
         return (*branches, *(f"unit {name}" if name in taken else name for name in units))
 
     @property
-    def intact(self) -> Rows:
-        return Rows(np.arange(len(self.branch)), np.full(len(self.branch), INTACT))
+    def intact(self) -> MonitoredFlows:
+        return MonitoredFlows(np.arange(len(self.branch)), np.full(len(self.branch), INTACT))
 
     @cached_property
     def lodf(self) -> Floats:
@@ -151,23 +151,23 @@ class Limits:
         counts[self.outages.set_aside.rows] = False
         return counts
 
-    def is_loss(self, rows: Rows) -> Bools:
+    def after_unit_outage(self, rows: MonitoredFlows) -> Bools:
         """(row,) whether each monitored flow is the one after a unit outage."""
         return rows.outage >= len(self.outaged)
 
-    def bound_mw(self, rows: Rows) -> Floats:
+    def bound_mw(self, rows: MonitoredFlows) -> Floats:
         """(row,) the most that |flow| may be."""
         return np.where(rows.outage == INTACT, self.limit_mw[rows.line], self.rating_mw[rows.line])
 
-    def terms(self, rows: Rows) -> tuple[Ints, Floats]:
+    def terms(self, rows: MonitoredFlows) -> tuple[Ints, Floats]:
         """A row's flow is F[line] + factor·F[other]. Returns (other, factor)."""
         other, factor = rows.line.copy(), np.zeros(len(rows.line))
-        if (after := (rows.outage != INTACT) & ~self.is_loss(rows)).any():
+        if (after := (rows.outage != INTACT) & ~self.after_unit_outage(rows)).any():
             other[after] = self.outaged[rows.outage[after]]
             factor[after] = self.lodf[rows.where(after)]
         return other, factor
 
-    def on_rows(self, rows: Rows, flows: Floats) -> Floats:
+    def on_rows(self, rows: MonitoredFlows, flows: Floats) -> Floats:
         """The monitored flows that follow from the branches' flows, or from their factors.
 
         `flows` is (monitored, ...), and the result is (row, ...). None may follow a unit outage.
@@ -175,20 +175,20 @@ class Limits:
         other, factor = self.terms(rows)
         return flows[rows.line] + factor.reshape(-1, *[1] * (flows.ndim - 1)) * flows[other]
 
-    def most_mw(self, rows: Rows, low_mw: Floats, high_mw: Floats) -> Floats:
+    def most_mw(self, rows: MonitoredFlows, low_mw: Floats, high_mw: Floats) -> Floats:
         """(row,) the greatest |flow| there can be, with each monitored flow in its range."""
         other, factor = self.terms(rows)
         radius = (high_mw - low_mw) / 2
         middle = self.on_rows(rows, low_mw + radius)
         return np.abs(middle) + radius[rows.line] + np.abs(factor) * radius[other]
 
-    def not_proven(self, low_mw: Floats, high_mw: Floats, level_mw: Floats) -> Rows:
+    def not_proven(self, low_mw: Floats, high_mw: Floats, level_mw: Floats) -> MonitoredFlows:
         """The pairs with a branch outage whose |flow| may pass the line's level.
 
         Each monitored flow lies between `low_mw` and `high_mw`. All other pairs are proven safe.
         """
         middle, radius = (high_mw + low_mw) / 2, (high_mw - low_mw) / 2
-        found, outages = [Rows.none()], len(self.outaged)
+        found, outages = [MonitoredFlows.none()], len(self.outaged)
         for start in range(0, len(self.branch) if outages else 0, _LINES_AT_ONCE):
             part = slice(start, min(start + _LINES_AT_ONCE, len(self.branch)))
             lodf = self.lodf[part]
@@ -196,5 +196,5 @@ class Limits:
             most += np.abs(lodf) * radius[self.outaged]
             may_pass = most > (level_mw[part] - radius[part])[:, None]
             line, outage = np.nonzero(may_pass & self.counts[part, :outages])
-            found.append(Rows(start + line, outage))
-        return Rows(*map(np.concatenate, zip(*found, strict=True)))
+            found.append(MonitoredFlows(start + line, outage))
+        return MonitoredFlows(*map(np.concatenate, zip(*found, strict=True)))

@@ -1,6 +1,6 @@
 """Write a commented study file for a network.
 
-The study runs as it is, with 3% load errors, the file's wind and solar plants as farms, and a small
+The study runs as it is, with 3% load errors, the file's wind and solar units as farms, and a small
 sweep at market prices. For a solved PyPSA or pandapower network, it audits and redispatches the
 solution. Its comments show how to add farms, hours, fast starts, outages and AC flows. For a file
 without costs, a table is written beside it, whose prices you fill in.

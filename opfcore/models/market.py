@@ -12,7 +12,7 @@ from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.case.constraints import allowed_p0_at_forecast
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.limits import TOLERANCE_MW, Rows
+from opfcore.case.limits import TOLERANCE_MW, MonitoredFlows
 from opfcore.models.descent.pool import RESERVE_SCENARIOS, Pool
 from opfcore.models.det import explained
 from opfcore.models.interface import Solution
@@ -128,7 +128,7 @@ class Reserve:
             awards, absorbed, float(lacking), cost, self._note(lacking, flows, overload)
         )
 
-    def _note(self, lacking_mw: float, flows: Rows, overload_mw: Floats) -> str:
+    def _note(self, lacking_mw: float, flows: MonitoredFlows, overload_mw: Floats) -> str:
         kind = "up-reserve" if self._requirement.sign == UP else "down-reserve"
         notes, size = [], self._requirement.size_mw
         if lacking_mw:
@@ -156,7 +156,7 @@ def _with_participation(problem: Problem, p0: Floats, up: Purchase, down: Purcha
     pool = Pool(Sample(problem.case, problem.stream(Purpose.DESCENT, RESERVE_SCENARIOS)))
     alphas = [in_proportion(problem.case.units, own) for own in (awards, awards + absorbed)]
     judged = [
-        pool.judge(np.array([p0, alpha]), Rows.none(), cover_losses=False)
+        pool.judge(np.array([p0, alpha]), MonitoredFlows.none(), cover_losses=False)
         for alpha in np.unique(alphas, axis=0)
     ]
     return min(judged, key=lambda own: (own.risk, own.cost)).dispatch

@@ -10,7 +10,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from opfcore.case.scenarios import Scenarios, draw_scenarios
 from opfcore.models.descent.calibration import Calibration
 from opfcore.models.descent.pool import RESERVE_SCENARIOS, Pool
@@ -44,5 +44,5 @@ class Problem:
     def with_best_reserves(self, p0: Floats, alpha: Floats) -> tuple[Dispatch, float]:
         """The dispatch with the best reserves, and its expected cost on the solver's own sample."""
         pool = Pool(Sample(self.case, self.stream(Purpose.DESCENT, RESERVE_SCENARIOS)))
-        judged = pool.judge(np.array([p0, alpha]), Rows.none(), cover_losses=False)
+        judged = pool.judge(np.array([p0, alpha]), MonitoredFlows.none(), cover_losses=False)
         return judged.dispatch, judged.cost

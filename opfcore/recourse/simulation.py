@@ -12,7 +12,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.limits import TOLERANCE_MW, Rows
+from opfcore.case.limits import TOLERANCE_MW, MonitoredFlows
 from opfcore.compiled.lanes import LANES, zeros
 from opfcore.recourse.kernels.curve import new_curve
 from opfcore.recourse.kernels.fleet import for_members
@@ -93,7 +93,7 @@ class Simulation:
         self._alert_mw = np.minimum(self._threshold * bound, reached)  # lesser flows add nothing
 
         line, unit = np.nonzero(limits.counts[:, len(limits.outaged) :])
-        self._after_unit_outages = self._rows = Rows(line, unit + len(limits.outaged))
+        self._after_unit_outages = self._rows = MonitoredFlows(line, unit + len(limits.outaged))
         self._set = self._working_set()
         self._ranges: Floats | None = None  # (2, monitored) within which the other pairs are safe
         self._screen: tuple[Watched, Usual] | None = None
@@ -110,7 +110,7 @@ class Simulation:
         self.by_outage = np.zeros(len(limits.outage_name), np.int64)
         self.by_pair = Counter[tuple[int, int]]()  # overloads, by line and outage; for EVERYTHING
         self._near = np.zeros(len(limits.branch), bool)
-        self._worst_pairs = Rows.none()
+        self._worst_pairs = MonitoredFlows.none()
 
     def _working_set(self) -> WorkingSet:
         own = working_set(self.case, self._rows, self._alert_mw[:, 0])
@@ -119,7 +119,7 @@ class Simulation:
         return own
 
     @property
-    def binding(self) -> Rows:
+    def binding(self) -> MonitoredFlows:
         """The lines that came near a bound, and the pairs that were their worst near a rating."""
         return self._worst_pairs.joined(self.case.limits.intact.where(self._near))
 
@@ -157,7 +157,7 @@ class Simulation:
             rows, tally = self._rows, self._run(batches, *NO_SCREEN)
         return self._count(tally, rows)
 
-    def _count(self, tally: Tally, rows: Rows) -> Floats:
+    def _count(self, tally: Tally, rows: MonitoredFlows) -> Floats:
         """Add a tally, whose pairs are `rows`, to the sums. Returns its verdicts."""
         self._sums += tally.sums.sum(axis=1)
         self.by_line += tally.by_line[:, 0]

@@ -11,7 +11,7 @@ from scipy import sparse
 from opfcore.arrays import Floats, Ints
 from opfcore.case.case import Case
 from opfcore.case.constraints import allowed_p0_at_forecast
-from opfcore.case.limits import TOLERANCE_MW, Rows
+from opfcore.case.limits import TOLERANCE_MW, MonitoredFlows
 from opfcore.grid.dcopf import FEASIBLE_MW, NoOptimum
 from opfcore.grid.highs import LinearProgram
 from opfcore.grid.program import selection
@@ -44,7 +44,7 @@ class Clearing:
         at_bus = sparse.csr_array(selection(case.units.bus, case.grid.buses).T)
         self.states = [State(at_bus, self.costs.p0, -case.net_demand_mw)]
         # The working set: its monitored flows, and the program's rows and overloads for them.
-        self._watched = Rows.none()
+        self._watched = MonitoredFlows.none()
         self._rows: list[Ints] = []  # each (state, flow)
         self._overloads: list[Ints] = []  # each (state, flow, direction)
         self._allowed_mw = 0.0  # by which a hard limit may be passed
@@ -70,7 +70,7 @@ class Clearing:
         of_flows = np.concatenate([np.empty(0), *(duals[rows].sum(axis=0) for rows in self._rows)])
         return Duals(float(duals[self.costs.balance]), self._watched, -of_flows)
 
-    def overloads_mw(self, state: int) -> tuple[Rows, Floats]:
+    def overloads_mw(self, state: int) -> tuple[MonitoredFlows, Floats]:
         """The monitored flows that pass their cut limits in one of the states, and by how much."""
         parts = [self.program.values[own[state]].sum(axis=1) for own in self._overloads]
         overload = np.concatenate([np.empty(0), *parts])
@@ -79,14 +79,14 @@ class Clearing:
     def _settle(self) -> bool:
         """Solve until no flow outside the working set is overloaded. Return False if infeasible."""
         while self.program.solve():
-            overloaded = Rows.none().joined(*map(self._overloaded, self.states))
+            overloaded = MonitoredFlows.none().joined(*map(self._overloaded, self.states))
             if not (self.costs.refine() or len(overloaded.line)):
                 return True
             if len(overloaded.line):
                 self._watch(overloaded)
         return False
 
-    def _overloaded(self, state: State) -> Rows:
+    def _overloaded(self, state: State) -> MonitoredFlows:
         """The flows outside the working set that pass their limits: the worst of each line."""
         limits, kept = self._case.limits, 1 - self._margin
         injection = state.matrix @ self.program.values[state.columns] + state.constant_mw
@@ -97,7 +97,7 @@ class Clearing:
         worst = worst_of_each_line(pairs, np.abs(limits.on_rows(pairs, flow)), self._watched)
         return limits.intact.where(passed).without(self._watched).joined(worst)
 
-    def _watch(self, flows: Rows) -> None:
+    def _watch(self, flows: MonitoredFlows) -> None:
         """Add the limits of these monitored flows to the program, in every state."""
         case, count = self._case, len(flows.line)
         weights, offset, bound, _ = flow_limits(case, flows, self._margin)
@@ -113,6 +113,6 @@ class Clearing:
             blocks = (factors @ matrix, columns), (each_way, overload)
             rows.append(self.program.add_rows(-bound - fixed, bound - fixed, *blocks))
             overloads.append(overload.reshape(count, 2))
-        self._watched = Rows(*map(np.append, self._watched, flows))
+        self._watched = MonitoredFlows(*map(np.append, self._watched, flows))
         self._rows.append(np.array(rows))
         self._overloads.append(np.array(overloads))

@@ -12,7 +12,7 @@ from scipy import sparse
 from opfcore.arrays import Floats, Ints
 from opfcore.case.case import Case
 from opfcore.case.constraints import allowed_p0_at_forecast
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from opfcore.grid.highs import LinearProgram
 from opfcore.grid.program import selection
 from opfcore.security.scopf import flow_limits
@@ -35,7 +35,7 @@ class UnitOutages:
     def lost_factors(self) -> Floats:
         """(line, outage) flow for each MW that the lost unit gave."""
         case = self._case
-        return case.grid.ptdf(case.plant_bus[self.lost])[case.limits.branch]
+        return case.grid.ptdf(case.generating_bus[self.lost])[case.limits.branch]
 
     @cached_property
     def move_factors(self) -> Floats:
@@ -78,7 +78,7 @@ class LeastOverload:
         units, equations = case.units, case.grid.equations
         self.min_mw, self.max_mw, demand_mw = allowed_p0_at_forecast(case)
         self.unit_outages = UnitOutages(case, self.min_mw, self.max_mw)
-        self.rows = Rows.none()
+        self.rows = MonitoredFlows.none()
         self._overloads = np.empty((0, 2), np.int64)  # (limit, direction) their columns
         self._moves: dict[int, Ints] = {}  # the columns of each unit outage with a limit
 
@@ -116,11 +116,11 @@ class LeastOverload:
         lost = outages.lost_factors * outages.lost_mw(output)
         return flow_mw[:, None] - lost + outages.move_factors @ moves.T
 
-    def add(self, rows: Rows, soft: bool) -> None:
+    def add(self, rows: MonitoredFlows, soft: bool) -> None:
         """Take in the limits of these monitored flows."""
-        is_loss = self._case.limits.is_loss(rows)
-        self._add_limits(rows.where(~is_loss), soft)
-        for outage in np.unique(rows.outage[is_loss]):
+        after_unit_outage = self._case.limits.after_unit_outage(rows)
+        self._add_limits(rows.where(~after_unit_outage), soft)
+        for outage in np.unique(rows.outage[after_unit_outage]):
             self._add_limits(rows.where(rows.outage == outage), soft)
 
     def allow(self, index: Ints, overload_mw: Floats | float) -> None:
@@ -129,7 +129,7 @@ class LeastOverload:
         most = np.broadcast_to(overload_mw, len(index)).repeat(2).astype(float)
         self._program.set_bounds(columns, np.zeros(len(columns)), most)
 
-    def _add_limits(self, rows: Rows, soft: bool) -> None:
+    def _add_limits(self, rows: MonitoredFlows, soft: bool) -> None:
         """Add limits of which none follows a unit outage, or all follow the same one."""
         if not (count := len(rows.line)):
             return
@@ -149,7 +149,7 @@ class LeastOverload:
             parts.append((-factors[:, None] * lost, columns))
             parts.append((self.unit_outages.move_factors[rows.line], self._move(outage)))
         self._program.add_rows(-bound - offset, bound - offset, *parts)
-        self.rows = Rows(*map(np.append, self.rows, rows))
+        self.rows = MonitoredFlows(*map(np.append, self.rows, rows))
         self._overloads = np.vstack([self._overloads, overloads.reshape(-1, 2)])
 
     def _lost_output(self, outage: int) -> tuple[Floats, Ints, float]:

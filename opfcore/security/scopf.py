@@ -9,7 +9,7 @@ from scipy import sparse
 
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
-from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows
+from opfcore.case.limits import INTACT, TOLERANCE_MW, MonitoredFlows
 from opfcore.grid.dcopf import NoOptimum, describe_branch, optimal_output
 from opfcore.grid.network import Generators, Network
 from opfcore.grid.program import FlowLimits
@@ -21,7 +21,7 @@ class Duals(NamedTuple):
     """The multipliers of a convex model's balance and of its monitored flows, in $/MWh."""
 
     balance: float  # the optimal cost's rise for one more MW of demand at the reference bus
-    flows: Rows
+    flows: MonitoredFlows
     of_flows: Floats  # (flow,) its rise if a flow grew by one MW that no output causes
 
     def energy_prices(self, case: Case) -> Floats:
@@ -102,7 +102,7 @@ def monitored_flows(case: Case, output_mw: Floats) -> Floats:
     return case.base_flow_mw + caused[case.limits.monitored, 0]
 
 
-def bus_factors(case: Case, rows: Rows) -> Floats:
+def bus_factors(case: Case, rows: MonitoredFlows) -> Floats:
     """(flow, bus) each monitored flow's change for each MW injected. None follows a unit outage."""
     other, factor = case.limits.terms(rows)
     branches, place = np.unique(np.append(rows.line, other), return_inverse=True)
@@ -110,7 +110,7 @@ def bus_factors(case: Case, rows: Rows) -> Floats:
     return own + factor[:, None] * outaged
 
 
-def flow_limits(case: Case, rows: Rows, margin: float = 0.0) -> FlowLimits:
+def flow_limits(case: Case, rows: MonitoredFlows, margin: float = 0.0) -> FlowLimits:
     """The limits of these monitored flows, cut by `margin`.
 
     For a unit outage, the limit applies to the flow before the outage.
@@ -133,7 +133,9 @@ def flow_limits(case: Case, rows: Rows, margin: float = 0.0) -> FlowLimits:
     )
 
 
-def worst_of_each_line(rows: Rows, overload_mw: Floats, known: Rows) -> Rows:
+def worst_of_each_line(
+    rows: MonitoredFlows, overload_mw: Floats, known: MonitoredFlows
+) -> MonitoredFlows:
     """Pick each line's worst pair, and one more for each of its pairs that is known already.
 
     One outage mostly stands for all that overload a line. Where it does not, their number doubles.

@@ -8,7 +8,7 @@ import numpy as np
 from opfcore.arrays import Bools, Floats
 from opfcore.case.case import Case
 from opfcore.case.constraints import allowed_p0_at_forecast
-from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows, SetAside
+from opfcore.case.limits import INTACT, TOLERANCE_MW, MonitoredFlows, SetAside
 from opfcore.errors import RunError
 from opfcore.security.merit_order import least_by_merit_order
 from opfcore.security.overloads import LeastOverload
@@ -59,7 +59,7 @@ class _Search:
     def __init__(self, case: Case) -> None:
         self._case, self._limits = case, case.limits
         self._program = LeastOverload(case)
-        self._alone = Rows.none()  # pairs that no dispatch secures even on their own
+        self._alone = MonitoredFlows.none()  # pairs that no dispatch secures even on their own
 
     def run(self) -> SetAside:
         program = self._program
@@ -101,7 +101,7 @@ class _Search:
             known = program.rows.joined(self._alone)
             passed = np.abs(flow[: len(limits.branch)]) > limits.limit_mw + TOLERANCE_MW
             intact = limits.intact.where(passed).without(known)
-            pairs = self._overloaded_pairs(flow, known) if with_outages else Rows.none()
+            pairs = self._overloaded_pairs(flow, known) if with_outages else MonitoredFlows.none()
             if not len(intact.line) + len(pairs.line):
                 return True
             program.add(intact, soft=not with_outages)
@@ -110,7 +110,7 @@ class _Search:
             program.add(pairs.where(~alone), soft)
         return False
 
-    def _overloaded_pairs(self, flow_mw: Floats, known: Rows) -> Rows:
+    def _overloaded_pairs(self, flow_mw: Floats, known: MonitoredFlows) -> MonitoredFlows:
         limits = self._limits
         pairs = limits.not_proven(flow_mw, flow_mw, limits.rating_mw + TOLERANCE_MW).without(known)
         worst = worst_of_each_line(pairs, np.abs(limits.on_rows(pairs, flow_mw)), known)
@@ -118,17 +118,17 @@ class _Search:
             return worst
         after = np.abs(self._program.flows_after_unit_outages(flow_mw[: len(limits.branch)]))
         overload, first = after - limits.rating_mw[:, None], len(limits.outaged)
-        taken = known.where(limits.is_loss(known))
+        taken = known.where(limits.after_unit_outage(known))
         overload[taken.line, taken.outage - first] = 0.0
         worst_first = np.argsort(-overload.max(axis=0, initial=0.0), kind="stable")
         overload[:, worst_first[_FIRST_UNIT_OUTAGES + 2 * len(np.unique(taken.outage)) :]] = 0.0
         line, outage = np.nonzero(overload > TOLERANCE_MW)
-        return Rows(line, first + outage)
+        return MonitoredFlows(line, first + outage)
 
-    def _is_insecure_alone(self, pairs: Rows) -> Bools:
+    def _is_insecure_alone(self, pairs: MonitoredFlows) -> Bools:
         """(pair,) whether a pair is overloaded even by the outputs that relieve it most."""
         case, limits, program = self._case, self._limits, self._program
-        if not len(pairs.line) or limits.is_loss(pairs).any():
+        if not len(pairs.line) or limits.after_unit_outage(pairs).any():
             return np.zeros(len(pairs.line), bool)
         flow = limits.on_rows(pairs, monitored_flows(case, program.output_mw))
         factors = np.sign(flow)[:, None] * limits.on_rows(pairs, case.unit_factors)

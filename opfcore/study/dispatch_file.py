@@ -35,7 +35,7 @@ def read_dispatch(
 ) -> Dispatch:
     """Rows may come in any order. What rounding did to the sums and the limits is undone.
 
-    With `losses`, the schedule may exceed the demand by what the grid loses. Of a table with
+    With `losses`, p0 may exceed the demand by what the grid loses. Of a table with
     several times, that of the case is read.
     """
     hours, columns = dispatch_tables(source)

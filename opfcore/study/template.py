@@ -260,17 +260,17 @@ def _farms(network: Network) -> str:
         for kind in sorted(firsts or filter(_WEATHER.search, names))
         if np.isfinite(every.max_mw[generators_of_kind(network, [kind])]).all()
     ]
-    plants = generators_of_kind(network, kinds)
-    if not kinds or np.count_nonzero(plants < running) == running:
+    farms = generators_of_kind(network, kinds)
+    if not kinds or np.count_nonzero(farms < running) == running:
         return ""
     idle = (
         "  # Those that the file has out of service come in at their full capacity.\n"
-        if plants.max() >= running
+        if farms.max() >= running
         else ""
     )
-    text = _FARMS.format(count=len(plants), idle=idle, kinds=", ".join(map(_quoted, kinds)))
+    text = _FARMS.format(count=len(farms), idle=idle, kinds=", ".join(map(_quoted, kinds)))
     has_places = (
-        network.is_geographic and not np.isnan(np.asarray(network.bus_xy)[every.bus[plants]]).any()
+        network.is_geographic and not np.isnan(np.asarray(network.bus_xy)[every.bus[farms]]).any()
     )
     return text + (_BY_DISTANCE if has_places else "  correlation: 0.0\n")
 

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from scipy.stats import norm
 
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.limits import INTACT, Rows
+from opfcore.case.limits import INTACT, MonitoredFlows
 from opfcore.engine import Engine
 from opfcore.models.diagnosis import missed_target
 from opfcore.models.diagnosis.hindsight import Situations, can_be_secured, flow_range
@@ -130,9 +130,9 @@ def test_the_range_of_a_flow_is_that_of_a_linear_program(seed, role):
     alike = np.full(len(case.units), 1 / len(case.units))
     branches = len(limits.outaged)
     for outage in (INTACT, random.integers(branches), branches, branches + 1):
-        row = Rows(random.integers(len(limits.branch), size=1), np.array([outage]))
+        row = MonitoredFlows(random.integers(len(limits.branch), size=1), np.array([outage]))
         lost = limits.outages.unit[outage - branches] if outage >= branches else None
-        plain = row if lost is None else Rows(row.line, np.array([INTACT]))
+        plain = row if lost is None else MonitoredFlows(row.line, np.array([INTACT]))
         response = policy.recourse(case, scenarios, 0 * alike, alike, lost)
         flow = limits.on_rows(plain, policy.flows(case, scenarios, response, lost))[0]
         factors, runs = limits.on_rows(plain, case.unit_factors)[0], np.arange(len(alike)) != lost

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks import plain
-from opfcore.case.limits import Rows, SetAside
+from opfcore.case.limits import MonitoredFlows, SetAside
 from opfcore.recourse import simulation
 from opfcore.recourse.evaluation import evaluate, overloaded_after_outage
 from opfcore.recourse.sample import Sample
@@ -67,7 +67,7 @@ def test_pairs_that_are_set_aside_do_not_count():
     case = with_outages(build_case(), [0], 1.0)
     dispatch = random_dispatch(case, 0)
     outage, line = np.nonzero(assert_equals_afresh(case, dispatch)[1:].any(axis=2))
-    aside = SetAside(Rows(line[1:], outage[1:]), np.zeros(len(line) - 1))
+    aside = SetAside(MonitoredFlows(line[1:], outage[1:]), np.zeros(len(line) - 1))
     rest = replace(case, outages=replace(case.outages, set_aside=aside))
     assert np.count_nonzero(assert_equals_afresh(rest, dispatch)[1:].any(axis=2)) == 1 < len(line)
 
@@ -78,7 +78,7 @@ def test_a_pair_is_proven_safe_only_if_no_flows_within_the_ranges_overload_it(se
     low = random.normal(0, 30, len(limits.monitored))
     high = low + random.uniform(0, 40, len(low))
     corners = np.where(random.random((len(low), 400)) < 0.5, low[:, None], high[:, None])
-    pairs = Rows(*np.nonzero(limits.counts))
+    pairs = MonitoredFlows(*np.nonzero(limits.counts))
     passes = np.abs(limits.on_rows(pairs, corners)).max(axis=1) > limits.bound_mw(pairs)
     assert 0 < passes.sum() < len(passes)
     np.testing.assert_equal(limits.not_proven(low, high, limits.rating_mw), pairs.where(passes))

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from tests.case.afresh import most_mw
 
 
@@ -26,7 +26,7 @@ def within_forecast(case, p0):
 def kept_limits(case, injection, margin):
     """By how much each monitored flow passes its cut limit, for injections by bus."""
     limits, grid = case.limits, case.grid
-    flows = limits.intact.joined(Rows(*np.nonzero(limits.counts)))
+    flows = limits.intact.joined(MonitoredFlows(*np.nonzero(limits.counts)))
     if not len(flows.line):
         return cp.Constant(0.0)
     factors, shifted = (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opfcore.arrays import Floats, Ints
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from opfcore.compiled.kernels import kernel
 from opfcore.models.affine.task import Task
 
@@ -23,13 +23,13 @@ class WorstCase(NamedTuple):
     side: Ints  # the side that has this excess; -1 with none
 
 
-def rows_and_signs(sides: Ints) -> tuple[Rows, Floats]:
+def rows_and_signs(sides: Ints) -> tuple[MonitoredFlows, Floats]:
     """The monitored flow of each side, and its sign: -1 for a backward side."""
     line, outage = np.divmod(sides // 2, 1 << 32)
-    return Rows(line, outage - 1), 1.0 - 2.0 * (sides % 2)
+    return MonitoredFlows(line, outage - 1), 1.0 - 2.0 * (sides % 2)
 
 
-def both_sides(rows: Rows) -> Ints:
+def both_sides(rows: MonitoredFlows) -> Ints:
     return (2 * rows.keys[:, None] + np.arange(2)).ravel()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.case.constraints import constraints
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from opfcore.models.affine.feasibility import best_dispatch, infeasible
 from opfcore.models.affine.screening import both_sides, overloaded_sides, rows_and_signs
 from opfcore.models.affine.task import Task
@@ -35,7 +35,7 @@ class Statement:
         }
         self.constraints, self._balance = list(stated.values()), stated["balance"]
         # The monitored flows with a penalty, and the equations that define them at p0.
-        self._flows, self._flow_equations = Rows.none(), list[cp.Constraint]()
+        self._flows, self._flow_equations = MonitoredFlows.none(), list[cp.Constraint]()
 
         move = cp.outer(alpha, net_error)  # (unit, scenario)
         self.output = p0[:, None] + move  # (5), the affine policy
@@ -75,7 +75,7 @@ class Statement:
             cost += cp.sum_squares(cp.multiply(np.sqrt(curves.quadratic)[:, None], output))
         return cost / output.shape[1]
 
-    def _limit_flows(self, rows: Rows) -> None:
+    def _limit_flows(self, rows: MonitoredFlows) -> None:
         """State (8) for these monitored flows. A line's excess is the greatest of its flows'."""
         case, scenarios = self.task.case, self.task.scenarios
         base, factors, of_errors = (
@@ -86,7 +86,7 @@ class Statement:
         flow = scheduled[:, None] + cp.outer(response, scenarios.net_error_mw) + of_errors
         threshold = case.costs.line_threshold * case.limits.bound_mw(rows)
         allowed = threshold[:, None] + self._excess[rows.line]
-        self._flows = Rows(*map(np.append, self._flows, rows))
+        self._flows = MonitoredFlows(*map(np.append, self._flows, rows))
         self._flow_equations.append(scheduled == base + factors @ self.p0)
         self.constraints += [
             self._flow_equations[-1],

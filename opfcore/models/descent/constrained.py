@@ -3,7 +3,7 @@
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from opfcore.models.descent.line_terms import MULTIPLIER, ChanceConstraint
 from opfcore.models.descent.pool import Candidate, Pool
 from opfcore.models.descent.steps import Descent
@@ -24,7 +24,7 @@ class ConstrainedDescent:
         pool: Pool,
         settings: SolverSettings,
         start: Floats,
-        rows: Rows,
+        rows: MonitoredFlows,
         target: float,
         price: float,
         *,
@@ -50,7 +50,7 @@ class ConstrainedDescent:
         self._stratify(point, rows, target)
         return self.latest
 
-    def _stratify(self, point: Floats, rows: Rows, target: float) -> None:
+    def _stratify(self, point: Floats, rows: MonitoredFlows, target: float) -> None:
         split = self._pool.stratify(point, rows, self._severity, _TAIL_OVER_TARGET * target)
         self.latest, self._strata, self._severities = split
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from opfcore.models import gp
 from opfcore.models.descent.line_terms import LinePenalty
 from opfcore.models.descent.pool import RESERVE_SCENARIOS, Candidate, Pool, pool_size
@@ -130,7 +130,7 @@ class Continuation:
     def _next_stage(self, exponent: int) -> Candidate:
         gamma_line = 10.0**exponent
         if exponent == 1:
-            affine, rows = self._affine_start(gamma_line), Rows.none()
+            affine, rows = self._affine_start(gamma_line), MonitoredFlows.none()
             if len(self._case.limits.outage_name):
                 rows = self.pool.judge(affine, rows).rows
             severity = self._severity(affine, rows)
@@ -142,7 +142,9 @@ class Continuation:
         # The problem has several basins, and a rising γ_line can make another one the deepest.
         if exponent >= self._accuracy.affine_stage:
             affine = self._affine_start(gamma_line)
-            if self._head.judge(affine, Rows.none()).cost < previous.objective(gamma_line):
+            if self._head.judge(affine, MonitoredFlows.none()).cost < previous.objective(
+                gamma_line
+            ):
                 other = self.pool.judge(affine, ends[0].rows)
                 if other.objective(gamma_line) < previous.objective(gamma_line):
                     ends.append(self._descend(other, gamma_line, _FAR))
@@ -156,7 +158,11 @@ class Continuation:
         return without_dust(self._case, point, self.pool.exposure.spread_mw)
 
     def _descend(
-        self, start: Candidate, gamma_line: float, rate: float, at_first: Rows | None = None
+        self,
+        start: Candidate,
+        gamma_line: float,
+        rate: float,
+        at_first: MonitoredFlows | None = None,
     ) -> Candidate:
         """Run rounds until the objective stalls, then cut the rate. Returns the best candidate.
 
@@ -196,7 +202,7 @@ class Continuation:
     def _penalty(self, gamma_line: float) -> LinePenalty:
         return LinePenalty(float(gamma_line), float(self._case.costs.line_threshold))
 
-    def _severity(self, point: Floats, rows: Rows) -> Severity:
+    def _severity(self, point: Floats, rows: MonitoredFlows) -> Severity:
         threshold = float(self._case.costs.line_threshold)
         return Severity(threshold, 1.0, self.pool.flow_spread_mw(point, rows))
 

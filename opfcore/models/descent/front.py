@@ -2,7 +2,7 @@
 
 import math
 
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from opfcore.models.descent.pool import Candidate, Pool
 
 
@@ -12,7 +12,7 @@ class Front:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         self.candidates: list[Candidate] = []  # risk rises and cost falls along the list
-        self.rows = Rows.none()  # of all that were added
+        self.rows = MonitoredFlows.none()  # of all that were added
 
     def add(self, candidate: Candidate) -> None:
         ranked = sorted([*self.candidates, candidate], key=lambda item: (item.risk, item.cost))

@@ -9,7 +9,7 @@ import numpy as np
 from opfcore.arrays import Floats, Ints
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows
+from opfcore.case.limits import INTACT, TOLERANCE_MW, MonitoredFlows
 from opfcore.case.scenarios import Scenarios
 from opfcore.compiled.lanes import zeros
 from opfcore.models.descent.cover import COVERED_SHARE, UNCOVERED_PRICE
@@ -46,7 +46,7 @@ class Candidate:
     energy_cost: float  # the part of it that is for p0: its energy, and any redispatch
     line_excess: float  # the line penalty at γ_line = 1
     risk: float
-    rows: Rows  # the working set: the flows that came near their bound, here or on the way here
+    rows: MonitoredFlows  # the working set: the flows that came near their bound, here or on the way here
     note: str = ""
     tail: Ints | None = None  # the numbers of its most severe scenarios, where they were sorted out
 
@@ -102,7 +102,7 @@ class Pool:
         """Whether the whole pool is in memory. Otherwise each pass draws it again."""
         return self.sample.head().size == len(self.sample)
 
-    def flow_spread_mw(self, point: Floats, rows: Rows) -> Floats:
+    def flow_spread_mw(self, point: Floats, rows: MonitoredFlows) -> Floats:
         """(line,) the deviation of each line's most variable flow, or 0.2% of its limit if more."""
         case, limits = self.sample.case, self.sample.case.limits
         conditions = self._conditions.first(BLOCK)
@@ -110,7 +110,7 @@ class Pool:
         response = policy.Recourse(output, output, shortfall, shortfall)
         flows = policy.flows(case, self._first_block, response)
         spread = np.maximum(flows[: len(limits.branch)].std(axis=1), 0.002 * limits.limit_mw)
-        pairs = rows.where((rows.outage != INTACT) & ~limits.is_loss(rows))
+        pairs = rows.where((rows.outage != INTACT) & ~limits.after_unit_outage(rows))
         np.maximum.at(spread, pairs.line, limits.on_rows(pairs, flows).std(axis=1))
         return np.maximum(spread, 1e-6)
 
@@ -119,7 +119,7 @@ class Pool:
         point = start.point + share * (end.point - start.point)
         return without_dust(self.sample.case, point, self.exposure.spread_mw)
 
-    def judge(self, point: Floats, rows: Rows, *, cover_losses: bool = True) -> Candidate:
+    def judge(self, point: Floats, rows: MonitoredFlows, *, cover_losses: bool = True) -> Candidate:
         """Give a point its best reserves, and simulate it. `rows` is the working set so far.
 
         Unless `cover_losses`, the reserves ignore the listed unit outages.
@@ -131,7 +131,7 @@ class Pool:
         return _candidate(run, reserved, rows)
 
     def stratify(
-        self, point: Floats, rows: Rows, severity: Severity, least_share: float = 0.0
+        self, point: Floats, rows: MonitoredFlows, severity: Severity, least_share: float = 0.0
     ) -> Split:
         """Judge a point, and sort out a tail that has at least this share of the pool."""
         case, size, reserved = self.sample.case, len(self.sample), self._reserved(point)
@@ -197,7 +197,7 @@ class Pool:
         )
 
 
-def _candidate(run: Simulation, reserved: _Reserved, rows: Rows) -> Candidate:
+def _candidate(run: Simulation, reserved: _Reserved, rows: MonitoredFlows) -> Candidate:
     energy, reserves = first_stage_costs(run.case, run.dispatch)
     cost = energy + reserves + run.mean(simulation.COST) + reserved.penalty
     excess, risk = run.mean(simulation.LINE_EXCESS), run.mean(simulation.OVERLOADED)

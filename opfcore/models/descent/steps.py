@@ -8,7 +8,7 @@ import numpy as np
 from opfcore.arrays import Floats, Singles
 from opfcore.case.case import Case
 from opfcore.case.constraints import allowed_alpha, allowed_p0
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from opfcore.compiled.kernels import compile_ahead
 from opfcore.compiled.lanes import LANES, zeros
 from opfcore.models.descent.adam import FeasibleSet, Iterate
@@ -99,7 +99,7 @@ class Descent:
         self,
         term: LinePenalty | ChanceConstraint,
         strata: Strata,
-        rows: Rows,
+        rows: MonitoredFlows,
         rate: float,
         decay: float,
         length: float = 1.0,
@@ -111,7 +111,11 @@ class Descent:
         return self.take_steps(term, strata, rows, rates)
 
     def take_steps(
-        self, term: LinePenalty | ChanceConstraint, strata: Strata, rows: Rows, rates: Floats
+        self,
+        term: LinePenalty | ChanceConstraint,
+        strata: Strata,
+        rows: MonitoredFlows,
+        rates: Floats,
     ) -> Floats:
         """Take a step at each rate, and return the mean point of the later half.
 
@@ -127,7 +131,7 @@ class Descent:
         self,
         term: LinePenalty | ChanceConstraint,
         strata: Strata,
-        rows: Rows,
+        rows: MonitoredFlows,
         rates: Floats,
         mean: Floats,
     ) -> tuple[Any, ...]:
@@ -165,10 +169,12 @@ class Descent:
         start, none = np.zeros((2, len(case.units))), Batches.empty(0, 1)
         strata = Strata(none, zeros(1, dtype=np.float32), none, 0.0)
         arguments = cls(case, start, Exposure(1.0, case.farms.forecast_mw), settings)._arguments
-        compile_ahead(take_steps, *arguments(_NO_PENALTY, strata, Rows.none(), start[0], start))
+        compile_ahead(
+            take_steps, *arguments(_NO_PENALTY, strata, MonitoredFlows.none(), start[0], start)
+        )
 
 
-def watched_for(case: Case, rows: Rows, scenarios: int) -> Watched:
+def watched_for(case: Case, rows: MonitoredFlows, scenarios: int) -> Watched:
     """The branches whose flows these monitored flows need, if watching them alone is quicker."""
     branch = np.union1d(rows.line, case.limits.terms(rows)[0])
     return (

@@ -8,7 +8,7 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
-from opfcore.case.limits import INTACT, Rows
+from opfcore.case.limits import INTACT, MonitoredFlows
 from opfcore.models.diagnosis.hindsight import Situations, can_be_secured, generator_limits_mw
 
 
@@ -21,7 +21,7 @@ class Cause(Enum):
     LINES = auto()  # None of these changes helps.
 
 
-def count_causes(case: Case, flows: Rows, errors_mw: Floats) -> Counter[Cause]:
+def count_causes(case: Case, flows: MonitoredFlows, errors_mw: Floats) -> Counter[Cause]:
     """Count the scenarios (scenario, source) by why they overload one of these monitored flows."""
     counts = Counter[Cause]()
     for cause, limits_mw, watched in _changes(case, flows):
@@ -33,7 +33,7 @@ def count_causes(case: Case, flows: Rows, errors_mw: Floats) -> Counter[Cause]:
     return +counts
 
 
-def _changes(case: Case, flows: Rows) -> Iterator[tuple[Cause, Floats, Rows]]:
+def _changes(case: Case, flows: MonitoredFlows) -> Iterator[tuple[Cause, Floats, MonitoredFlows]]:
     """Yield the generators' limits and the flows that count. Each change keeps the earlier ones."""
     generators, limits_mw = case.network.generators, generator_limits_mw(case)
     yield Cause.SEARCH, limits_mw, flows

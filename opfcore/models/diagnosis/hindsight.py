@@ -7,7 +7,7 @@ import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.case import Case
-from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows
+from opfcore.case.limits import INTACT, TOLERANCE_MW, MonitoredFlows
 from opfcore.grid.highs import LinearProgram, SolverFailure
 from opfcore.recourse.sample import uncertain_loads
 from opfcore.security.merit_order import least_by_merit_order
@@ -55,20 +55,20 @@ def generator_limits_mw(case: Case) -> Floats:
     return np.column_stack([units.min_mw, units.max_mw])[units.is_generator]
 
 
-def flow_range(case: Case, flow: Rows, situations: Situations) -> tuple[Floats, Floats]:
+def flow_range(case: Case, flow: MonitoredFlows, situations: Situations) -> tuple[Floats, Floats]:
     """(scenario,) the least and the most that outputs make of one flow, heeding no other line."""
     base, factors, *box = _linear_flows(case, flow, situations)
     least, most = (sign * least_by_merit_order(sign * factors[0], *box) for sign in (1, -1))
     return base[:, 0] + least, base[:, 0] + most
 
 
-def can_be_secured(case: Case, flows: Rows, situations: Situations) -> Bools:
+def can_be_secured(case: Case, flows: MonitoredFlows, situations: Situations) -> Bools:
     """(scenario,) whether some outputs keep all these monitored flows within their limits.
 
     The outputs after a unit outage are free of those before it.
     """
     secured = np.ones(len(situations.demand_mw), bool)
-    state = np.where(case.limits.is_loss(flows), flows.outage, INTACT)
+    state = np.where(case.limits.after_unit_outage(flows), flows.outage, INTACT)
     for outage in np.unique(state):
         own = flows.where(state == outage)
         linear, bound = _linear_flows(case, own, situations), case.limits.bound_mw(own)
@@ -94,16 +94,16 @@ def _is_feasible(flows: _Flows, bound_mw: Floats, scenarios: Ints) -> Bools:
     return feasible
 
 
-def _linear_flows(case: Case, flows: Rows, situations: Situations) -> _Flows:
+def _linear_flows(case: Case, flows: MonitoredFlows, situations: Situations) -> _Flows:
     """State flows that follow no unit outage, or all the same one, in terms of the outputs."""
     limits, (load_error, demand, low, high) = case.limits, situations
-    if limits.is_loss(flows)[0]:
+    if limits.after_unit_outage(flows)[0]:
         lost = limits.outages.unit[flows.outage[0] - len(limits.outaged)]
         runs = np.arange(low.shape[1]) != lost
         low, high, flows = (
             runs * low,
             runs * high,
-            Rows(flows.line, np.full_like(flows.line, INTACT)),
+            MonitoredFlows(flows.line, np.full_like(flows.line, INTACT)),
         )
     other, lodf = limits.terms(flows)
     own, outaged = np.split(case.grid.ptdf_rows(limits.monitored[np.append(flows.line, other)]), 2)
@@ -113,4 +113,4 @@ def _linear_flows(case: Case, flows: Rows, situations: Situations) -> _Flows:
     base = limits.on_rows(flows, case.base_flow_mw) + ptdf @ negative_load
     base = base - load_error @ ptdf[:, uncertain_loads(case)].T
     base += np.outer(demand - served, ptdf @ case.shortfall_share)
-    return _Flows(base, ptdf[:, case.plant_bus], low, high, served)
+    return _Flows(base, ptdf[:, case.generating_bus], low, high, served)

@@ -7,7 +7,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.limits import INTACT, TOLERANCE_MW, Rows
+from opfcore.case.limits import INTACT, TOLERANCE_MW, MonitoredFlows
 from opfcore.case.scenarios import scenarios_of
 from opfcore.confidence import lower_bound
 from opfcore.models.diagnosis.causes import Cause, count_causes
@@ -85,7 +85,7 @@ class Overloads:
         return {"lines": lines, "outage": row["outage"] or "a listed branch or unit"}
 
 
-def _worst_flows(run: Simulation, risk_by_line: Floats) -> Rows:
+def _worst_flows(run: Simulation, risk_by_line: Floats) -> MonitoredFlows:
     """The riskiest lines in turn, each after the outage that overloads it most often, if any."""
     ranked = np.argsort(-risk_by_line, kind="stable")[:_MOST_LISTED]
     lines = ranked[risk_by_line[ranked] > 0]
@@ -93,19 +93,21 @@ def _worst_flows(run: Simulation, risk_by_line: Floats) -> Rows:
     for (line, outage), count in run.by_pair.most_common():
         if count:
             worst.setdefault(line, outage)
-    return Rows(lines, np.array([worst.get(line, INTACT) for line in lines.tolist()], np.int64))
+    return MonitoredFlows(
+        lines, np.array([worst.get(line, INTACT) for line in lines.tolist()], np.int64)
+    )
 
 
-def _describe(case: Case, flow: Rows) -> dict[str, Any]:
+def _describe(case: Case, flow: MonitoredFlows) -> dict[str, Any]:
     limits, line, outage = case.limits, flow.line[0], flow.outage[0]
     after = "" if outage == INTACT else limits.outage_name[outage]
     return {"line": limits.name[line], "buses": limits.label[line], "outage": after}
 
 
-def _at_forecast_mw(case: Case, dispatch: Dispatch, flow: Rows) -> float:
+def _at_forecast_mw(case: Case, dispatch: Dispatch, flow: MonitoredFlows) -> float:
     """The size of one monitored flow when there are no errors."""
     limits, lost, farms = case.limits, None, len(case.farms.name)
-    if limits.is_loss(flow)[0]:
+    if limits.after_unit_outage(flow)[0]:
         lost = limits.outages.unit[flow.outage[0] - len(limits.outaged)]
     forecast = scenarios_of(case, np.empty(0, np.int64), np.zeros((1, 0)), np.zeros((1, farms)))
     response = policy.recourse(case, forecast, dispatch.p0, dispatch.alpha, lost)

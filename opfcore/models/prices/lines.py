@@ -8,7 +8,7 @@ import numpy as np
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.limits import INTACT, Rows
+from opfcore.case.limits import INTACT, MonitoredFlows
 from opfcore.case.scenarios import Scenarios
 from opfcore.models.prices.response import Response
 from opfcore.recourse.system import NO_LOSS
@@ -60,7 +60,7 @@ def line_parts(
     kept = np.argsort(-total, kind="stable")[:_MOST_PARTS]
     kept = kept[total[kept] > _NEGLIGIBLE * total.sum()]
 
-    flows, sign = Rows(sides[kept, 0], sides[kept, 1]), 1.0 - 2.0 * sides[kept, 2]
+    flows, sign = MonitoredFlows(sides[kept, 0], sides[kept, 1]), 1.0 - 2.0 * sides[kept, 2]
     factors = sign[:, None] * bus_factors(case, flows)
     lost = np.append(NO_LOSS, limits.outages.unit)[np.maximum(flows.outage - branches + 1, 0)]
     in_p0, in_demand = np.zeros((len(kept), len(case.units))), np.zeros(factors.shape)

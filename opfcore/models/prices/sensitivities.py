@@ -16,7 +16,7 @@ from opfcore.arrays import Floats
 from opfcore.case.case import Case
 from opfcore.case.constraints import BoxWithSum
 from opfcore.case.dispatch import Dispatch
-from opfcore.case.limits import TOLERANCE_MW, Rows
+from opfcore.case.limits import TOLERANCE_MW, MonitoredFlows
 from opfcore.case.scenarios import Scenarios, scenarios_of
 from opfcore.grid.highs import LinearProgram, SolverFailure
 from opfcore.grid.network import CostCurves
@@ -54,7 +54,7 @@ def sa_prices(pool: Pool, dispatch: Dispatch, gamma_line: float) -> Prices:
 def risk_prices(pool: Pool, dispatch: Dispatch, target: float, goal: float) -> Prices:
     """The prices of risk's solution, from the pool on which its search aimed at the risk `goal`."""
     point = np.array([dispatch.p0, dispatch.alpha])
-    spread = pool.flow_spread_mw(point, Rows.none())
+    spread = pool.flow_spread_mw(point, MonitoredFlows.none())
     width = _WIDTH * spread[:, None]
 
     def overload(excess_mw: Floats) -> tuple[Floats, Floats]:

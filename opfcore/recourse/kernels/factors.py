@@ -48,7 +48,7 @@ def factors_of(case: Case, fleet: Fleet) -> Factors:
     grid, limits = case.grid, case.limits
     steps, ends, of_ends, entry_of_bus = grid.shared("steps", lambda: _substitution(grid))
     base = grid.flows(-case.network.demand_mw)[limits.monitored] + limits.offset_mw
-    loads, members = entry_of_bus[uncertain_loads(case)], entry_of_bus[case.plant_bus]
+    loads, members = entry_of_bus[uncertain_loads(case)], entry_of_bus[case.generating_bus]
     order = steps[0].number
     place = np.argsort(order)
 

@@ -57,7 +57,7 @@ _NO_LOAD_FLOWS = zeros(0, 0)
 
 def member_factors(case: Case) -> Floats:
     """(monitored, member) the flow for each MW of output."""
-    monitored, buses = case.limits.monitored, case.plant_bus
+    monitored, buses = case.limits.monitored, case.generating_bus
     key = "ptdf", monitored.tobytes(), buses.tobytes()
     return case.grid.shared(key, lambda: case.grid.ptdf(buses)[monitored])
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from opfcore.arrays import Floats, Ints
 from opfcore.case.case import Case
-from opfcore.case.limits import INTACT, Rows
+from opfcore.case.limits import INTACT, MonitoredFlows
 from opfcore.compiled.kernels import subroutine
 from opfcore.compiled.lanes import Lanes, Vectors, maximum, spread
 from opfcore.recourse.kernels.factors import Indices
@@ -28,13 +28,13 @@ class WorkingSet(NamedTuple):
     lost: Ints  # (state,) a member, or NO_OUTAGE
 
 
-def working_set(case: Case, rows: Rows, alert_mw: Floats) -> WorkingSet:
+def working_set(case: Case, rows: MonitoredFlows, alert_mw: Floats) -> WorkingSet:
     """The working set of these monitored flows, which go by line. `alert_mw` is (line,)."""
     limits, rows = case.limits, rows.where(rows.outage != INTACT)
     alert_mw = np.append(alert_mw, np.full(len(limits.monitored) - len(alert_mw), np.inf))
     terms, factor, lost = np.empty((0, 3), np.int32), np.empty(0), np.array([NO_OUTAGE])
     if len(rows.line):
-        of_unit = limits.is_loss(rows)
+        of_unit = limits.after_unit_outage(rows)
         used, state = np.unique(rows.outage[of_unit] - len(limits.outaged), return_inverse=True)
         first, (other, factor) = rows.line.copy(), limits.terms(rows)
         first[of_unit] += (state + 1) * len(limits.monitored)

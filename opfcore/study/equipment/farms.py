@@ -61,7 +61,7 @@ def read_farms(
     written, error = _written(wind, buses, inputs)
     every, replaced = every_generator(network), _of_kinds(wind, network, inputs)
     _check_written(written, error, network, buses, replaced)
-    # A row of the table takes the place of the network's plant of the same name.
+    # A row of the table takes the place of the network's farm of the same name.
     stated = {farm.name for farm in written}
     unit = np.array([i for i in replaced if not stated & {every.name[i], every.label[i]}], np.int64)
     own = take(every, unit)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from opfcore.compiled.lanes import zeros
 from opfcore.models import sa
 from opfcore.models.descent import steps
@@ -70,7 +70,7 @@ def compiled_gradient(case, term, strata, point, smoothing=0.0, step=0):
         case, point, Exposure(1.0, firm_mw(case)), SolverSettings(smoothing=smoothing)
     )
     descent.steps = step
-    rows = case.limits.intact.joined(Rows(*np.nonzero(case.limits.counts)))
+    rows = case.limits.intact.joined(MonitoredFlows(*np.nonzero(case.limits.counts)))
     descent.take_steps(term, strata, rows, np.array([1e-9]))
     return descent.iterate.gradient
 
@@ -160,7 +160,7 @@ def test_taking_the_tail_apart_leaves_the_mean_gradient_as_it_is():
     count = 24
     case, sample, point = prepared(build_case(), count * BLOCK)
     severity = Severity(THRESHOLD, 1.0, case.limits.limit_mw)
-    strata = Pool(sample).stratify(point, Rows.none(), severity)[1]
+    strata = Pool(sample).stratify(point, MonitoredFlows.none(), severity)[1]
     assert strata.tail_share == 1 / 8
     split, whole = (
         np.mean([compiled_gradient(case, PENALTY, parts, point, step=k) for k in range(count)], 0)

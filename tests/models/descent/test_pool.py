@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from opfcore.case.limits import Rows
+from opfcore.case.limits import MonitoredFlows
 from opfcore.models.descent.pool import Pool
 from opfcore.recourse import policy
 from opfcore.recourse import sample as samples
@@ -30,7 +30,7 @@ def test_the_tail_holds_the_most_severe_scenarios(monkeypatch, streamed, outages
         assert len(list(sample)) > 2
 
     point, rule = np.array([dispatch.p0, dispatch.alpha]), Severity(level, 10.0, scale)
-    _, strata, severities = Pool(sample).stratify(point, Rows.none(), rule, share)
+    _, strata, severities = Pool(sample).stratify(point, MonitoredFlows.none(), rule, share)
 
     count = strata.tail.size
     assert count == round(strata.tail_share * size) >= max(share * size, 4 * sum(severity > 0))
