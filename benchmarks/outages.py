@@ -21,13 +21,13 @@ _FRESH_SEED = 20_240_301
 def tables(bench: Bench) -> Tables:
     independent = {"extends": "paper118", "load": {"correlation": 0}, "wind": {"correlation": 0}}
     branches = {"branches": "all", "rating": 1.2}
-    losses = branches | {"generators": ["g11", "g27", "g28"]}
+    of_units = branches | {"generators": ["g11", "g27", "g28"]}
     ieee118 = bench.write_study("ieee118", **independent, outages=branches)
-    with_losses = bench.write_study("ieee118_losses", **independent, outages=losses)
+    with_units = bench.write_study("ieee118_units", **independent, outages=of_units)
     rows = [
         _checked(bench, ieee118, "wind50", 100_000),
         _checked(bench, ieee118, "wind100", 100_000),
-        _checked(bench, with_losses, "wind50", 100_000),
+        _checked(bench, with_units, "wind50", 100_000),
         _checked(bench, _with_outages(bench, "case500_goc", 1.1), "base", 10_000),
     ]
     yield "risk at 1% with all branch outages", rows
@@ -54,6 +54,7 @@ def _checked(bench: Bench, file: Path, name: str, scenarios: int) -> dict[str, o
         "Cost, $/h": f"{figures['expected_cost']:,.0f}",
         "Risk": f"{figures['line_violation_probability']:.2%}",
         "Risk, built afresh": f"{afresh:.2%} of {scenarios:,}",
+        "Seconds": f"{seconds:.1f}",
         "Textbook solves": f"{seconds / unit:.2f}",
     }
 
@@ -67,7 +68,8 @@ def _insecure(bench: Bench) -> Rows:
         "Set aside": f"{len(point['set_aside'])} of {len(limits.name) * len(limits.outaged):,}",
         "Cost, $/h": f"{point['expected_cost']:,.0f}",
         "Risk": f"{point['line_violation_probability']:.1%}",
-        "Whole command, textbook solves": f"{usage.seconds / unit:.2f}",
+        "Whole command, s": f"{usage.seconds:.0f}",
+        "Textbook solves": f"{usage.seconds / unit:.2f}",
         "GB": f"{usage.peak_gb:.2f}",
     }
     return [row]

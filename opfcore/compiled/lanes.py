@@ -254,7 +254,7 @@ def _pairs(_: Any, array: Any, places: Any, offset: Any) -> Any:
         def joined(parts: list[Any]) -> Any:
             while len(parts) > 1:
                 order = range(2 * parts[0].type.count)
-                parts = [mixed(*parts[k : k + 2], order) for k in range(0, len(parts), 2)]
+                parts = [mixed(parts[k], parts[k + 1], order) for k in range(0, len(parts), 2)]
             return parts[0]
 
         addresses = _pair_addresses(context, builder, signature, values)

@@ -14,7 +14,8 @@ class SolverSettings(Section):
     affine: Literal["fast", "cvxpy"] = "fast"
     """Solve gp and cap by the method that uses their structure, or as written in cvxpy."""
     smoothing: float = Field(1e-4, ge=0, le=0.1)
-    """Width over which saturation sets in for sa and risk, as a share of a unit's range (τ_sat)."""
+    """Width over which saturation sets in for sa and risk, as a share of a unit's range (τ_sat).
+    Up to 0.001 only the farms, and the generators whose outage is listed, are smoothed."""
     start_gamma_gen: float = Field(20.0, gt=0, le=1e9)
     """γ_gen of the gp solution that sa and risk start from."""
     effort: float = Field(1.0, ge=0.01, le=1000)

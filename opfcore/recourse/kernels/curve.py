@@ -7,7 +7,7 @@ terms end, every sum is linear in t. So a scenario costs one look-up, however ma
 there are.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +40,7 @@ class Terms(NamedTuple):
     prices: Prices
     reserve_mw: Floats  # (2, member) up and down; a greater move pays the penalty for sure
     ptdf: Floats  # (member, watched flow)
-    count: Ints  # (1,)
+    listed: Ints  # (1,) how many terms there are
     about: Ints  # (term, 4) its member or -1, its side, 1 if it ends at the limit, and its cell
     values: Floats  # (term, 5) its knot, and then its weights in ENERGY, FIRM and TAIL; its move
     order: Ints  # (segment,) the term at whose knot each segment ends
@@ -105,8 +105,8 @@ def read(curve: Curve, column: int, t: Lanes) -> tuple[Lanes, Lanes]:
 
 @subroutine
 def _cell(size: float, is_down: bool) -> np.uint64:
-    leading = (np.float64(size).view(np.int64) >> _SHIFT) - _FIRST_CELL
-    return np.uint64(min(max(leading, np.int64(size > 0.0)), _CELLS - 1) + _CELLS * is_down)
+    leading: Any = (np.float64(size).view(np.int64) >> _SHIFT) - _FIRST_CELL
+    return np.uint64(min(max(leading, int(size > 0.0)), _CELLS - 1) + _CELLS * is_down)
 
 
 @subroutine
@@ -133,7 +133,7 @@ def trace(fleet: Fleet, decision: Floats, curve: Curve) -> None:
 @subroutine
 def _list_terms(fleet: Fleet, decision: Floats, terms: Terms) -> None:
     """A weight is the cost's slope in the output, for as long as the term moves."""
-    prices, terms.count[0] = terms.prices, 0
+    prices, terms.listed[0] = terms.prices, 0
     for side in range(2):
         sign = 1.0 - 2.0 * side
         _add_term(terms, -1, side, False, 0.0, 0.0, 0.0, 0.0, 0.0)  # the endless segment
@@ -170,13 +170,13 @@ def _add_term(
     firm: float,
     tail: float,
 ) -> None:
-    k, about, values = np.uint64(terms.count[0]), terms.about, terms.values
+    k, about, values = np.uint64(terms.listed[0]), terms.about, terms.values
     knot = move_mw / alpha if alpha > TINY_ALPHA else np.inf
     about[k, 0], about[k, 1], about[k, 2] = member, side, at_limit
     about[k, 3] = _cell(knot, side == 1)
     values[k, 0], values[k, ENERGY], values[k, FIRM], values[k, TAIL] = knot, energy, firm, tail
     values[k, 4] = move_mw
-    terms.count[0] += 1
+    terms.listed[0] += 1
 
 
 @subroutine
@@ -185,16 +185,16 @@ def _sort_terms(curve: Curve) -> None:
     first, knot, terms = curve.first, curve.knot, curve.terms
     for cell in range(len(first)):
         first[cell] = 0
-    for k in range(terms.count[0]):
+    for k in range(terms.listed[0]):
         first[terms.about[k, 3]] += 1
     ends = 0
     for cell in range(len(first)):
         ends += first[cell]
         first[cell] = ends
-    for k in range(terms.count[0]):
+    for k in range(terms.listed[0]):
         first[terms.about[k, 3]] -= 1
         terms.order[first[terms.about[k, 3]]] = k
-    for segment in range(terms.count[0]):
+    for segment in range(terms.listed[0]):
         k = terms.order[segment]
         own, start = terms.values[k, 0], first[terms.about[k, 3]]
         while segment > start and knot[segment - 1] > own:
@@ -204,7 +204,7 @@ def _sort_terms(curve: Curve) -> None:
 
 
 @subroutine
-def side_of(curve: Curve, side: int) -> tuple[int, int]:
+def side_of(curve: Curve, side: int) -> tuple[Any, Any]:
     """The first segment of t ≥ 0 (side 0) or of t < 0 (side 1), and the one after its last."""
     return np.int64(curve.first[side * _CELLS]), np.int64(curve.first[(side + 1) * _CELLS])
 

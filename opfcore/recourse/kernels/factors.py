@@ -56,8 +56,8 @@ def factors_of(case: Case, fleet: Fleet) -> Factors:
         """A term for each of these columns, in the row of its entry."""
         owner = place[entry[columns]]
         rank = np.argsort(owner, kind="stable")
-        owner, column = np.append(owner[rank], -1).astype(np.int32), columns[rank].astype(np.int32)
-        return SparseRows(order, owner, column, np.ones(len(column)))
+        owners, column = np.append(owner[rank], -1).astype(np.int32), columns[rank].astype(np.int32)
+        return SparseRows(order, owners, column, np.ones(len(column)))
 
     return Factors(
         *steps,

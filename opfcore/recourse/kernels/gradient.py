@@ -7,7 +7,7 @@ The members that are apart get their gradient scenario by scenario. For the join
 scenario only adds to the sums of its segment, which `add_joined_gradient` shares out at the end.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -161,7 +161,7 @@ def add_flows(
                     flow += np.uint64(1)
                 for i in fleet.apart:
                     marginal[i] = fma(watched.ptdf[np.uint64(i), flow], multiplier, marginal[i])
-                column = FLOWS + np.int64(flow)
+                column: Any = FLOWS + np.int64(flow)
                 in_signal += multiplier * _slope(curve, column)
                 in_shortfall += multiplier * watched.base[flow, 1]
                 add_pairs(sums.by_segment, curve.at, 2 * column, multiplier, multiplier * signal)
