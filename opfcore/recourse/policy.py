@@ -85,7 +85,7 @@ def _respond_once(
     below, above = outputs(first), outputs(last)
     share = (demand - below.sum()) / gap if (gap := above.sum() - below.sum()) > 0 else 0.0
     output, signal = below + share * (above - below), first + share * (last - first)
-    slope = ((low < output) & (output < high)) * 1.0
+    slope = ((low < output) & (output < high)).astype(float)
     return Recourse(output, slope, np.array([signal]), demand_mw - output.sum(axis=0))
 
 

@@ -10,14 +10,11 @@ from opfcore.case.case import Case
 from opfcore.recourse.kernels.factors import Factors, factors_of
 from opfcore.recourse.kernels.fleet import (
     EXACT,
-    NO_OUTAGE,
     Fleet,
     Prices,
     fleet_of,
     prices_of,
 )
-
-NO_LOSS = NO_OUTAGE
 
 # Up to this `smoothing`, the joined generators keep their sharp corners: rounding them would move
 # an output by under 0.03% of its range, and would take them off their curve.

@@ -41,8 +41,11 @@ def results(model):
     for name, case in cases().items():
         if model != "given" or case.schedule:
             outcome = Engine(case, Settings(evaluation=5000)).solve(point)
-            found[f"{name} status"] = outcome.status
-            found |= {f"{name} {key}": outcome.figures.get(key, 0.0) for key in FIGURES}
+            found[f"{name} solved"] = float(outcome.status == "solved")
+            found |= {
+                f"{name} {key}": float(np.nan_to_num(outcome.figures.get(key, 0.0)))
+                for key in FIGURES
+            }
     return found
 
 

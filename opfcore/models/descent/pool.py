@@ -46,7 +46,7 @@ class Candidate:
     energy_cost: float  # the part of it that is for p0: its energy, and any redispatch
     line_excess: float  # the line penalty at γ_line = 1
     risk: float
-    rows: MonitoredFlows  # the working set: the flows that came near their bound, here or on the way here
+    rows: MonitoredFlows  # the working set: those that came near their bound so far
     note: str = ""
     tail: Ints | None = None  # the numbers of its most severe scenarios, where they were sorted out
 

@@ -11,7 +11,7 @@ from opfcore.case.dispatch import Dispatch
 from opfcore.case.limits import INTACT, MonitoredFlows
 from opfcore.case.scenarios import Scenarios
 from opfcore.models.prices.response import Response
-from opfcore.recourse.system import NO_LOSS
+from opfcore.recourse.kernels.fleet import NO_OUTAGE
 from opfcore.security.scopf import bus_factors
 
 _MOST_PARTS = 300
@@ -62,7 +62,7 @@ def line_parts(
 
     flows, sign = MonitoredFlows(sides[kept, 0], sides[kept, 1]), 1.0 - 2.0 * sides[kept, 2]
     factors = sign[:, None] * bus_factors(case, flows)
-    lost = np.append(NO_LOSS, limits.outages.unit)[np.maximum(flows.outage - branches + 1, 0)]
+    lost = np.append(NO_OUTAGE, limits.outages.unit)[np.maximum(flows.outage - branches + 1, 0)]
     in_p0, in_demand = np.zeros((len(kept), len(case.units))), np.zeros(factors.shape)
     for unit in np.unique(lost):
         response = Response(case, dispatch, scenarios, unit)

@@ -8,8 +8,9 @@ from opfcore.case.dispatch import Dispatch
 from opfcore.case.limits import TOLERANCE_MW
 from opfcore.case.scenarios import Scenarios
 from opfcore.recourse import policy
+from opfcore.recourse.kernels.fleet import NO_OUTAGE
 from opfcore.recourse.saturation import balance
-from opfcore.recourse.system import NO_LOSS, system_of
+from opfcore.recourse.system import system_of
 
 _ROUNDING_MW = 1e-9
 
@@ -18,7 +19,7 @@ class Response:
     """The recourse of a dispatch, with all units or after the outage of the unit `lost`."""
 
     def __init__(
-        self, case: Case, dispatch: Dispatch, scenarios: Scenarios, lost: int = NO_LOSS
+        self, case: Case, dispatch: Dispatch, scenarios: Scenarios, lost: int = NO_OUTAGE
     ) -> None:
         self._case, self._scenarios, self._lost = case, scenarios, lost
         farms, p0, wind = case.farms, dispatch.p0, scenarios.wind_mw
@@ -41,7 +42,7 @@ class Response:
     def flows_mw(self) -> Floats:
         """(monitored, scenario) the flows before any branch outage."""
         outputs = policy.Recourse(self.output_mw, self._share, self.shortfall_mw, self.shortfall_mw)
-        lost = None if self._lost == NO_LOSS else self._lost
+        lost = None if self._lost == NO_OUTAGE else self._lost
         return policy.flows(self._case, self._scenarios, outputs, lost)
 
     def derivatives(
