@@ -99,7 +99,7 @@ def test_the_text_says_the_same_and_repeats_no_case(check):
     for words in ("ignored      serial", "MWh, as it says", "1 unit: Coal (250 MW)", "EUR/MWh"):
         assert text.count(words) >= 1
     tight = text.partition("Case tight, otherwise as base\n")[2].partition("\n\n")[0]
-    assert "limits × 0.5" in tight
+    assert "limits × 0.5" in " ".join(tight.split())
     assert "prices" not in tight
 
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from opfcore.case.dispatch import Dispatch
 from opfcore.case.scenarios import draw_scenarios
 from opfcore.engine import Engine
 from opfcore.models import MODELS
@@ -52,8 +53,6 @@ def test_too_little_capacity_at_the_forecasts_is_infeasible(model):
 
 
 def test_wind_is_withheld_only_where_the_grid_has_room():
-    from opfcore.case.dispatch import Dispatch
-
     def withheld(lines):
         engine, zero = Engine(build_case(lines=lines), SETTINGS), np.zeros(5)
         dispatch = Dispatch(np.array([0.0, 100, 170, 0, 30]), zero, zero, zero + 0.2)

@@ -75,7 +75,7 @@ def _ensemble(observed: Observed, axis: TimeAxis, inputs: CaseInputs) -> Given:
     series = members_of(written, keys, observed.labels, inputs, observed.capacity_mw)
     sources, error_mw = _errors(series, "ensemble", observed, axis, inputs)
     # A member is one state of the weather at all sites, so it counts only where it is whole.
-    is_whole = ~np.isnan(error_mw).any(axis=1)
+    is_whole = np.count_nonzero(np.isnan(error_mw), axis=1) == 0
     enough = is_whole.sum(axis=1) >= _FEWEST_MEMBERS
     error_mw = np.where(is_whole[enough, None], error_mw[enough], np.nan)
     return Given(axis.seconds[enough], sources, error_mw, "members", members=tuple(series))

@@ -7,11 +7,13 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from opfcore.case.dispatch import Dispatch
 from opfcore.case.scenarios import scenarios_of
 from opfcore.engine import Engine
 from opfcore.errors import InputError, InputWarning
 from opfcore.grid.network import Kind
-from opfcore.outcome import Point
+from opfcore.models.participation import by_capacity
+from opfcore.outcome import DECISIONS, Point
 from opfcore.recourse import policy
 from opfcore.recourse.forecast import flows_mw
 from opfcore.study import study_from_mapping
@@ -87,8 +89,12 @@ def test_every_model_pays_for_redispatch_and_leaves_a_safe_hour_alone(model, par
     assert figures["redispatch_mw"] == pytest.approx(np.abs(risky.arrays["p0"] - [150, 50]).sum())
     assert figures["redispatch_cost"] == pytest.approx(100 * figures["redispatch_mw"])
     assert figures["redispatch_mw"] > 9.99
-    parts = sum(figures[f"{part}_cost"] for part in ("generation", "reserve", "redispatch"))
-    assert parts <= figures["expected_cost"] < parts + 100
+    free = study("schedule: {output: s.csv}", s=SCHEDULE)
+    dispatch = Dispatch(*(risky.arrays[name] for name in DECISIONS))
+    unpriced = Engine(free.case("base", free.times[2]), free.settings).evaluate(dispatch).figures
+    added = figures["expected_cost"] - unpriced["expected_cost"]
+    assert added == pytest.approx(figures["redispatch_cost"])
+    assert figures["generation_cost"] == pytest.approx(unpriced["generation_cost"])
 
 
 def test_a_unit_that_must_run_at_some_output_is_off_where_it_is_not_scheduled():
@@ -205,8 +211,6 @@ def test_no_two_steps_pass_a_ramp_under_any_errors(seed, minutes, model):
     ],
 )
 def test_plexos_schedules_give_their_published_flows(shared_data, name, commitment, overloaded):
-    from opfcore.case.dispatch import Dispatch
-    from opfcore.models.participation import by_capacity
 
     text = f"""
     network: {{file: RTS_GMLC.m}}
