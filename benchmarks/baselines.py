@@ -13,7 +13,7 @@ _MODELS = {
 
 def tables(bench: Bench) -> Tables:
     """The strides share no factor with 24, so they meet every time of day."""
-    years = ("rts", rts_year(), "2020-03-01", 11), ("nrel", nrel_year(), "2024-03-01", 43)
+    years = ("rts", rts_year(), "2020-03-01", 13), ("nrel", nrel_year(), "2024-03-01", 61)
     for name, study, first, every in years:
         hours = {"time": {"from": first, "every": every}, "models": _MODELS}
         results = run(bench, name, study | REPLAY | hours)
