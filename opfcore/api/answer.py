@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -130,4 +130,6 @@ def _findings(study: Study, case: Case, labels: dict[str, Any], outcome: Outcome
     )
     values = labels | outcome.figures | {"status": outcome.status, "reason": outcome.reason}
     point = Points(labels.get("model", ""), {name: np.array([own]) for name, own in values.items()})
-    return findings_of(context, [point], [point] * (outcome.status == "solved"))
+    # The point names its model, and a dispatch has the same findings wherever it came from.
+    found = findings_of(context, [point], [point] * (outcome.status == "solved"))
+    return [replace(finding, model="") for finding in found]

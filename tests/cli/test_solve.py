@@ -99,7 +99,6 @@ def test_the_written_dispatch_is_read_back_exactly(opfcore, tmp_path, model):
     judged = strict(opfcore(f"evaluate study.yaml --dispatch d.csv --json{penalty}").out)
     assert judged.pop("gamma_line") == point.get("gamma_line", 0)
     assert {"objective", *DECISIONS} <= judged.keys()
-    assert judged.pop("findings") == [own | {"model": ""} for own in point["findings"]]
     assert judged == {name: point[name] for name in judged}
 
 
