@@ -147,7 +147,7 @@ def test_a_missed_target_names_the_line_and_marks_the_safest_dispatch(opfcore):
     assert any(row.startswith("lowest_risk") and "upper bound" in row for row in rows)
     mark = next(at for at, row in enumerate(rows) if row.startswith("THE TARGET IS MISSED"))
     assert f"l4 2-4 {point['safest_violation_probability']:g}" in rows[mark:]
-    assert rows[0].startswith("alert (risk): The target of 5% is unreachable")
+    assert rows[0].startswith("alert: The target of 5% is unreachable")
     assert point["overloads"][0]["line"] == "l4" and " ".join(point["overloads"][0]) in rows
     assert rows.index("generator p0 reserve_up reserve_down alpha") > mark
 
