@@ -73,7 +73,7 @@ def warn_of_attributes(tables: Tables, results: Results, running: Bools, as_sche
             chosen = matters & np.any([items.is_stated(key) for key in keys.split()], axis=0)
             if chosen.any() and text not in settled:
                 parts.append(text.format(items.which(chosen)))
-    parts += _voltage_control(tables, running)
+    parts += _voltage_control(tables, running) + _delayed_rates(tables)
     if parts:
         warn(tables.source, None, f"not applied: {'; '.join(parts)}")
 
@@ -121,6 +121,23 @@ def _voltage_control(tables: Tables, running: Bools) -> list[str]:
             )
     elif (idle := ~units.active & (control == "PV")).any():
         parts.append(f"the voltage control of the inactive {units.which(idle)}, which pf() counts")
+    return parts
+
+
+def _delayed_rates(tables: Tables) -> list[str]:
+    """PyPSA balances with the efficiency at arrival, but stores results with that at departure."""
+    parts = []
+    for items, factor in ((tables["links"], "efficiency"), (tables["processes"], "rate")):
+        differs = np.zeros(len(items), bool)
+        for port in items.ports:
+            suffix = "" if port == 1 and items.noun == "link" else port
+            changes = np.ptp(items.series(f"{factor}{suffix}", 1.0), axis=0) > 0
+            differs |= changes & (items.numbers(f"delay{suffix}", 0) != 0) & items.active
+        if differs.any():
+            parts.append(
+                f"the changing {factor} of the delayed {items.noun} {items.which(differs)} as "
+                "optimize() has it (it is held at PyPSA's stored results, which do not balance)"
+            )
     return parts
 
 

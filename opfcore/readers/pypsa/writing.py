@@ -72,8 +72,8 @@ class _Writer:
         self._constants.append(("generators", "active", started, True))
         self._set(units, "p_set", np.zeros(1), started & ~self._now)
         self._set(units, IS_DISPATCH, np.zeros(1), started & ~self._now)
-        unbuilt = units.flags("active", True) & ~units.active
-        self._set(units, "p_set", np.zeros(1), unbuilt & self._now & ~chosen)
+        self._idle_unbuilt(units, "p_set", ~chosen)
+        self._idle_unbuilt(units, "q_set", ~chosen)
 
     def set_held_units(self) -> None:
         """A power flow reads only `p_set`, and reads it of a link that is not active too."""
@@ -85,6 +85,7 @@ class _Writer:
             solved = self._results.solved & items.active & (self._now | np.isnan(stated))
             solved = solved & ~self._layout.is_feeder(items)
             self._set(items, "p_set", power, differs | solved)
+            self._idle_unbuilt(items, "q_set", self._now)
 
     def set_feeders(self, rows: Ints, output_mw: Floats) -> None:
         """Each feeder carries what is drawn behind it, less what the dispatch generates there."""
@@ -160,6 +161,11 @@ class _Writer:
                 self._network.c[name].static.loc[chosen, column] = value
         if any(column == KEPT.format("p") for _, column, _ in self._series):
             self._network.meta = self._tables.meta | {KEPT_OBJECTIVE: self._tables.objective}
+
+    def _idle_unbuilt(self, items: Component, column: str, where: Bools) -> None:
+        """A power flow applies the set points of what does not stand in the investment period."""
+        unbuilt = items.flags("active", True) & ~items.active & items.is_stated(column)
+        self._set(items, column, np.zeros(1), unbuilt & self._now & where)
 
     def _is_indirect(self, items: Component) -> Bools:
         """(item,) whether a terminal on the grid draws other than `p_set` times its rate."""

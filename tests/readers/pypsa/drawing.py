@@ -73,7 +73,7 @@ class Batch(Dice):
         return name
 
     def _network(self):
-        # Branch and bound is slow on many independent choices, so only the first networks have any.
+        # HiGHS is slow on large integer or quadratic programs, so only the first networks are such.
         self._has_integers = self.program == "integer" and self._number < 50
         is_dc = self.has_dc_grids and self.chance(0.05)
         count, kv = self.rng.integers(2, 6), self.pick(220.0, 380.0)
@@ -186,7 +186,7 @@ class Batch(Dice):
             row |= self.some(e_sum_min=1.0, e_sum_max=20 * size)
             row.pop("p_init", None)
             self.relaxed.add(self._number)
-        elif self.program == "quadratic":
+        elif self.program == "quadratic" and self._number < 50:
             row["marginal_cost_quadratic"] = self.value(0.01, 0.2)
         elif self._has_integers and self.state == "solved" and self.chance(0.2):
             row |= {"maintainable": True, "maintenance_duration": 2.0, "maintenance_events": 1}
@@ -246,7 +246,8 @@ class Batch(Dice):
             self.add("Store", "tank", bus=end, e_nom=9e3, e_initial=900.0)
             self.add("Load", "steel", bus=end, p_set=3.0)
         elif self.state == "solved" and self.chance(0.2):
-            row |= {"delay": 2} | self.some(0.5, cyclic_delay=False)
+            # The reader warns of a changing efficiency here, since PyPSA stores it wrongly.
+            row |= {"delay": 2, "efficiency": 0.9} | self.some(0.5, cyclic_delay=False)
             self.indirect.add(self._number)
         elif "p_set" not in row and self._has_integers and self.chance(0.3):
             row = {"p_nom": 40.0, "efficiency": 0.9, "ramp_limit_up": 0.6} | self._commitment()

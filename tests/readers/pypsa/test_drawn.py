@@ -93,12 +93,13 @@ def check_schedule(n, hours, chosen):
 
 def hold_the_rest(n, solved):
     """State in an unsolved copy how the reader takes the snapshots that were not optimised."""
-    for name, nominal in [("generators", "p"), ("lines", "s"), ("transformers", "s")] + [
-        (held, "p") for held in ("storage_units", "links", "processes")
-    ]:
-        table, optimal = n.c[name].static, solved.c[name].static[f"{nominal}_nom_opt"]
-        table.loc[table[f"{nominal}_nom_extendable"] & (optimal > 0), f"{nominal}_nom"] = optimal
-        table[f"{nominal}_nom_extendable"], table[f"{nominal}_nom_set"] = False, np.nan
+    for name in ("generators", "storage_units", "links", "processes"):
+        table, optimal = n.c[name].static, solved.c[name].static["p_nom_opt"]
+        table.loc[table["p_nom_extendable"] & (optimal > 0), "p_nom"] = optimal
+        table["p_nom_extendable"], table["p_nom_set"] = False, np.nan
+    for name in ("lines", "transformers"):  # Another s_nom would change a transformer's reactance.
+        table, optimal = n.c[name].static, solved.c[name].static["s_nom_opt"]
+        table["s_nom_set"] = optimal.where(table["s_nom_extendable"] & (optimal > 0))
     n.generators["committable"] = n.links["committable"] = False
     n.links[["p_min_pu", "ramp_limit_up"]] = -1.0, np.nan
     n.links.loc[n.links.index.astype(str).str.contains("return"), "p_min_pu"] = 0.0
@@ -138,6 +139,8 @@ def check_hand_back(batch, n, hours, hour, folder):
         excused |= set(numbers_of(n.transformers.index[n.transformers.phase_shift_max > 0]))
     n.lpf()
     theirs = stored_flows(n)[hour, lines.row]
+    if excused:  # What those networks lack flows from the slack, through another network's tie.
+        theirs[[name.endswith("tie") for name in lines.name]] = 0.0
     agree("lpf", lines.name, optimum.flow_mw[lines.row], theirs, 1e-3, but=excused)
 
     for other, (before, after) in enumerate(

@@ -126,3 +126,20 @@ def test_a_solved_phase_shift_goes_back_for_one_snapshot_and_says_so():
     n.lpf()
     assert n.transformers_t.p0["shifter"].iloc[1] == pytest.approx(110, abs=0.5)
     assert np.array_equal(hourly_demand_mw(read_network(n)), before)
+
+
+def test_a_delay_beside_a_changing_efficiency_is_named():
+    n = triangle()
+    n.add("Link", "slow", bus0="north", bus1="south", delay=1, efficiency=series([1, 0.9, 0.8]))
+    assert "the changing efficiency of the delayed link 'slow'" in read(n)[1]
+
+
+def test_what_does_not_stand_in_the_period_gives_nothing_in_the_power_flow():
+    n = triangle()
+    n.add("Generator", "planned", bus="east", p_set=9, q_set=4, build_year=2040)
+    n.add("StorageUnit", "retired", bus="east", p_set=5, q_set=3, build_year=2000, lifetime=9)
+    n.set_investment_periods([2030])
+    apply_dispatch(n, det_point(n, HOURS[1]))
+    for key, generator, storage in (("p_set", 9, 5), ("q_set", 4, 3)):
+        assert n.generators_t[key]["planned"].tolist() == [generator, 0, generator]
+        assert n.storage_units_t[key]["retired"].tolist() == [storage, 0, storage]
