@@ -45,6 +45,9 @@ def read_schedule(
     settings: ScheduleSettings, network: Network, farms: NamedFarms, inputs: CaseInputs
 ) -> dict[str, ByUnit]:
     """Each table that the section gives, by its key."""
+    needing = ("reserve_up", "reserve_down", "ramps", "redispatch_cost")
+    for key in (key for key in needing if settings.output is None and getattr(settings, key)):
+        raise inputs.document.error(("schedule", key), "needs schedule.output too")
     tables = {}
     for key in filter(lambda key: getattr(settings, key) is not None, _VALUE_NAMES):
         if getattr(settings, key) != OWN:

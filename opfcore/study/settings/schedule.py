@@ -1,8 +1,6 @@
 """The section `schedule`: what the user's own tool has scheduled."""
 
-from typing import Self
-
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from opfcore.files.tables.layout import SeriesSource, TableSource
 from opfcore.section import Section
@@ -29,10 +27,3 @@ class ScheduleSettings(Section):
     ramps: TableSource | None = None
     """A table with the columns `generator` and `ramp_mw_per_min`, or `network` for the file's own
     limits. Each hour's outputs then stay so near the schedule that the ramps hold."""
-
-    @model_validator(mode="after")
-    def _needs_output(self) -> Self:
-        others = [key for key in ("reserve_up", "reserve_down", "ramps") if getattr(self, key)]
-        if self.output is None and (others or self.redispatch_cost):
-            raise ValueError(f"{(others or ['redispatch_cost'])[0]} needs schedule.output too")
-        return self

@@ -57,6 +57,11 @@ def test_alpha_follows_the_schedules_reserves():
     assert arrays["alpha"] == pytest.approx([0.25, 0.75])
 
 
+def test_a_case_may_override_the_price_alone():
+    text = "schedule: {output: s.csv}\ncases: {dear: {schedule: {redispatch_cost: 9}}}"
+    assert study(text, s=SCHEDULE).case("dear").units.redispatch_price == 9
+
+
 def test_a_table_without_times_is_one_hour():
     own = study("schedule: {output: s.csv}", s="generator,output_mw\nGas,60\ng1,140\n")
     assert own.times == () and solve(own).arrays["p0"].tolist() == [140, 60]
@@ -155,7 +160,7 @@ def test_the_largest_by_output_are_not_idle_farms():
     ("text", "message"),
     [
         ("models: {given: {}}", r"models\.given.*needs schedule\.output"),
-        ("schedule: {redispatch_cost: 5}", "redispatch_cost needs schedule.output"),
+        ("schedule: {redispatch_cost: 5}", "redispatch_cost: needs schedule.output"),
         ("schedule: {output: s.csv, links: s.csv}", "has no link or DC line"),
         ("schedule: {output: one.csv}", r"one\.csv: line 3.*'Gaz' is none.*'Gas'"),
         ("schedule: {output: s.csv, reserve_up: low.csv}", r"low\.csv: 'g2' at.*not -1"),
