@@ -3,6 +3,8 @@ PYTHON ?= python3
 STUDY ?= paper6
 # The tests of an extra that is left out here are skipped. pandapower cannot join pypsa.
 EXTRAS ?= pypsa,ac
+# With `off`, the site has the notebooks without running them.
+NOTEBOOKS ?= force
 BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
@@ -30,7 +32,8 @@ lint: .venv/lint.installed .venv/test.installed
 
 # The site is in site/index.html. Building it runs the notebooks, and any warning is an error.
 docs: .venv/docs.installed
-	$(BIN)/python -m sphinx --fail-on-warning --keep-going --quiet --doctree-dir .docs_cache docs site
+	$(BIN)/python -m sphinx --fail-on-warning --keep-going --quiet --doctree-dir .docs_cache \
+		--define nb_execution_mode=$(NOTEBOOKS) docs site
 
 pictures: .venv/run.installed
 	$(BIN)/python docs/draw_pictures.py docs/pictures

@@ -13,7 +13,6 @@ suppress_warnings = ["misc.highlighting_failure"]  # Examples of files may leave
 
 myst_heading_anchors = 4
 myst_update_mathjax = False
-nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_timeout = 900
 nb_execution_raise_on_error = True
