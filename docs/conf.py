@@ -6,7 +6,7 @@ project = "opfcore"
 release = opfcore.__version__
 author = "the opfcore developers"
 
-extensions = ["myst_nb", "sphinx.ext.autodoc"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 default_role = "code"  # Docstrings mark code with single backticks, as Markdown does.
 suppress_warnings = ["misc.highlighting_failure"]  # Examples of files may leave parts out.
