@@ -5,6 +5,7 @@ STUDY ?= paper6
 EXTRAS ?= pypsa,ac
 # With `off`, the site has the notebooks without running them.
 NOTEBOOKS ?= force
+SLOW ?= slow
 BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
@@ -20,7 +21,7 @@ test: .venv/test.installed
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile -m "not slow"
 
 test-slow: .venv/test.installed
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile -m slow
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile -m "$(SLOW)"
 
 lint: .venv/lint.installed .venv/test.installed
 	$(BIN)/ruff check

@@ -164,6 +164,7 @@ def test_kernels_work_without_the_undocumented_options_of_numba(run, monkeypatch
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_point_is_the_same_to_the_last_bit_however_full_the_cache(tmp_path):
     def solved():
         command = "-m opfcore solve paper6 --case case2 --model sa --gamma-line 10000 --json"

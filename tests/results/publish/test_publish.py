@@ -44,7 +44,10 @@ def test_best_csv_is_the_query_at_the_papers_risk(published, results):
 
 
 def test_a_cases_table_has_the_same_figures_in_csv_and_latex(published, cube):
-    table, best = pd.read_csv(published / "tables" / "best_high.csv"), plain_best(cube, 0.005)
+    table, best = (
+        pd.read_csv(published / "tables" / "best_high.csv", float_precision="round_trip"),
+        plain_best(cube, 0.005),
+    )
     series = [("sa", None), ("gp", None), ("cap", 1e-5), ("cap", 1e-4), ("risk", None)]
     assert table[COST].tolist() == [best["high", *key] for key in series]
     assert (table["dearest_replicate_cost"] > table[COST]).all()
