@@ -2,19 +2,24 @@
 
 from typing import Any
 
-import numpy as np
+
+def _positional(value: float) -> str:
+    """A number without an exponent. NumPy loads late, so that `opfcore --help` needs none."""
+    import numpy as np
+
+    return np.format_float_positional(value, trim="-")
 
 
 def percent(share: float) -> str:
     """A probability to three digits, such as 0.486%."""
-    return np.format_float_positional(float(f"{100 * share:.3g}"), trim="-") + "%"
+    return _positional(float(f"{100 * share:.3g}")) + "%"
 
 
 def amount(value: float) -> str:
     """Power or energy to three digits or to the unit, such as 0.0412, 31.5 or 1,407."""
     if abs(value) >= 100:
         return f"{value:,.0f}"
-    return np.format_float_positional(round(float(f"{value:.3g}"), 4) + 0.0, trim="-")
+    return _positional(round(float(f"{value:.3g}"), 4) + 0.0)
 
 
 def counted(count: int, noun: str) -> str:
@@ -24,6 +29,8 @@ def counted(count: int, noun: str) -> str:
 
 def time_text(time: Any) -> str:
     """A time without its seconds if they are zero, such as 2020-07-05 13:00."""
+    import numpy as np
+
     return str(np.datetime64(time, "s")).replace("T", " ").removesuffix(":00")
 
 
