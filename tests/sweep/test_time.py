@@ -45,7 +45,8 @@ def test_hours_are_swept_extended_and_equal_those_solved_alone(lab):
     write_hours(lab)
     output = lab.command("run", "study.yaml", "--cores", 1)
     assert "12 points: 10 solved, 2 infeasible, 0 failed" in output.stderr
-    assert 'infeasible: "base" 2020-01-01T02:00:00' in output.stderr.replace("'", '"')
+    assert "infeasible in 1 of 6 hours" in output.stderr
+    assert "At 2020-01-01 02:00: even at the forecasts" in output.stderr
     assert len(lab.solves()) == 2 * 3
     tree = lab.cube()
     cube = tree["sa"].to_dataset()
