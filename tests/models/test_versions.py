@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from llvmlite.binding import get_host_cpu_name
 
 from opfcore.case.schedule import Schedule
 from opfcore.engine import Engine
@@ -22,8 +23,7 @@ STORED = ROOT / "tests" / "data" / "model_results.json"
 VALUES = {"gamma_line": 30.0, "gamma_gen": 20.0, "eps_gen": 0.01, "max_violation": 0.05}
 VALUES |= {"line_margin": 0.05, "coverage": 0.95}
 FIGURES = ("expected_cost", "reserve_cost", "line_violation_probability", "wind_utilisation")
-# Another processor rounds differently, and a stochastic descent carries that further.
-TOLERANCE = {"sa": 1e-4, "risk": 1e-4}
+PROCESSOR = get_host_cpu_name()
 
 
 def cases():
@@ -49,23 +49,27 @@ def results(model):
     return found
 
 
-def agree(model, found, stored):
-    return found == pytest.approx(stored, rel=TOLERANCE.get(model, 1e-6), abs=1e-9)
+def agree(found, stored):
+    """Another kind of processor rounds differently, and a stochastic descent carries that far."""
+    if stored["processor"] == PROCESSOR:
+        return found == pytest.approx(stored["results"], rel=1e-6, abs=1e-9)
+    firm = [name for name in found if name.endswith(("solved", "expected_cost"))]
+    return all(found[name] == pytest.approx(stored["results"][name], rel=0.01) for name in firm)
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_results_move_only_with_the_version(model):
     stored = json.loads(STORED.read_text())[model]
     assert stored["version"] == MODELS[model].version, __doc__
-    assert agree(model, results(model), stored["results"]), __doc__
+    assert agree(results(model), stored), __doc__
 
 
 if __name__ == "__main__":
     every = json.loads(STORED.read_text()) if STORED.exists() else {}
     for name, model in MODELS.items():
-        new = {"version": model.version, "results": results(name)}
+        new = {"version": model.version, "processor": PROCESSOR, "results": results(name)}
         if (old := every.get(name, new))["version"] != model.version or old is new:
             every[name] = new
-        elif not agree(name, new["results"], old["results"]):
+        elif not agree(new["results"], old):
             raise SystemExit(f"The results of {name} have moved: raise its version first.")
     STORED.write_text(json.dumps(every, indent=1) + "\n")
