@@ -25,7 +25,8 @@ class Finding:
         advice: What to do about it. It may be empty.
         figures: The figures by name. One that is not known is left out.
         case: The case of the study.
-        model: The model that the figures are of. It is empty where they hold for every model.
+        model: The model that the figures are of. It is empty where they hold for every model,
+            and in the findings of a single point.
         other_models: The models that have the same kind of finding, with figures of their own.
     """
 

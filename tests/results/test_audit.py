@@ -1,6 +1,7 @@
 """A real study with a schedule and with faults: every way to its results says the same."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,7 @@ def test_the_summary_the_query_and_python_give_the_same_findings(audited, capsys
 
 def test_one_point_has_the_findings_of_its_place_in_the_cube(audited, study, capsys):
     stored = opfcore.open_results(audited.folder).sel(model="given", time=SHORT).findings
+    stored = [replace(finding, model="") for finding in stored]  # The point names its model.
     assert "shortfall" in [finding.kind for finding in stored]
     expected = [finding.to_dict() for finding in stored if finding.kind != "actual_overloads"]
     point = opfcore.solve(study, "given", time=SHORT)
