@@ -98,7 +98,8 @@ def _compile_kernels(folder: Path, source: Path, with_ac: bool) -> None:
     """Compiling, like installing, happens once, and is no part of any figure."""
     folder.mkdir(parents=True, exist_ok=True)
     studies: list[tuple[object, ...]] = [("paper6", "--case", "case1")]
-    studies.append(("example_month",))  # for the kernels that draw fitted errors
+    if (source / "config" / "example_month.yaml").exists():  # Its kernels draw fitted errors.
+        studies.append(("example_month", "--time", "2025-04-30T19:00"))
     if with_ac:
         study = {"network": {"file": "pglib:case14_ieee", "flows": "ac"}, "load": {"std": 0.01}}
         (folder / "first.yaml").write_text(json.dumps(study))
