@@ -1,9 +1,11 @@
 """How well fitted or given errors describe the hours that they were not fitted to."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.random import SeedSequence
 from scipy.special import ndtri
 
 from opfcore.arrays import Floats, Ints
@@ -11,7 +13,7 @@ from opfcore.uncertainty.fitted import LEVELS, Fitted
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.history import DAY, ShortHistory
 from opfcore.uncertainty.hourly import FittedPart, HourlyErrors
-from opfcore.uncertainty.streams import Purpose, Stream, Uncertainty
+from opfcore.uncertainty.streams import Purpose, Uncertainty
 
 QUANTILES = np.array([0.005, 0.05, 0.25, 0.75, 0.95, 0.995])
 # Neighbouring hours say much the same, so a quick check takes a few hours of many days.
@@ -127,54 +129,61 @@ def _predictions(
 
     The first are those of the calibrated model, and the second those without its calibration.
     """
-    history, gaussians = errors.sources.history, []
-    for part in errors.fitted_parts:
-        sites = part.learnt.names if part.learnt.spread is None else part.learnt.spread.T
-        gaussians.append(getattr(stated, part.section, None) or Gaussian(np.zeros(len(sites))))
     times, predicted = [], []
-    for time in _tested_times(errors, every_hour=every_hour).tolist():
-        second, forecast_mw = (
-            int(history.seconds[time]),
-            np.nan_to_num(history.forecast_mw[:, time]),
-        )
-        try:
-            models = [
-                errors.fitted(second, forecast_mw, gaussians, calibrated=on) for on in (True, False)
-            ]
-        except ShortHistory:
-            continue
+    for time, models in _models(errors, stated, _tested_days(errors, every_hour=every_hour)):
         times.append(time)
-        predicted.append([_quantiles(model, weights, levels, second) for model in models])
+        second = int(errors.sources.history.seconds[time])
+        predicted.append(_quantiles(models, weights, levels, second))
     shape = len(times), 2, sum(weights.shape), len(levels)
     return np.array(times, np.int64), np.reshape(predicted, shape).swapaxes(0, 1)
 
 
-def _tested_times(errors: HourlyErrors, *, every_hour: bool) -> Ints:
-    """The times of the history that are tested: of days that leave enough to learn from."""
+def _models(
+    errors: HourlyErrors, stated: Uncertainty | None, days: list[Ints]
+) -> Iterator[tuple[int, list[Fitted]]]:
+    """Each of these days' times that has a model, with that model calibrated and uncalibrated."""
+    history, gaussians = errors.sources.history, []
+    for part in errors.fitted_parts:
+        sites = part.learnt.names if part.learnt.spread is None else part.learnt.spread.T
+        gaussians.append(getattr(stated, part.section, None) or Gaussian(np.zeros(len(sites))))
+    for times in days:
+        seconds, forecasts_mw = history.seconds[times], np.nan_to_num(history.forecast_mw.T[times])
+        for hour, pair in enumerate(errors.learnt_both_ways(seconds, forecasts_mw)):
+            second, forecast_mw = int(seconds[hour]), forecasts_mw[hour]
+            try:
+                models = [errors.completed(own, second, forecast_mw, gaussians) for own in pair]
+            except ShortHistory:
+                continue
+            yield int(times[hour]), models
+
+
+def _tested_days(errors: HourlyErrors, *, every_hour: bool) -> list[Ints]:
+    """The tested times of the history, day by day: of days that leave enough to learn from."""
     history, parts = errors.sources.history, errors.fitted_parts
     if all(part.is_given.all() for part in parts) and len(history.error_mw) == 1:
-        return np.empty(0, np.int64)
+        return []
 
     def has_enough(day: int) -> bool:
         return all(part.learnt.steps_seen(day).max() >= part.learnt.least_steps for part in parts)
 
     days = list(filter(has_enough, np.unique(history.seconds // DAY).tolist()))
     if every_hour:
-        return np.flatnonzero(np.isin(history.seconds // DAY, days))
+        return [np.flatnonzero(history.days == day) for day in days]
     count = min(max(_SOURCE_DAYS // len(history.error_mw), _FEWEST_DAYS), _MOST_DAYS, len(days))
-    times = [history.spaced(days[turn * len(days) // count], _STEPS_A_DAY) for turn in range(count)]
-    return np.concatenate([np.empty(0, np.int64), *times])
+    return [history.spaced(days[turn * len(days) // count], _STEPS_A_DAY) for turn in range(count)]
 
 
-def _quantiles(model: Fitted, weights: Floats, levels: Floats, second: int) -> Floats:
-    """(total and then source, level) quantiles. Both models of an hour draw the same numbers."""
-    uncertainty = Uncertainty(Gaussian(np.empty(0)), model, second=second)
-    _, drawn_mw = next(uncertainty.draw(Stream(Purpose.USER, _DRAWS, 0), _DRAWS))
+def _quantiles(models: Sequence[Fitted], weights: Floats, levels: Floats, second: int) -> Floats:
+    """(model, total and then source, level) quantiles. An hour's models draw the same numbers."""
+    from opfcore.uncertainty.fitting.totals import drawn_totals  # Loading a study needs no Numba.
+
+    seed = SeedSequence([0, Purpose.USER, 0], spawn_key=(second % 2**63, 1))
+    drawn_mw = drawn_totals(models, weights, seed, _DRAWS).astype(np.float32)
+    drawn_mw.sort()
     # One more draw passes the k-th of n with probability k / (n + 1).
-    ranks = np.clip(np.rint(levels * (_DRAWS + 1)).astype(np.intp) - 1, 0, _DRAWS - 1)
-    totals_mw = np.sort(weights.astype(np.float32) @ drawn_mw.T)[:, ranks]
+    totals_mw = drawn_mw.take(np.rint(levels * (_DRAWS + 1)).astype(np.intp) - 1, 2, mode="clip")
     cell, rest = np.divmod(np.interp(levels, LEVELS, np.arange(len(LEVELS))), 1)
-    low_mw, high_mw = (
-        model.quantiles_mw.take(cell.astype(np.intp) + i, 1, mode="clip") for i in (0, 1)
-    )
-    return np.vstack([totals_mw, low_mw + rest * (high_mw - low_mw)])
+    knots = cell.astype(np.intp) + np.array([[0], [1]])
+    ends_mw = np.array([model.quantiles_mw.take(knots, 1, mode="clip") for model in models])
+    low_mw, high_mw = ends_mw[:, :, 0], ends_mw[:, :, 1]
+    return np.concatenate([totals_mw, low_mw + rest * (high_mw - low_mw)], axis=1)

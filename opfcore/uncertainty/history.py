@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.errors import InputError
@@ -42,6 +43,8 @@ class Nights:
 
     def always_right(self, seconds: Ints) -> Bools:
         """(hour, source) whether each of these times lies in the source's night."""
+        if not self.is_night.any():
+            return np.zeros((len(seconds), self.is_night.shape[1]), bool)
         clock = np.minimum(self.clocks.searchsorted(seconds % DAY), len(self.clocks) - 1)
         return self.is_night[clock] & (self.clocks[clock] == seconds % DAY)[:, None]
 
@@ -78,11 +81,10 @@ class History:
         return slice(int(first), int(last))
 
     def without(self, times: slice | Ints) -> "History":
-        kept = np.ones(len(self.seconds), bool)
-        kept[times] = False
-        return History(
-            self.seconds[kept], self.forecast_mw.compress(kept, 1), self.error_mw.compress(kept, 1)
-        )
+        def kept(values: NDArray[Any]) -> NDArray[Any]:
+            return np.ascontiguousarray(np.delete(values, times, axis=-1))
+
+        return History(kept(self.seconds), kept(self.forecast_mw), kept(self.error_mw))
 
     def spaced(self, day: int, count: int) -> Ints:
         """About so many times of this day, evenly spaced. The next day takes those between."""
@@ -110,31 +112,43 @@ class History:
     def _known_before(self) -> Ints:
         return np.pad(np.cumsum(self.known, axis=1), ((0, 0), (1, 0)))
 
-    def by_forecast(self, source: int, withheld: slice) -> Ints:
-        """The times of `without(withheld)`, in order of this source's rising forecast.
+    @cached_property
+    def by_forecast(self) -> Ints:
+        """(source, time) the times in order of each source's rising forecast.
 
         The whole history is sorted once, since every day sees much of it.
         """
-        order = self._order[source]
-        order = order[(order < withheld.start) | (order >= withheld.stop)]
-        return order - (order >= withheld.stop) * (withheld.stop - withheld.start)
-
-    @cached_property
-    def _order(self) -> Ints:
         # Equal forecasts come in an order that mixes all seasons, and that later times keep.
         mixed = np.argsort(self.seconds * _GOLDEN_RATIO / HOUR % 1, kind="stable")
         return mixed[np.argsort(self.forecast_mw[:, mixed], axis=1, kind="stable")]
 
     @cached_property
     def nights(self) -> Nights:
+        return self.nights_without(slice(0, 0))
+
+    def nights_without(self, withheld: slice) -> Nights:
+        """The nights that the other times show. They are counted in integers, and so exactly."""
+        clocks, places, before = self._counts_by_clock
+        times = len(self.seconds)
+        edges = np.add.outer(
+            [0, withheld.start, withheld.stop, times], np.arange(len(clocks)) * times
+        )
+        first, start, stop, last = before[places.searchsorted(edges)]
+        known, idle, wrong = (start - first + last - stop).swapaxes(0, 1)
+        # Wind is becalmed now and then, and that says nothing of the next time.
+        return Nights(clocks, (idle >= np.maximum(known // 5, 1)) & (wrong == 0))
+
+    @cached_property
+    def _counts_by_clock(self) -> tuple[Ints, Ints, NDArray[np.int32]]:
+        """The times of day, each time's place in order of these, and the counts before each place.
+
+        The (place, 3, source) counts are of known errors, of those at a forecast of zero, and of
+        those among them that are not zero.
+        """
         clocks, clock = np.unique(self.seconds % DAY, return_inverse=True)
         order = np.argsort(clock, kind="stable")
-        starts = clock[order].searchsorted(np.arange(len(clocks)))
-
-        def by_clock(flags: Bools) -> Ints:
-            return np.add.reduceat(flags.T[order], starts, dtype=np.int64)
-
         idle = (self.forecast_mw == 0) & self.known
-        # Wind is becalmed now and then, and that says nothing of the next time.
-        often = by_clock(idle) >= np.maximum(by_clock(self.known) // 5, 1)
-        return Nights(clocks, often & (by_clock(idle & (self.error_mw != 0)) == 0))
+        flags = np.array([self.known, idle, idle & (self.error_mw != 0)])
+        before = np.zeros((*flags.shape[:2], len(order) + 1), np.int32)
+        np.cumsum(flags.take(order, axis=2), axis=2, dtype=np.int32, out=before[..., 1:])
+        return clocks, clock[order] * len(order) + order, np.moveaxis(before, 2, 0)

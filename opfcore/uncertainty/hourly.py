@@ -1,23 +1,25 @@
 """The errors of any hour of a case, from its time and its forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.uncertainty.fitted import TABLE_SCORES, Fitted
 from opfcore.uncertainty.fitting.dependence import correlation_root
-from opfcore.uncertainty.fitting.fit import Sources
-from opfcore.uncertainty.fitting.learner import Learner, Tabulated, learner_of
+from opfcore.uncertainty.fitting.sources import Sources, Tabulated
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.given import Given, member_scores
 from opfcore.uncertainty.history import DAY, History, ShortHistory
 from opfcore.uncertainty.learnt import Learnt
 from opfcore.uncertainty.streams import Errors, Uncertainty
 from opfcore.uncertainty.threads import one_thread
+
+if TYPE_CHECKING:
+    from opfcore.uncertainty.fitting.learner import Learner
 
 SIGNS = {"load": 1.0, "wind": -1.0}  # of each section's errors in the net error
 
@@ -106,25 +108,32 @@ class HourlyErrors:
                 changes["between"] = between
         return replace(stated, **changes)
 
-    def fitted(
-        self,
-        second: int,
-        forecast_mw: Floats,
-        stated: Sequence[Gaussian],
-        *,
-        calibrated: bool = True,
+    def fitted(self, second: int, forecast_mw: Floats, stated: Sequence[Gaussian]) -> Fitted:
+        """The errors of all sources of `fitted_parts`, at these forecasts by source."""
+        if self.needs_fit:
+            learnt = self._learner.at(second, forecast_mw)
+        else:
+            learnt = Tabulated.without_errors(len(forecast_mw))
+        return self.completed(learnt, second, forecast_mw, stated)
+
+    def learnt_both_ways(self, seconds: Ints, forecast_mw: Floats) -> Iterator[list[Tabulated]]:
+        """What each of some hours of one day learns, with the calibration and without it."""
+        if self.needs_fit:
+            return self._learner.both_ways(seconds, forecast_mw)
+        return ([Tabulated.without_errors(len(own)) for _ in range(2)] for own in forecast_mw)
+
+    def completed(
+        self, learnt: Tabulated, second: int, forecast_mw: Floats, stated: Sequence[Gaussian]
     ) -> Fitted:
-        """The errors of all sources of `fitted_parts`, at these forecasts by source.
+        """The learnt errors with those that the user gives, within their bounds; in place.
 
         Each part's `stated` errors serve its sources that have neither quantiles nor a history.
         """
-        learnt = Tabulated.without_errors(len(forecast_mw))
-        if self.needs_fit:
-            learnt = self._learner.at(second, forecast_mw, calibrated=calibrated)
         table, correlation = learnt.quantiles_mw, learnt.correlation
         for part, gaussian in zip(self.fitted_parts, stated, strict=True):
             own, plain = table[part.sources], ~learnt.is_learnt[part.sources]
-            own[plain] = np.outer(part.learnt.by_source(gaussian.std_mw)[plain], TABLE_SCORES)
+            if plain.any():
+                own[plain] = np.outer(part.learnt.by_source(gaussian.std_mw)[plain], TABLE_SCORES)
             if given := part.given:
                 times = np.array([part.given_time(second)])
                 own[given.sources] = given.quantiles_mw(times, TABLE_SCORES)[0]
@@ -132,7 +141,8 @@ class HourlyErrors:
                     _set_apart(correlation, part.sources, _stated(gaussian, part.learnt.spread))
         self._follow_members(correlation, second)
         least_mw, most_mw = (self.sources.bounds_mw - forecast_mw)[:, :, None]
-        return Fitted(np.clip(table, least_mw, most_mw), correlation)
+        np.maximum(table, least_mw, out=table)
+        return Fitted(np.minimum(table, most_mw, out=table), correlation)
 
     def _follow_members(self, correlation: Floats, second: int) -> None:
         """Take the correlation from ensembles. Two with the same members are of one weather."""
@@ -182,7 +192,11 @@ class HourlyErrors:
         return not is_given.all() or follows > 1
 
     @cached_property
-    def _learner(self) -> Learner:
+    def _learner(self) -> "Learner":
+        from opfcore.uncertainty.fitting.learner import (
+            learner_of,
+        )  # Loading a study needs no Numba.
+
         return learner_of(self.sources, self.fitted_parts[0].learnt.withholding)
 
 

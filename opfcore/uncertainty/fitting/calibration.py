@@ -16,8 +16,9 @@ from scipy.special import ndtri, stdtrit
 
 from opfcore.arrays import Bools, Floats, Ints
 from opfcore.uncertainty.fitted import DEGREES, TABLE_SCORES
-from opfcore.uncertainty.fitting.fit import Fit, Predicted, Sources
-from opfcore.uncertainty.fitting.marginals import at_scores
+from opfcore.uncertainty.fitting.fit import Fit, Predicted
+from opfcore.uncertainty.fitting.sources import Sources
+from opfcore.uncertainty.fitting.tables import at_scores
 
 # The rows of a record: the loads' total and pattern, the farms' total and pattern, and the net.
 PARTS = 5
@@ -72,7 +73,7 @@ class Widening:
     ) -> tuple[Predicted, Floats]:
         """One hour's distributions and correlation, widened. Sources of sign 0 stay as they are."""
         quantiles_mw, shift, scale = predicted
-        even_mw = at_scores(quantiles_mw, shift[..., None] + scale[..., None] * _EVEN_SCORES)
+        even_mw = at_scores(*predicted, _EVEN_SCORES)
         # For this purpose an error is its spread times its residual, which starts as standard.
         weight_mw, mean, covariance = sign * even_mw[0].std(axis=1), 0 * sign, correlation
         for side, edges, pattern in zip((1, -1), self.totals, self.patterns, strict=True):
@@ -139,10 +140,9 @@ def day_record(sources: Sources, fit: Fit, day: int) -> Floats:
         return np.zeros((PARTS, RANKS))
     known = history.known[:, times].T
     predicted = fit.predict(history.seconds[times], history.forecast_mw[:, times].T)
-    scores = predicted.shift[..., None] + predicted.scale[..., None] * _residuals(fit, day)
     real_mw = np.nan_to_num(history.error_mw[:, times].T)
     # (hour, source, scenario), with what really happened as the last scenario.
-    errors_mw = np.dstack([at_scores(predicted.quantiles_mw, scores), real_mw])
+    errors_mw = np.dstack([at_scores(*predicted, _residuals(fit, day)), real_mw])
     errors_mw -= errors_mw[..., :-1].mean(axis=-1, keepdims=True)
     errors_mw *= (calibrated_sign(sources, fit) * known)[..., None]
     ranks = []
@@ -174,6 +174,6 @@ def _ranks(errors_mw: Floats) -> Floats:
     variance = np.einsum("hsn,hsn->hs", drawn_mw, drawn_mw) / (RANKS - 1)
     in_doubt: Bools = variance > _ROUNDING_MW**2
     votes = in_doubt * variance / np.maximum(variance.sum(axis=1, keepdims=True), _ROUNDING_MW**2)
-    below = (drawn_mw < real_mw - _ROUNDING_MW).sum(axis=-1)
-    up_to = (drawn_mw <= real_mw + _ROUNDING_MW).sum(axis=-1)
+    below = (drawn_mw < real_mw - _ROUNDING_MW).sum(axis=-1, dtype=np.int16)
+    up_to = (drawn_mw <= real_mw + _ROUNDING_MW).sum(axis=-1, dtype=np.int16)
     return np.bincount(((below + up_to) // 2).ravel(), votes.ravel(), RANKS).astype(float)

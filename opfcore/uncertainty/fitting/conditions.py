@@ -8,8 +8,11 @@ Each estimate is drawn toward no effect, by as much as its evidence is thin.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opfcore.arrays import Bools, Floats, Ints
+from opfcore.compiled.kernels import kernel
+from opfcore.uncertainty.fitting.dependence import counts
 from opfcore.uncertainty.history import DAY, HOUR
 
 _SEASON_DAYS = 60  # over which a day's weight in the daily pattern falls by the factor e
@@ -50,25 +53,30 @@ def learn_conditions(
     """The conditions on this day, and the residuals that they leave of the scores.
 
     The three arrays are (source, time). They, and the residuals, are zero where not `scored`.
+    The first two are overwritten.
     """
-    count, present = np.maximum(scored.sum(axis=1), 1), scored.astype(float)
-    days, starts = np.unique(seconds // DAY, return_index=True)
-    scores = (scores - (scores.sum(axis=1) / count)[:, None]) * present
-    scores /= _root_mean_square(scores, count)[:, None]
+    count = np.maximum(counts(scored), 1)
+    dates = seconds // DAY
+    starts = np.append(0, np.flatnonzero(dates[1:] != dates[:-1]) + 1)
+    days = dates[starts]
+    scores -= (scores.sum(axis=1) / count)[:, None]
+    scores *= scored
+    scores *= 1 / _root_mean_square(scores, count)[:, None]
 
     usual_mw = _root_mean_square(surprise_mw, count)
     trust = len(days) / (len(days) + _OTHERS_PRIOR_DAYS)
     slope = trust * np.einsum("st,st->s", scores, surprise_mw) / (count * usual_mw**2)
-    scores -= slope[:, None] * surprise_mw
+    scores -= np.multiply(slope[:, None], surprise_mw, out=surprise_mw)
     left = _root_mean_square(scores, count)[:, None]
-    scores /= left
+    scores *= 1 / left
 
-    shift, scale = _daily_pattern(scores, present, seconds, day, len(days))
-    clock = seconds % DAY // HOUR
-    residuals = (scores - shift[:, clock]) / scale[:, clock] * present
-    level, size = _drift(residuals, present, starts, np.abs(days - day))
+    clock = ((seconds - dates * DAY) // HOUR).astype(np.uint8)
+    weights = recency(np.abs(dates - day), _SEASON_DAYS)
+    shift, scale = _daily_pattern(scores, scored, clock, weights, len(days))
+    _take_out_pattern(scores, scored, clock, shift, 1 / scale)
+    level, size = _drift(scores, scored, np.append(starts, len(seconds)), np.abs(days - day))
     shift, scale = left * (shift + scale * level[:, None]), left * scale * size[:, None]
-    return Conditions(shift, scale, slope, _MOST_SURPRISE * usual_mw), residuals
+    return Conditions(shift, scale, slope, _MOST_SURPRISE * usual_mw), scores
 
 
 def recency(days_apart: Ints, memory_days: float) -> Floats:
@@ -83,37 +91,89 @@ def _root_mean_square(values: Floats, count: Ints) -> Floats:
 
 
 def _daily_pattern(
-    scores: Floats, present: Floats, seconds: Ints, day: int, days: int
+    scores: Floats, scored: Bools, clock: NDArray[np.uint8], weights: Floats, days: int
 ) -> tuple[Floats, Floats]:
-    """The (source, hour of the day) mean and standard deviation in this season."""
-    clock = seconds % DAY // HOUR
-    nearness = _KERNEL[clock]
-    prior = _PATTERN_PRIOR_DAYS * nearness.sum(axis=0) / days
-    weights = nearness * recency(np.abs(seconds // DAY - day), _SEASON_DAYS)[:, None]
-    total = present @ weights + prior
-    mean = scores @ weights / total
-    squares = (scores - mean[:, clock]) ** 2 * present
-    return mean, np.sqrt((squares @ weights + prior) / total)
+    """The (source, hour of the day) mean and standard deviation. `weights` are by time."""
+    moments = np.zeros((3, len(scores), len(_CLOCK)))
+    _add_by_clock(scores, scored, clock, weights, moments)
+    present, sums, squares = moments
+    prior = _PATTERN_PRIOR_DAYS * np.bincount(clock, minlength=len(_CLOCK)) @ _KERNEL / days
+    total = present @ _KERNEL + prior
+    mean = sums @ _KERNEL / total
+    squares += mean * (mean * present - 2 * sums)
+    return mean, np.sqrt((squares @ _KERNEL + prior) / total)
+
+
+@kernel(allocates=False)
+def _add_by_clock(
+    scores: Floats, scored: Bools, clock: NDArray[np.uint8], weights: Floats, moments: Floats
+) -> None:
+    """Add up the weighted powers 0, 1 and 2 of the scores, by (power, source, hour of the day)."""
+    for source in range(len(scores)):
+        for time in range(len(clock)):
+            if scored[source, time]:
+                hour, weight, score = clock[time], weights[time], scores[source, time]
+                moments[0, source, hour] += weight
+                moments[1, source, hour] += weight * score
+                moments[2, source, hour] += weight * score * score
+
+
+@kernel(allocates=False)
+def _take_out_pattern(
+    scores: Floats, scored: Bools, clock: NDArray[np.uint8], shift: Floats, factor: Floats
+) -> None:
+    for source in range(len(scores)):
+        for time in range(len(clock)):
+            if scored[source, time]:
+                hour = clock[time]
+                scores[source, time] -= shift[source, hour]
+                scores[source, time] *= factor[source, hour]
 
 
 def _drift(
-    residuals: Floats, present: Floats, starts: Ints, days_apart: Ints
+    residuals: Floats, scored: Bools, edges: Ints, days_apart: Ints
 ) -> tuple[Floats, Floats]:
-    """(source,) the mean of the last weeks' residuals, and their size against that of all."""
-    steps = np.add.reduceat(present, starts, axis=1)
+    """(source,) the mean of the last weeks' residuals, and their size against that of all.
+
+    `edges` has the first time of each day, and the end of the last.
+    """
+
+    def by_day(level: Floats) -> Floats:
+        sums = np.empty((3, len(residuals), len(days_apart)))
+        _add_by_day(residuals, scored, edges.astype(np.uint64), level, sums)
+        return sums
+
+    steps, sums, sizes = by_day(np.zeros(len(residuals)))
     weights = recency(days_apart, _DRIFT_DAYS) * steps
     # A source whose actuals ended long ago keeps no drift of that time.
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1.0)
 
-    def beyond_noise(values: Floats) -> Floats:
-        """The recent mean of the values. Days count as independent, but their hours do not."""
-        daily = np.add.reduceat(values, starts, axis=1) / np.maximum(steps, 1)
+    def beyond_noise(sums: Floats) -> Floats:
+        """The recent mean, from daily sums. Days count as independent, but their hours do not."""
+        daily = sums / np.maximum(steps, 1)
         mean = (daily * weights).sum(axis=1)
         variance = ((daily - mean[:, None]) ** 2 * weights).sum(axis=1) * (weights**2).sum(axis=1)
         shrunk: Floats = mean**3 / (mean**2 + _DRIFT_NOISE * variance + 1e-12)
         return shrunk
 
-    level = beyond_noise(residuals)
-    usual = np.abs(residuals).sum(axis=1) / np.maximum(steps.sum(axis=1), 1)
-    size = np.abs(residuals - level[:, None]) / np.where(usual > 1e-6, usual, np.inf)[:, None]
-    return level, 1 + beyond_noise((size - 1) * present) * (usual > 1e-6)
+    level = beyond_noise(sums)
+    usual = sizes.sum(axis=1) / np.maximum(steps.sum(axis=1), 1)
+    sizes = by_day(level)[2] / np.where(usual > 1e-6, usual, np.inf)[:, None]
+    return level, 1 + beyond_noise(sizes - steps) * (usual > 1e-6)
+
+
+@kernel(allocates=False)
+def _add_by_day(
+    residuals: Floats, scored: Bools, edges: NDArray[np.uint64], level: Floats, sums: Floats
+) -> None:
+    """Add up each (source, day)'s steps, residuals, and distances of these from the level."""
+    for source in range(len(residuals)):
+        for day in range(len(edges) - 1):
+            steps, total, distance = 0, 0.0, 0.0
+            for time in range(edges[day], edges[day + 1]):
+                if scored[source, time]:
+                    steps += 1
+                    total += residuals[source, time]
+                    distance += np.abs(residuals[source, time] - level[source])
+            sums[0, source, day], sums[1, source, day] = steps, total
+            sums[2, source, day] = distance

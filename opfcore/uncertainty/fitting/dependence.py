@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opfcore.arrays import Bools, Floats
+from opfcore.arrays import Bools, Floats, Ints
 from opfcore.uncertainty.gaussian import Gaussian
 from opfcore.uncertainty.threads import one_thread
 
@@ -24,6 +24,11 @@ def correlation_root(values: Floats, known: Bools) -> Floats:
     return root / np.linalg.norm(root, axis=1, keepdims=True)
 
 
+def counts(flags: Bools) -> Ints:
+    """(source,) how many of the (source, time) flags are set. NumPy is slower along an axis."""
+    return np.array([np.count_nonzero(own) for own in flags])
+
+
 def independent_steps(values: Floats, known: Bools) -> Floats:
     """(source,) how many independent steps these (source, time) values are worth.
 
@@ -32,5 +37,5 @@ def independent_steps(values: Floats, known: Bools) -> Floats:
     squares = np.einsum("st,st->s", values, values)
     memory = np.einsum("st,st->s", values[:, 1:], values[:, :-1]) / np.maximum(squares, 1e-12)
     memory = np.clip(memory, 0, 1)
-    worth: Floats = known.sum(axis=1) * (1 - memory) / (1 + memory)
+    worth: Floats = counts(known) * (1 - memory) / (1 + memory)
     return worth

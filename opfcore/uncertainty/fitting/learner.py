@@ -2,13 +2,13 @@
 
 import hashlib
 from collections import OrderedDict
+from collections.abc import Iterator
 from functools import lru_cache
 from threading import Lock
-from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Bools, Floats
+from opfcore.arrays import Floats, Ints
 from opfcore.uncertainty.fitted import TABLE_SCORES
 from opfcore.uncertainty.fitting.calibration import (
     PARTS,
@@ -18,8 +18,9 @@ from opfcore.uncertainty.fitting.calibration import (
     day_record,
 )
 from opfcore.uncertainty.fitting.conditions import recency
-from opfcore.uncertainty.fitting.fit import Fit, Sources, fit_day
-from opfcore.uncertainty.fitting.marginals import at_scores
+from opfcore.uncertainty.fitting.fit import Fit, Predicted, fit_day
+from opfcore.uncertainty.fitting.sources import Sources, Tabulated
+from opfcore.uncertainty.fitting.tables import at_scores
 from opfcore.uncertainty.history import DAY, LEAST_STEPS, Withholding
 from opfcore.uncertainty.threads import one_thread
 
@@ -29,18 +30,6 @@ _FEWEST_DAYS = 14  # that a fit in the record has seen: one of fewer says little
 _WEEK = 7  # days that share a fit: in the record, and where a history is large
 _LARGE = 200_000  # errors, whose fit takes as long as solving an hour does
 _KEPT_FITS, _KEPT_SOURCES, _KEPT_LEARNERS = 64, 8000, 4
-
-
-class Tabulated(NamedTuple):
-    """The joint distribution of an hour's errors."""
-
-    quantiles_mw: Floats  # (source, knot) at `TABLE_SCORES`
-    correlation: Floats  # (source, source) of the copula
-    is_learnt: Bools  # (source,) the others have no error, and are independent
-
-    @classmethod
-    def without_errors(cls, sources: int) -> "Tabulated":
-        return cls(np.zeros((sources, len(TABLE_SCORES))), np.eye(sources), np.zeros(sources, bool))
 
 
 class Learner:
@@ -58,23 +47,40 @@ class Learner:
         self._fit = lru_cache(kept)(self._make_fit)
         self._day = lru_cache(2)(self._learn_day)
 
-    def at(self, second: int, forecast_mw: Floats, *, calibrated: bool = True) -> Tabulated:
-        """The hour's errors at these (source,) forecasts.
-
-        Without `calibrated`, each source's errors follow its own forecast and nothing else.
-        """
-        count = len(forecast_mw)
+    def at(self, second: int, forecast_mw: Floats) -> Tabulated:
+        """The hour's errors at these (source,) forecasts."""
         with one_thread():
             if (learnt := self._day(second // DAY)) is None:
-                return Tabulated.without_errors(count)
+                return Tabulated.without_errors(len(forecast_mw))
             fit, widening = learnt
-            predicted = fit.predict(np.array([second]), forecast_mw[None])
-            correlation, scores = fit.correlation.copy(), np.tile(TABLE_SCORES, (count, 1))
-            if calibrated:
-                sign = calibrated_sign(self._sources, fit)
-                predicted, correlation = widening.applied(predicted, correlation, sign)
-                scores = predicted.shift.T + predicted.scale.T * TABLE_SCORES
-        return Tabulated(at_scores(predicted.quantiles_mw[0], scores), correlation, fit.is_learnt)
+            return self._widened(fit, widening, fit.predict(np.array([second]), forecast_mw[None]))
+
+    def both_ways(self, seconds: Ints, forecast_mw: Floats) -> Iterator[list[Tabulated]]:
+        """The errors of some hours of one day, at their (hour, source) forecasts.
+
+        An hour's first table is that of `at`. In its second, which is not calibrated, each source's
+        errors follow its own forecast and nothing else.
+        """
+        with one_thread():
+            learnt = self._day(int(seconds[0]) // DAY)
+        if learnt is None:
+            yield from (
+                [Tabulated.without_errors(len(own)) for _ in range(2)] for own in forecast_mw
+            )
+            return
+        fit, widening = learnt
+        with one_thread():
+            predicted = fit.predict(seconds, forecast_mw)
+        for hour in range(len(seconds)):
+            own = Predicted(*(values[hour : hour + 1] for values in predicted))
+            with one_thread():
+                widened = self._widened(fit, widening, own)
+            plain = own._replace(shift=np.zeros(own.shift.shape), scale=np.ones(own.scale.shape))
+            yield [widened, _tabulated(fit, plain, fit.correlation)]
+
+    def _widened(self, fit: Fit, widening: Widening, hour: Predicted) -> Tabulated:
+        sign = calibrated_sign(self._sources, fit)
+        return _tabulated(fit, *widening.applied(hour, fit.correlation, sign))
 
     def _learn_day(self, day: int) -> tuple[Fit, Widening] | None:
         """The fit and the widening that all hours of this day share."""
@@ -118,6 +124,10 @@ class Learner:
                 ranks[:] = [day_record(self._sources, fit, first + day) for day in range(_WEEK)]
             self._weeks[week] = ranks
         return self._weeks[week]
+
+
+def _tabulated(fit: Fit, hour: Predicted, correlation: Floats) -> Tabulated:
+    return Tabulated(at_scores(*hour, TABLE_SCORES)[0], correlation.copy(), fit.is_learnt)
 
 
 _learners: OrderedDict[object, Learner] = OrderedDict()

@@ -4,21 +4,21 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from numpy.typing import NDArray
+from scipy.special import ndtri
 
-from opfcore.arrays import Bools, Floats, Ints
+from opfcore.arrays import Bools, Floats
+from opfcore.compiled.kernels import kernel, subroutine
+from opfcore.uncertainty.fitting.tables import SCORES, clipped, quantiles
 from opfcore.uncertainty.history import LEAST_STEPS
 
-# (knot,) the normal scores at which quantiles are tabulated. The first has a probability of 1e-8.
-SCORES = np.linspace(-5.6, 5.6, 65)
 CLASSES = 16  # of a source's forecasts, each with as many hours
 
-_PROBABILITIES = ndtr(SCORES)
 _NEIGHBOURS = 400
-_TAIL_SHARE = 0.1  # of the neighbours, on each side, that a tail is fitted to
-_TAIL_START = 4  # the rank of the neighbour beyond which the fitted tail takes over
-_HEAVIEST = 0.3  # shape of a tail; that of Student's t with 3 degrees of freedom is 1/3
 _ROUNDING_MW = 1e-7
+_ONE = np.uint64(1)
+
+_Counts = NDArray[np.uint64]
 
 
 @dataclass(frozen=True)
@@ -32,20 +32,68 @@ class Marginals:
 
     def at(self, forecast_mw: Floats) -> Floats:
         """(hour, source, knot) quantiles at (hour, source) forecasts, between two classes'."""
-        source, target_mw = np.arange(len(self.forecast_mw)), forecast_mw[..., None]
-        upper = np.clip((self.forecast_mw < target_mw).sum(axis=-1), 1, CLASSES - 1)
-        below_mw, above_mw = (self.forecast_mw[source, i, None] for i in (upper - 1, upper))
-        weight = np.clip((target_mw - below_mw) / np.maximum(above_mw - below_mw, 1e-9), 0, 1)
-        bounds_mw = self.bounds_mw[:, :, None]
-        below = carried(self.quantiles_mw[source, upper - 1], below_mw, target_mw, bounds_mw)
-        above = carried(self.quantiles_mw[source, upper], above_mw, target_mw, bounds_mw)
-        table = below + weight * (above - below)
-        table = np.where(self.is_idle(forecast_mw)[..., None], self.idle_mw, table)
-        return np.clip(table, bounds_mw[0] - target_mw, bounds_mw[1] - target_mw)
+        table = np.empty((*forecast_mw.shape, len(SCORES)))
+        bounds_mw, forecast_mw = map(np.ascontiguousarray, (self.bounds_mw, forecast_mw))
+        _between_classes(
+            self.forecast_mw, self.quantiles_mw, self.idle_mw, bounds_mw, forecast_mw, table
+        )
+        return table
+
+    def interpolated(self, values: Floats, forecast_mw: Floats) -> Floats:
+        """(hour, source) values at these forecasts, from (source, class) ones."""
+        widths_mw = np.maximum(np.diff(self.forecast_mw), 1e-9)
+        passed = ((forecast_mw[..., None] - self.forecast_mw[:, :-1]) / widths_mw).clip(0, 1)
+        return values[:, 0] + (passed * np.diff(values)).sum(axis=-1)
 
     def is_idle(self, forecast_mw: Floats) -> Bools:
         """(hour, source) where the quantiles are those of past forecasts of zero."""
         return (forecast_mw == 0) & ~np.isnan(self.idle_mw[:, 0])
+
+
+@kernel(allocates=False)
+def _between_classes(
+    classes_mw: Floats,
+    quantiles_mw: Floats,
+    idle_mw: Floats,
+    bounds_mw: Floats,
+    forecast_mw: Floats,
+    table: Floats,
+) -> None:
+    for hour in range(table.shape[0]):
+        for source in range(table.shape[1]):
+            target_mw = forecast_mw[hour, source]
+            least_mw, most_mw = bounds_mw[0, source], bounds_mw[1, source]
+            lower, weight = _place(classes_mw[source], target_mw)
+            below_mw, above_mw = classes_mw[source, lower], classes_mw[source, lower + 1]
+            is_idle = target_mw == 0 and not np.isnan(idle_mw[source, 0])
+            for knot in range(table.shape[2]):
+                low, high = quantiles_mw[source, lower, knot], quantiles_mw[source, lower + 1, knot]
+                low = _carried(low, below_mw, target_mw, least_mw, most_mw)
+                high = _carried(high, above_mw, target_mw, least_mw, most_mw)
+                own = idle_mw[source, knot] if is_idle else low + weight * (high - low)
+                table[hour, source, knot] = clipped(own, least_mw - target_mw, most_mw - target_mw)
+
+
+@subroutine
+def _place(classes_mw: Floats, target_mw: float) -> tuple[int, float]:
+    """The lower of the two classes around a forecast, and the weight of the upper one."""
+    lower = 0
+    for own in range(1, CLASSES - 1):
+        lower += classes_mw[own] < target_mw
+    width_mw = clipped(classes_mw[lower + 1] - classes_mw[lower], 1e-9, np.inf)
+    return lower, clipped((target_mw - classes_mw[lower]) / width_mw, 0.0, 1.0)
+
+
+@subroutine
+def _carried(
+    error_mw: float, own_mw: float, target_mw: float, least_mw: float, most_mw: float
+) -> float:
+    """The error of an hour with its own forecast, as it would be at the target's forecast.
+
+    It keeps its share of the way to the bound, so that a calm stays a calm.
+    """
+    room = (least_mw if error_mw < 0 else most_mw) - own_mw
+    return error_mw * (1 + (own_mw - target_mw) / room) if room != 0 else error_mw
 
 
 def neighbours(hours: int) -> int:
@@ -60,41 +108,100 @@ def by_class(
 
     Returns each class's forecast, its quantiles, and each hour's normal score within its class.
     """
-    hours, count = len(error_mw), neighbours(len(error_mw))
-    middle = (2 * np.arange(CLASSES) + 1) * hours // (2 * CLASSES)
-    middle_mw = forecast_mw[middle]
-    near = nearest(forecast_mw, middle, count)[:, None] + np.arange(count)
-    ranked = np.sort(carried(error_mw[near], forecast_mw[near], middle_mw[:, None], bounds_mw))
-    own = np.arange(hours) * CLASSES // hours
-    own_mw = carried(error_mw, forecast_mw, middle_mw[own], bounds_mw)
-    # With the classes set apart and laid end to end, one search ranks every hour in its own.
-    apart_mw = 4 * max(np.abs(ranked).max(), np.abs(own_mw).max()) + 1
-    line, own_mw = (
-        (ranked + apart_mw * np.arange(CLASSES)[:, None]).ravel(),
-        own_mw + apart_mw * own,
-    )
-    first = line.searchsorted(own_mw - _ROUNDING_MW)
-    # Equal errors, such as those at full output, share their mean rank.
-    ends = np.append(np.flatnonzero(np.diff(line) > _ROUNDING_MW) + 1, len(line))
-    found = np.minimum(first, len(line) - 1)
-    is_equal = np.abs(line[found] - own_mw) <= _ROUNDING_MW
-    last = np.where(is_equal, np.repeat(ends, np.diff(ends, prepend=0))[found], first)
-    scores = _half_rank_scores(count)[first + last - 2 * count * own]
-    return middle_mw, pooled(middle_mw, quantiles(ranked)), scores
+    count = neighbours(len(error_mw))
+    classes_mw, ranked, own_mw = np.empty(CLASSES), np.empty((CLASSES, count)), error_mw.copy()
+    least_mw, most_mw = bounds_mw.tolist()
+    _carry_to_classes(forecast_mw, own_mw, least_mw, most_mw, classes_mw, ranked)
+    ranked.sort()
+    half_ranks = np.zeros(len(error_mw), np.uint64)
+    _rank(ranked, own_mw, np.empty(count, np.uint64), half_ranks)
+    scores = _half_rank_scores(count).take(half_ranks.view(np.int64))
+    return classes_mw, pooled(classes_mw, quantiles(ranked)), scores
 
 
-def nearest(forecast_mw: Floats, middle: Ints, count: int) -> Ints:
-    """For each hour in `middle`, the first of the `count` hours with the nearest forecasts.
+@kernel(allocates=False)
+def _carry_to_classes(
+    forecast_mw: Floats,
+    error_mw: Floats,
+    least_mw: float,
+    most_mw: float,
+    classes_mw: Floats,
+    near_mw: Floats,
+) -> None:
+    """Find each class's forecast, and carry its (class, neighbour) errors there.
+
+    Then each hour's error is carried, in place, to the forecast of its own class.
+    """
+    hours, count = len(error_mw), near_mw.shape[1]
+    for own in range(CLASSES):
+        middle = (2 * own + 1) * hours // (2 * CLASSES)
+        classes_mw[own] = target_mw = forecast_mw[middle]
+        first = np.uint64(_nearest(forecast_mw, middle, count))
+        for k in range(count):
+            near = first + np.uint64(k)
+            near_mw[own, k] = _carried(
+                error_mw[near], forecast_mw[near], target_mw, least_mw, most_mw
+            )
+    for own in range(CLASSES):
+        target_mw = classes_mw[own]
+        for hour in range(_first_hour(own, hours), _first_hour(own + 1, hours)):
+            error_mw[hour] = _carried(
+                error_mw[hour], forecast_mw[hour], target_mw, least_mw, most_mw
+            )
+
+
+@subroutine
+def _first_hour(own: int, hours: int) -> np.uint64:
+    """The first hour of a class. It is unsigned, which spares an index the test of its sign."""
+    return np.uint64((own * hours + CLASSES - 1) // CLASSES)
+
+
+@subroutine
+def _nearest(forecast_mw: Floats, middle: int, count: int) -> int:
+    """The first of the `count` hours whose forecasts are nearest to that of the middle one.
 
     The forecasts rise. Among equally near ones, the hours around the middle are taken.
     """
-    ends_mw, twice_mw = forecast_mw[:-count] + forecast_mw[count:], 2 * forecast_mw[middle]
-    first = np.maximum(middle - count // 2, ends_mw.searchsorted(twice_mw))
-    return np.minimum(first, ends_mw.searchsorted(twice_mw, "right"))
+    last, twice_mw = len(forecast_mw) - count, 2 * forecast_mw[middle]
+    first = int(clipped(float(middle - count // 2), 0.0, float(last)))
+    while first < last and forecast_mw[first] + forecast_mw[first + count] < twice_mw:
+        first += 1
+    while first > 0 and forecast_mw[first - 1] + forecast_mw[first - 1 + count] > twice_mw:
+        first -= 1
+    return first
+
+
+@kernel(allocates=False)
+def _rank(ranked: Floats, error_mw: Floats, ends: _Counts, half_ranks: _Counts) -> None:
+    """Count, for each hour, its class's neighbours below its error and those up to it, together.
+
+    So equal errors, such as those at full output, share their mean rank. `half_ranks` starts at 0.
+    """
+    hours, count = len(error_mw), ranked.shape[1]
+    for own in range(CLASSES):
+        row, first, last = ranked[own], _first_hour(own, hours), _first_hour(own + 1, hours)
+        ends[count - 1] = count  # of each run of equal neighbours
+        for k in range(count - 2, -1, -1):
+            ends[k] = np.uint64(k + 1) if row[k + 1] - row[k] > _ROUNDING_MW else ends[k + 1]
+        # All hours take each step of the bisection together, so that none waits for its last step.
+        left = count
+        while left > 1:
+            half = np.uint64(left // 2)
+            for hour in range(first, last):
+                is_below = row[half_ranks[hour] + half - _ONE] < error_mw[hour] - _ROUNDING_MW
+                half_ranks[hour] += half * np.uint64(is_below)
+            left -= left // 2
+        for hour in range(first, last):
+            found = half_ranks[hour]
+            gap_mw = row[found] - error_mw[hour]
+            below = found + np.uint64(gap_mw < -_ROUNDING_MW)
+            half_ranks[hour] = below + (ends[found] if np.abs(gap_mw) <= _ROUNDING_MW else below)
 
 
 def pooled(classes_mw: Floats, values: Floats) -> Floats:
     """(class, ...) values, each averaged over the classes that have the same forecast."""
+    if len(set(classes_mw.tolist())) == CLASSES:
+        return values
     same = classes_mw[:, None] == classes_mw
     return (same / same.sum(axis=1, keepdims=True)) @ values
 
@@ -111,60 +218,3 @@ def idle_quantiles(error_mw: Floats) -> Floats:
         return np.full(len(SCORES), np.nan)
     table: Floats = quantiles(np.sort(error_mw)[None])[0]
     return table
-
-
-def carried(error_mw: Floats, own_mw: Floats, target_mw: Floats, bounds_mw: Floats) -> Floats:
-    """Errors of hours with their own forecasts, as they would be at the target's forecast.
-
-    Each keeps its share of the way to the bound, so that a calm stays a calm.
-    """
-    room = np.where(error_mw < 0, *bounds_mw) - own_mw
-    change = np.divide(own_mw - target_mw, room, out=np.zeros(room.shape), where=room != 0)
-    return error_mw * (1 + change)
-
-
-def quantiles(ranked: Floats) -> Floats:
-    """(sample, knot) quantiles of sorted (sample, value) rows, with generalised Pareto tails."""
-    size = ranked.shape[1]
-    # The k-th of n values is expected at k / (n + 1), so the next value passes it that often.
-    position = np.clip(_PROBABILITIES * (size + 1) - 1, 0, size - 1)
-    rank = np.minimum(position.astype(np.intp), size - 2)
-    table: Floats = ranked[:, rank] + (position - rank) * (ranked[:, rank + 1] - ranked[:, rank])
-    fitted_to = max(round(_TAIL_SHARE * size), 2 * _TAIL_START)
-    # The knots are symmetric, so those of the lower tail serve the upper one too.
-    start = _TAIL_START / (size + 1)
-    rarity = start / _PROBABILITIES[: _PROBABILITIES.searchsorted(start)]
-    outermost = np.vstack([-ranked[:, : fitted_to + 1], ranked[:, : -fitted_to - 2 : -1]])
-    tails = _tail(outermost, rarity)
-    table[:, : len(rarity)] = -tails[: len(ranked)]
-    table[:, : -len(rarity) - 1 : -1] = tails[len(ranked) :]
-    return table
-
-
-def _tail(largest: Floats, rarity: Floats) -> Floats:
-    """Values that are passed `rarity` times less often than the one at which the tail starts.
-
-    Each row of `largest` falls, and its last value is the threshold. The shape is Hosking and
-    Wallis's, from probability-weighted moments, and never lighter than exponential.
-    """
-    excess, start = largest[:, :-1] - largest[:, -1:], slice(_TAIL_START - 1, _TAIL_START)
-    mean, size = excess.mean(axis=1, keepdims=True), excess.shape[1]
-    rest = mean - 2 * (excess * (np.arange(size) + 0.35)).sum(axis=1, keepdims=True) / size**2
-    shape = 2 - np.divide(mean, rest, out=np.full(mean.shape, 2.0), where=rest > 0)
-    shape = np.clip(shape, 1e-6, _HEAVIEST)
-    scale = mean * (1 - shape) + shape * excess[:, start]
-    tail: Floats = largest[:, start] + scale * np.expm1(shape * np.log(rarity)) / shape
-    return tail
-
-
-def at_scores(table: Floats, scores: Floats) -> Floats:
-    """Read (..., knot) quantiles, which are tabulated at `SCORES`, at (..., value) scores."""
-    knots = len(SCORES)
-    position = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, knots - 1 - 1e-9)
-    cell = position.astype(np.intp)
-    position -= cell
-    cell += np.arange(0, table.size, knots).reshape(*table.shape[:-1], 1)
-    flat = table.ravel()
-    position *= np.diff(flat).take(cell)
-    position += flat.take(cell)
-    return position

@@ -7,7 +7,7 @@ from scipy import stats
 from opfcore.uncertainty.fitted import LEVELS
 from opfcore.uncertainty.fitting.calibration import PARTS, RANKS, Edges, Widening, stretched
 from opfcore.uncertainty.fitting.fit import Predicted
-from opfcore.uncertainty.fitting.marginals import SCORES
+from opfcore.uncertainty.fitting.tables import SCORES
 from tests.uncertainty.histories import at_hour, errors, hourly_errors, learnt, wind
 
 EDGE = stats.norm.isf(0.04)

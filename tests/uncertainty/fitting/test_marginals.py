@@ -3,40 +3,78 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.special import ndtri
 
-from opfcore.uncertainty.fitting import marginals
+from opfcore.uncertainty.fitting import marginals, tables
 
-UNBOUNDED = np.array([-np.inf, np.inf])
+BOUNDS, UNBOUNDED = np.array([0.0, 100.0]), np.array([-np.inf, np.inf])
 
 
-@pytest.mark.parametrize("law", [stats.norm(), stats.laplace(), stats.t(4)], ids=["n", "l", "t"])
-def test_the_tails_reach_beyond_the_history(law):
-    samples = law.rvs((300, 400), np.random.default_rng(0))
-    tables = marginals.quantiles(np.sort(samples))
-    assert (np.diff(tables) >= 0).all()
-    for level, most in ((0.01, 1.1), (0.001, 1.7), (0.0002, 3.3)):
-        low, high = (
-            [np.interp(stats.norm.ppf(own), marginals.SCORES, table) for table in tables]
-            for own in (level, 1 - level)
+def carried(error, own, target, bounds):
+    room = np.where(error < 0, *bounds) - own
+    return error * (1 + np.divide(own - target, room, out=np.zeros(room.shape), where=room != 0))
+
+
+def at(classes, quantiles, forecast, bounds, idle=np.nan):
+    """The knots of one source at one forecast."""
+    idle = np.full((1, len(tables.SCORES)), idle)
+    own = marginals.Marginals(classes[None], quantiles[None], idle, bounds[:, None])
+    return own.at(np.array([[forecast]], float))[0, 0]
+
+
+@pytest.mark.parametrize(
+    ("error", "own", "expected"), [(-10, 10, -20), (-15, 30, -10), (10, 90, 80), (0, 0, 0)]
+)
+def test_a_calm_stays_a_calm(error, own, expected):
+    classes, quantiles = np.full(16, float(own)), np.full((16, 65), float(error))
+    np.testing.assert_allclose(at(classes, quantiles, 20, BOUNDS), expected)
+    np.testing.assert_allclose(at(classes, quantiles, 20, UNBOUNDED), error)
+
+
+@pytest.mark.parametrize("forecast", [0, 3, 10, 12.5, 47, 85, 100])
+def test_quantiles_lie_between_those_of_two_classes(forecast):
+    classes = np.linspace(10, 85, 16)
+    quantiles = np.sort(np.random.default_rng(0).normal(0, 20, (16, 65)))
+    moved = carried(quantiles, classes[:, None], forecast, BOUNDS)
+    plain = np.clip([np.interp(forecast, classes, own) for own in moved.T], *(BOUNDS - forecast))
+    np.testing.assert_allclose(at(classes, quantiles, forecast, BOUNDS), plain, atol=1e-9)
+    with_idle = at(classes, quantiles, forecast, BOUNDS, idle=7.0)
+    np.testing.assert_allclose(with_idle, plain if forecast else 7, atol=1e-9)
+
+
+def test_values_of_classes_are_interpolated():
+    random = np.random.default_rng(0)
+    classes, forecast = np.sort(random.integers(2, 12, (1, 16))) * 1.0, np.arange(0, 14, 0.25)
+    values = marginals.pooled(classes[0], random.normal(size=16))
+    own = marginals.Marginals(classes, None, None, None)
+    found = own.interpolated(values[None], forecast[:, None])[:, 0]
+    np.testing.assert_allclose(found, np.interp(forecast, classes[0], values), atol=1e-12)
+
+
+@pytest.mark.parametrize("hours", [24, 101, 777, 2500])
+@pytest.mark.parametrize("levels", [1, 30, 10**6])
+def test_a_class_is_fitted_to_the_hours_with_the_nearest_forecasts(hours, levels):
+    random = np.random.default_rng(hours)
+    forecast = np.sort(random.integers(0, levels + 1, hours)) * 100 / levels
+    error = (forecast + random.normal(0, 20, hours)).clip(*BOUNDS) - forecast
+    classes, quantiles, scores = marginals.by_class(forecast, error, BOUNDS)
+    count, near = marginals.neighbours(hours), []
+    ends = forecast[:-count] + forecast[count:]
+    for own, middle in enumerate((2 * np.arange(16) + 1) * hours // 32):
+        target = forecast[middle]
+        first = np.clip(middle - count // 2, (ends < 2 * target).sum(), (ends <= 2 * target).sum())
+        distance, moved = np.abs(forecast - target), carried(error, forecast, target, BOUNDS)
+        np.testing.assert_allclose(
+            np.sort(distance[first : first + count]), np.sort(distance)[:count], atol=1e-12
         )
-        passed = (law.cdf(low) + law.sf(high)).mean() / 2
-        assert level / 10 < passed < most * level
-
-
-def test_a_calm_stays_a_calm():
-    own, bounds = np.array([10.0, 30.0, 90.0, 0.0]), np.array([0.0, 100.0])
-    carried = marginals.carried(np.array([-10.0, -15.0, 10.0, 0.0]), own, 20.0, bounds)
-    np.testing.assert_allclose(carried, [-20, -10, 80, 0])
-    unbounded = marginals.carried(np.array([-5.0, 5.0]), own[:2], 20.0, np.array([-np.inf, np.inf]))
-    np.testing.assert_allclose(unbounded, [-5, 5])
-
-
-@given(st.integers(0, 2**32), st.sampled_from([1, 30, 10**6]), st.integers(0, 599))
-def test_the_neighbours_have_the_nearest_forecasts(seed, levels, middle):
-    forecast = np.sort(np.random.default_rng(seed).integers(0, levels + 1, 600)).astype(float)
-    (first,) = marginals.nearest(forecast, np.array([middle]), 150)
-    distance = np.abs(forecast - forecast[middle])
-    assert sorted(distance[first : first + 150]) == sorted(distance)[:150]
+        near.append(np.sort(moved[first : first + count]))
+        members = np.arange(hours) * 16 // hours == own
+        gaps = moved[members, None] - near[-1]
+        rank = ((gaps > 1e-7).sum(axis=1) + (gaps >= -1e-7).sum(axis=1) + 1) / 2
+        assert classes[own] == target
+        np.testing.assert_allclose(scores[members], ndtri(rank / (count + 1)), atol=1e-9)
+    same, plain = classes[:, None] == classes, tables.quantiles(np.array(near))
+    np.testing.assert_allclose(quantiles, [plain[own].mean(axis=0) for own in same], atol=1e-9)
 
 
 @given(st.integers(0, 2**32), st.sampled_from([1, 4, 10**6]), st.integers(24, 100))
@@ -46,13 +84,3 @@ def test_a_score_is_the_mean_rank_among_the_neighbours(seed, levels, hours):
     np.testing.assert_allclose(
         scores, stats.norm.ppf(stats.rankdata(error) / (hours + 1)), atol=1e-9
     )
-
-
-def test_a_table_is_read_as_by_interpolation():
-    random = np.random.default_rng(0)
-    table, scores = np.sort(random.normal(size=(2, 3, 65))), random.normal(0, 4, (2, 3, 50))
-    plain = [
-        [np.interp(x, marginals.SCORES, y) for x, y in zip(*pair, strict=True)]
-        for pair in zip(scores, table, strict=True)
-    ]
-    np.testing.assert_allclose(marginals.at_scores(table, scores), plain, atol=1e-7)
