@@ -37,7 +37,6 @@ class Study:
     times: tuple[str, ...] = field(repr=False)  # of every case; empty without series
     _timelines: dict[str, Timeline] = field(repr=False)
     _keys: dict[str, str] = field(repr=False)
-    _fits: dict[object, list[dict[str, Any]]] = field(repr=False, default_factory=dict)
 
     @property
     def case_names(self) -> tuple[str, ...]:
@@ -103,14 +102,18 @@ class Study:
         By default on an even sample of the history, whichever hours the study solves.
         """
         errors = self.timeline(name).errors
-        if (hourly := errors.hourly) is None or not hourly.fitted_parts:
+        if errors.hourly is None:
             return []
+        return fit_table(errors.hourly, errors.stated, every_hour=every_hour)
+
+    def error_fit_key(self, name: str) -> str:
+        """A hash of all that `error_fit` depends on. Empty without fitted or given errors."""
+        errors = self.timeline(name).errors
+        if (hourly := errors.hourly) is None or not hourly.fitted_parts:
+            return ""
         records = [error_model_record(own, series=True) for own in (hourly.load, hourly.wind)]
         records += map(stated_errors_record, (errors.load, errors.wind))
-        key = Hasher().digest({"errors": records}), every_hour
-        if key not in self._fits:
-            self._fits[key] = fit_table(hourly, errors.stated, every_hour=every_hour)
-        return self._fits[key]
+        return Hasher().digest({"errors": records})
 
     def points(self, model: str) -> Iterator[Point]:
         """The points of one case, hour by hour, and within an hour replicate by replicate."""

@@ -87,9 +87,8 @@ class Uncertainty:
 
     def size(self, stream: Stream) -> int:
         """The number of scenarios in a stream. A recorded row repeats only beside drawn errors."""
-        parts = (self.load, self.wind)
-        noisy = any(not isinstance(part, Recorded) and part.std_mw.any() for part in parts)
-        if noisy or not self.is_recorded:
+        drawn = (part for part in (self.load, self.wind) if not isinstance(part, Recorded))
+        if not self.is_recorded or any(part.std_mw.any() for part in drawn):
             return stream.size
         return min(stream.size, len(self.rows(stream.purpose)))
 

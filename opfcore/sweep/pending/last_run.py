@@ -4,7 +4,6 @@ A point's key tells that something changed, but not what. The outline keeps the 
 It only serves messages: no result depends on it, and one that cannot be read is passed over.
 """
 
-import json
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from opfcore.files.atomic import write_atomically
 from opfcore.files.document import Keys, key_path
 from opfcore.study import Study
 from opfcore.study.keys.hashing import canonical
 from opfcore.study.keys.hours import keyed_profiles
 from opfcore.sweep.storage.keys import shelf_key
 from opfcore.sweep.storage.plan import Plan
+from opfcore.sweep.storage.state_files import read_state, write_state
 
 FORMAT_VERSION = 1
 _FILE = "last_run.json"
@@ -53,16 +52,14 @@ def outline(plan: Plan) -> Outline:
 def store(plan: Plan, own: Outline) -> None:
     """The caller holds the run's lock."""
     cases = {name: vars(case) for name, case in own.cases.items()}
-    stored = {"version": FORMAT_VERSION, **vars(own), "cases": cases}
-    write_atomically(plan.state / _FILE, json.dumps(stored, separators=(",", ":")).encode())
+    write_state(plan.state / _FILE, FORMAT_VERSION, **(vars(own) | {"cases": cases}))
 
 
 def stored_outline(plan: Plan) -> Outline | None:
-    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-        stored = json.loads((plan.state / _FILE).read_bytes())
-        if stored["version"] == FORMAT_VERSION:
-            cases = {name: CaseOutline(**case) for name, case in stored["cases"].items()}
-            return Outline(stored["axes"], stored["replicates"], cases)
+    stored = read_state(plan.state / _FILE, FORMAT_VERSION)
+    with suppress(KeyError, TypeError, AttributeError):
+        cases = {name: CaseOutline(**case) for name, case in stored["cases"].items()}
+        return Outline(stored["axes"], stored["replicates"], cases)
     return None
 
 

@@ -6,9 +6,7 @@ worked out again from the stored dispatch. They are kept in a cache, so that eac
 for the hours that are new. The journal is never changed.
 """
 
-import json
 from collections import defaultdict
-from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 
@@ -16,10 +14,10 @@ from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.timeline import Timeline
 from opfcore.errors import warn
-from opfcore.files.atomic import write_atomically
 from opfcore.outcome import DECISIONS
 from opfcore.sweep.progress import Status, counted, showing, tell
 from opfcore.sweep.storage.plan import Plan
+from opfcore.sweep.storage.state_files import read_state, write_state
 
 FORMAT_VERSION = 1
 _SAVE_SECONDS = 30.0
@@ -32,7 +30,7 @@ _Due = dict[tuple[str, str | None], dict[str, Dispatch]]
 def fill_in(plan: Plan) -> None:
     """Bring `plan.later_actuals` up to date. The caller holds the cube's lock."""
     file = plan.state / "actuals.json"
-    cached, figures = _read(file), _Figures()
+    cached, figures = read_state(file, FORMAT_VERSION).get("figures", {}), _Figures()
     due: _Due = defaultdict(dict)
     for part in (part for part in plan.parts if part.actual_keys):
         entries = plan.entries(part)
@@ -48,7 +46,7 @@ def fill_in(plan: Plan) -> None:
             _judge(plan, due, figures, file)
     finally:
         if figures.keys() != cached.keys():
-            _write(file, figures)
+            write_state(file, FORMAT_VERSION, figures=figures)
 
 
 def _judge(plan: Plan, due: _Due, figures: _Figures, file: Path) -> None:
@@ -67,7 +65,7 @@ def _judge(plan: Plan, due: _Due, figures: _Figures, file: Path) -> None:
                 errors.append(f"{time}: {type(error).__name__}: {error}")
             done += 1
             if monotonic() > saved + _SAVE_SECONDS:
-                _write(file, figures)
+                write_state(file, FORMAT_VERSION, figures=figures)
                 saved = monotonic()
     if errors:
         cause = f"the actual_* figures of {counted(len(errors), 'hour')} stay empty"
@@ -77,17 +75,3 @@ def _judge(plan: Plan, due: _Due, figures: _Figures, file: Path) -> None:
 def _hour(timeline: Timeline, time: str | None) -> Case:
     """The case at a time. Learning its errors is slow, and matters only to what is set aside."""
     return timeline.at(time) if timeline.constant.outages else timeline.at_forecasts(time)
-
-
-def _read(file: Path) -> _Figures:
-    """Empty if the cache is missing, damaged or of another format."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        stored = json.loads(file.read_bytes())
-        if stored["version"] == FORMAT_VERSION:
-            return dict(stored["figures"])
-    return {}
-
-
-def _write(file: Path, figures: _Figures) -> None:
-    file.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(file, json.dumps({"version": FORMAT_VERSION, "figures": figures}).encode())

@@ -74,7 +74,7 @@ def collect(plan: Plan, *, mark: bool) -> Tally:
 
     Only the workflow marks it: the marker also tells Snakemake when to publish again.
     """
-    side_files = SideFiles(plan.study)
+    side_files = SideFiles(plan)
     fill_in(plan)
     tree, points = build_cube(plan, side_files.note)
     for marker in plan.state.glob("collected-*"):

@@ -5,8 +5,10 @@ from typing import Any
 
 from opfcore.files.spreadsheet import csv_text
 from opfcore.outcome import Outcome, Point
-from opfcore.study import Study
 from opfcore.study.sketch import sketch
+from opfcore.sweep.progress import doing
+from opfcore.sweep.storage.error_fit import error_fit_rows
+from opfcore.sweep.storage.plan import Plan
 
 SIDE_FILES = (
     "set_aside.csv",
@@ -21,8 +23,8 @@ _Rows = list[dict[str, Any]]
 class SideFiles:
     """Takes note of each outcome as the cube is built, and then gives the files."""
 
-    def __init__(self, study: Study) -> None:
-        self._study = study
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._study = plan, plan.study
         self._set_aside: dict[tuple[str, str | None], _Rows] = {}  # by case and time
         self._overloads: list[tuple[str, Point, _Rows]] = []
 
@@ -34,10 +36,10 @@ class SideFiles:
 
     def contents(self) -> dict[str, bytes]:
         """Each file's content, by name. It is empty for a file that the study does not have."""
-        study = self._study
-        fit = ({"case": case, **row} for case in study.case_names for row in study.error_fit(case))
+        with doing("testing the fitted errors on unseen days"):
+            fit = error_fit_rows(self._plan)
         tables = *self._outage_tables(), _table(self._overload_rows()), _table(fit)
-        files = *(table.encode() for table in tables), sketch(study)
+        files = *(table.encode() for table in tables), sketch(self._study)
         return dict(zip(SIDE_FILES, files, strict=True))
 
     def _outage_tables(self) -> tuple[str, str]:

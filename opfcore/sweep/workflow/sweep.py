@@ -15,7 +15,7 @@ from opfcore.sweep.pending import last_run
 from opfcore.sweep.pending.reasons import why_pending
 from opfcore.sweep.progress import CARRIES_ON, doing, tell
 from opfcore.sweep.solving.run import Run, prepare_main_thread
-from opfcore.sweep.storage import collection, locks
+from opfcore.sweep.storage import collection, error_fit, locks
 from opfcore.sweep.storage.plan import Plan
 from opfcore.sweep.summary import part_log, solving_again, summary
 from opfcore.sweep.workflow import console
@@ -30,7 +30,7 @@ class Sweep:
         self.prints_best = True
         self._held = ExitStack()
         self._run: Run | None = None
-        self._turn = threading.Lock()
+        self._turn, self._first_job = threading.Lock(), threading.Lock()
         self._stop = threading.Event()
         self._signal: int | None = None
         self._exit_status = 0
@@ -95,7 +95,11 @@ class Sweep:
                 cause = "Dask solves the points, so they would all run on this machine"
                 advice = "set `cluster` to a scheduler's address, or to a job queue"
                 raise InputError(None, "--executor", f"{cause}; {advice}")
-            self.start(cores or 1).wait(None if self._is_job else part)
+            run = self.start(cores or 1)
+            # Not in `start`: a thread that imports beside Snakemake's own imports can deadlock.
+            if not self._is_job and self._first_job.acquire(blocking=False):
+                error_fit.work_out_ahead(self.plan)
+            run.wait(None if self._is_job else part)
             Path(log).write_text(part_log(self.plan, part), encoding="utf-8")
 
     def collect(self, log: str) -> None:

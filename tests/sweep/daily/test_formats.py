@@ -6,6 +6,7 @@ from opfcore.outcome import Outcome, Point
 from opfcore.sweep.pending.last_run import stored_outline
 from opfcore.sweep.storage import actuals
 from opfcore.sweep.storage.records import decode, encode, heading
+from opfcore.sweep.storage.state_files import read_state
 
 RECORD = (
     b'["ab","solved",{"actuals":"cd","point":["det",{"line_margin":0.1},0,"2020-03-01T00:00:00"],'
@@ -41,5 +42,5 @@ def test_version_1_of_the_caches_is_read(lab):
     plan.state.mkdir(parents=True)
     for name, content in {"actuals": ACTUALS_1, "last_run": LAST_RUN_1}.items():
         (plan.state / f"{name}.json").write_text(json.dumps(content))
-    assert actuals._read(plan.state / "actuals.json") == ACTUALS_1["figures"]
+    assert read_state(plan.state / "actuals.json", actuals.FORMAT_VERSION) == ACTUALS_1
     assert stored_outline(plan).cases["base"].series == {"actual_wind_mw": [4]}
