@@ -48,6 +48,11 @@ class Gaussian:
         return cls(std_mw, root=(vectors * np.sqrt(values)) @ vectors.T)
 
     @property
+    def factors(self) -> int:
+        """How many independent standard values make one scenario."""
+        return len(self.std_mw if self.root is None else self.root)
+
+    @property
     def total_std_mw(self) -> float:
         """Standard deviation of the sum of the errors."""
         if self.root is not None:
@@ -61,7 +66,7 @@ class Gaussian:
         """
         if not self.std_mw.any():
             return np.zeros((count, len(self.std_mw)))
-        shape = count, len(self.std_mw if self.root is None else self.root)
+        shape = count, self.factors
         normal = box_muller(random, *shape) if single else random.standard_normal(shape)
         return self._correlate(normal) * self.std_mw.astype(normal.dtype)
 
@@ -77,7 +82,7 @@ class Gaussian:
     def correlation_matrix(self) -> Floats:
         """(source, source) the correlation of each pair."""
         unit = replace(self, std_mw=np.ones(len(self.std_mw)))
-        loadings = unit._correlate(np.eye(len(self.std_mw if self.root is None else self.root)))
+        loadings = unit._correlate(np.eye(self.factors))
         matrix: Floats = loadings.T @ loadings
         return matrix
 

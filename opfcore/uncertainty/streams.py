@@ -21,7 +21,7 @@ Chunks = Iterator[NDArray[Any]]  # (scenario, site) errors in MW, in single or d
 Pairs = Iterator[tuple[NDArray[Any], NDArray[Any]]]  # such errors of the loads and of the farms
 
 _MANY_SOURCES = 500  # beyond which drawing them would take longer than their power flow
-_BLOCK_SOURCES = 64  # from which an hour's Gaussian errors are drawn in compiled blocks
+_BLOCK_SOURCES = 64  # from which Gaussian errors in single precision are drawn in compiled blocks
 
 
 class Purpose(IntEnum):
@@ -139,15 +139,16 @@ class Uncertainty:
         if isinstance(errors, Fitted):
             return _copula_chunks(errors.quantiles_mw, errors.correlation, random, size, chunk)
         sources = len(errors.std_mw)
-        if errors.is_steady and sources >= _BLOCK_SOURCES and errors.std_mw.any():
+        for_solver = Purpose.DESCENT <= stream.purpose <= Purpose.CALIBRATION
+        if (for_solver or errors.is_steady) and sources >= _BLOCK_SOURCES and errors.std_mw.any():
             # A user who sums over hours must find them independent.
-            if errors.has_matrix and stream.purpose is not Purpose.USER:
+            if errors.is_steady and errors.has_matrix and stream.purpose is not Purpose.USER:
                 entropy = stream.seed, stream.purpose, stream.replicate, part + 1
                 blocks = shared_blocks(errors, entropy)
             else:
                 blocks = gaussian_blocks(errors, random)
             return (errors_mw.T for errors_mw in in_chunks(blocks, size, chunk))
-        single = stream.purpose >= Purpose.SEARCH or sources > _MANY_SOURCES
+        single = stream.purpose >= Purpose.DESCENT or sources > _MANY_SOURCES
         return (errors.draw(random, stop - start, single) for start, stop in spans)
 
     def _joint_chunks(

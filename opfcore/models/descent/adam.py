@@ -14,7 +14,7 @@ from opfcore.compiled.kernels import subroutine
 _MOMENTUM, _NOISE = 0.1, 0.02  # the newest gradient's weight in each running mean
 _FLOOR = 0.01  # of a coordinate's noise, as a share of the mean over the units
 _SMALL_ALPHA = 0.01
-_MANY_UNITS = 100  # beyond which a typical α is so small that its steps must shrink with it
+MANY_UNITS = 100  # beyond which a typical α is so small that its steps must shrink with it
 
 
 class Iterate(NamedTuple):
@@ -56,7 +56,7 @@ def adam_step(feasible: FeasibleSet, iterate: Iterate, row: int, rate: float, co
     for i in range(len(low)):
         typical, free = typical + metric[i] * (low[i] < high[i]), free + (low[i] < high[i])
     floor, stride = _FLOOR * typical / free, feasible.stride[row]
-    few = min(_MANY_UNITS / free, 1.0)
+    few = min(MANY_UNITS / free, 1.0)
     for i in range(len(low)):
         # A small α still sets a unit's move when t is large, so it steps gently.
         gentle = np.sqrt(few * (point[i] + few * _SMALL_ALPHA)) if row else 1.0

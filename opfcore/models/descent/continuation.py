@@ -16,6 +16,7 @@ from opfcore.case.limits import MonitoredFlows
 from opfcore.models import gp
 from opfcore.models.descent.line_terms import LinePenalty
 from opfcore.models.descent.pool import RESERVE_SCENARIOS, Candidate, Pool, pool_size
+from opfcore.models.descent.market_start import market_start
 from opfcore.models.descent.redispatch import without_dust
 from opfcore.models.descent.steps import Descent, Strata
 from opfcore.models.problem import Problem
@@ -62,7 +63,8 @@ def starting_stages(problem: Problem, pool: Pool) -> "Continuation":
     if (key := (Continuation, size)) not in problem.memo:
         case = _penalised_near_limits(problem.case, pool.exposure.spread_mw)
         own = replace(pool, sample=Sample(case, replace(pool.sample.stream, size=size)))
-        problem.memo[key] = Continuation(pool if own == pool else own, problem.settings, _START)
+        own, start = pool if own == pool else own, market_start(problem)
+        problem.memo[key] = Continuation(own, problem.settings, _START, start)
     return problem.memo[key]
 
 
@@ -81,8 +83,11 @@ def _penalised_near_limits(case: Case, spread_mw: float) -> Case:
 
 
 class Continuation:
-    def __init__(self, pool: Pool, settings: Settings, accuracy: _Accuracy) -> None:
-        self.pool, self._settings, self._accuracy = pool, settings, accuracy
+    def __init__(
+        self, pool: Pool, settings: Settings, accuracy: _Accuracy, start: Floats | None = None
+    ) -> None:
+        """The first stage begins at the point `start`, by default at gp's solution."""
+        self.pool, self._settings, self._accuracy, self._start = pool, settings, accuracy, start
         self._case, size = pool.sample.case, min(RESERVE_SCENARIOS, len(pool.sample))
         head = Sample(self._case, replace(pool.sample.stream, size=size))
         self._head = replace(pool, sample=head)  # enough to tell costs apart
@@ -130,12 +135,12 @@ class Continuation:
     def _next_stage(self, exponent: int) -> Candidate:
         gamma_line = 10.0**exponent
         if exponent == 1:
-            affine, rows = self._affine_start(gamma_line), MonitoredFlows.none()
+            start = self._affine_start(gamma_line) if self._start is None else self._start
+            rows = MonitoredFlows.none()
             if len(self._case.limits.outage_name):
-                rows = self.pool.judge(affine, rows).rows
-            severity = self._severity(affine, rows)
-            first = self.pool.stratify(affine, rows, severity).candidate
-            # gp's start is often far from the limits that will bind, so all lines count at first.
+                rows = self.pool.judge(start, rows).rows
+            first = self.pool.stratify(start, rows, self._severity(start, rows)).candidate
+            # The start is often far from the limits that will bind, so all lines count at first.
             return self._descend(first, gamma_line, _FAR, self._case.limits.intact)
         previous = self._stages[-1]
         ends = [self._descend(previous, gamma_line, _NEXT_STAGE)]

@@ -31,7 +31,7 @@ _PILOT = 16 * LANES  # scenarios, of which the few most extreme are left out
 _LEFT_OUT = 2
 _WORTHWHILE = 4000  # scenarios that pay for the pilot
 _MOST_FACTORS = 5_000_000  # lines times members
-_SPARE_LINES = 12
+_SPARE_LINES, _SPARE_BYTES = 36, 50_000_000  # whose loads' flows are kept for later dispatches
 _STRETCHES = 8  # of the range of t, in each of which the generators' flows are bounded
 
 
@@ -85,7 +85,8 @@ def screen(
     if not is_quicker(case, len(branch), batches.size):
         return NO_SCREEN
     if fleet.loads:  # The next dispatch will load some other lines, and need not wait for theirs.
-        load_flows(case, batches, branch, np.argsort(alert_mw - most)[: len(branch) + _SPARE_LINES])
+        spare = min(_SPARE_LINES, _SPARE_BYTES // (8 * batches.size))
+        load_flows(case, batches, branch, np.argsort(alert_mw - most)[: len(branch) + spare])
     return watch(case, branch), Usual(signal[[0, -1]], np.column_stack([centre, 1 / scale]))
 
 

@@ -52,8 +52,9 @@ def _standard(errors: Gaussian, random: Generator) -> Singles:
         standard_normal,  # Loading a study needs no Numba.
     )
 
-    sources = len(errors.std_mw)
-    return errors.correlated(standard_normal(random, sources, block_size(sources)))
+    return errors.correlated(
+        standard_normal(random, errors.factors, block_size(len(errors.std_mw)))
+    )
 
 
 _shared: OrderedDict[tuple[bytes, Any], dict[int, NDArray[np.int16]]] = OrderedDict()
