@@ -18,7 +18,7 @@ from opfcore.models.descent.line_terms import LinePenalty
 from opfcore.models.descent.pool import RESERVE_SCENARIOS, Candidate, Pool, pool_size
 from opfcore.models.descent.market_start import market_start
 from opfcore.models.descent.redispatch import without_dust
-from opfcore.models.descent.steps import Descent, Strata
+from opfcore.models.descent.steps import BLOCK, Descent, Strata
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
 from opfcore.recourse.sample import Sample
@@ -29,6 +29,7 @@ from opfcore.uncertainty.streams import Purpose
 _FAR, _NEXT_STAGE, _BETWEEN_STAGES = 4.0, 1.3, 0.4
 _MOST_ROUNDS = 30
 _STEEP = 2000.0  # beyond this γ_line rare scenarios carry the gradient, and rounds are full
+_LAST_MILD_STAGE, _MILD_POOL = 2, 150 * BLOCK
 _DECAY = 0.15  # of the rate, within a round
 _LEAST_RATE = 0.03
 _NEAREST = 0.9999  # of a bound: where its penalty starts if there are no errors at all
@@ -48,13 +49,26 @@ _SOLUTION = _Accuracy(0.01, 1.4, 0.6, math.inf, 2)
 _START = _Accuracy(0.3, _FAR, 0.4, 100, 3)
 
 
-def solution_stages(problem: Problem) -> "Continuation":
-    """sa's stages, which all points of this replicate share."""
-    if Continuation not in problem.memo:
+def solution_pool(problem: Problem, most: float = math.inf) -> Pool:
+    """sa's pool, or its first scenarios."""
+    size = int(min(pool_size(problem.case), most))
+    return Pool(Sample(problem.case, problem.stream(Purpose.DESCENT, size)))
+
+
+def solution_stages(problem: Problem, gamma_line: float) -> "Continuation":
+    """sa's stages for this penalty, which the points of this replicate share.
+
+    A mild penalty is paid in many scenarios, so a part of the pool tells it well enough.
+    """
+    is_steep = gamma_line > 10**_LAST_MILD_STAGE and pool_size(problem.case) > _MILD_POOL
+    if (key := (Continuation, "steep" if is_steep else "mild")) not in problem.memo:
         Descent.compile_ahead(problem.case, problem.settings.solver)
-        sample = Sample(problem.case, problem.stream(Purpose.DESCENT, pool_size(problem.case)))
-        problem.memo[Continuation] = Continuation(Pool(sample), problem.settings, _SOLUTION)
-    return problem.memo[Continuation]
+        pool = solution_pool(problem, math.inf if is_steep else _MILD_POOL)
+        stages = Continuation(pool, problem.settings, _SOLUTION)
+        if is_steep:
+            stages.take_over(solution_stages(problem, 0.0), _LAST_MILD_STAGE)
+        problem.memo[key] = stages
+    return problem.memo[key]
 
 
 def starting_stages(problem: Problem, pool: Pool) -> "Continuation":
@@ -93,6 +107,11 @@ class Continuation:
         self._head = replace(pool, sample=head)  # enough to tell costs apart
         self._stages: list[Candidate] = []
         self._latest: tuple[Candidate, Strata] | None = None  # neighbouring points share these
+
+    def take_over(self, other: "Continuation", exponent: int) -> None:
+        """Go on from the other's stages up to this one, which is judged again on this pool."""
+        last = other.stage(exponent)
+        self._stages = [*other._stages[: exponent - 1], self._stratified(last.point, last.rows)]
 
     def solve(self, gamma_line: float) -> Candidate:
         if gamma_line < 10:
@@ -139,7 +158,7 @@ class Continuation:
             rows = MonitoredFlows.none()
             if len(self._case.limits.outage_name):
                 rows = self.pool.judge(start, rows).rows
-            first = self.pool.stratify(start, rows, self._severity(start, rows)).candidate
+            first = self._stratified(start, rows)
             # The start is often far from the limits that will bind, so all lines count at first.
             return self._descend(first, gamma_line, _FAR, self._case.limits.intact)
         previous = self._stages[-1]
@@ -190,7 +209,16 @@ class Continuation:
                     break
                 rate /= 3
             descent.move_to(best.point)
-        return replace(best, rows=rows)
+        end = replace(best, rows=rows)
+        if best is latest:
+            self._latest = end, strata
+        return end
+
+    def _stratified(self, point: Floats, rows: MonitoredFlows) -> Candidate:
+        """Judge a point, and keep its strata for the descent that follows."""
+        candidate, strata, _ = self.pool.stratify(point, rows, self._severity(point, rows))
+        self._latest = candidate, strata
+        return candidate
 
     def _strata(self, near: Candidate) -> Strata:
         if self._latest is None or self._latest[0] is not near:

@@ -17,6 +17,7 @@ from opfcore.compiled.kernels import subroutine
 from opfcore.compiled.lanes import LANES, Lanes, Mask, Vectors, fma, spread
 from opfcore.recourse.kernels.watched import (
     NOT_WATCHED,
+    LoadFlows,
     Watched,
     is_quicker,
     load_flows,
@@ -31,7 +32,7 @@ _PILOT = 16 * LANES  # scenarios, of which the few most extreme are left out
 _LEFT_OUT = 2
 _WORTHWHILE = 4000  # scenarios that pay for the pilot
 _MOST_FACTORS = 5_000_000  # lines times members
-_SPARE_LINES, _SPARE_BYTES = 36, 50_000_000  # whose loads' flows are kept for later dispatches
+_SPARE_LINES, _SPARE_BYTES = 44, 50_000_000  # whose loads' flows are kept for later dispatches
 _STRETCHES = 8  # of the range of t, in each of which the generators' flows are bounded
 
 
@@ -77,16 +78,21 @@ def screen(
     radius = np.linalg.norm(of_apart * scale, axis=1)
     low, high = _joined_flows(case, ptdf[:, fleet.joined], p0, alpha, signal)
     low, high = low + middle - radius, high + middle + radius
+    spare = min(_SPARE_LINES, _SPARE_BYTES // (8 * batches.size))
+
+    def with_load_flows(branch: Ints) -> LoadFlows:
+        """Later dispatches will load other lines, and need not wait for a pass of their own."""
+        nearest = np.argsort(alert_mw - np.maximum(-low, high))[: len(branch) + spare]
+        return load_flows(case, batches, branch, nearest)
+
     if fleet.loads:
-        least, most = load_flows(case, batches, NOT_WATCHED.branch).range_mw
+        least, most = with_load_flows(NOT_WATCHED.branch).range_mw
         low, high = low + least, high + most
-    most = np.maximum(-low, high)
-    branch = np.flatnonzero(most > alert_mw - TOLERANCE_MW)
+    branch = np.flatnonzero(np.maximum(-low, high) > alert_mw - TOLERANCE_MW)
     if not is_quicker(case, len(branch), batches.size):
         return NO_SCREEN
-    if fleet.loads:  # The next dispatch will load some other lines, and need not wait for theirs.
-        spare = min(_SPARE_LINES, _SPARE_BYTES // (8 * batches.size))
-        load_flows(case, batches, branch, np.argsort(alert_mw - most)[: len(branch) + spare])
+    if fleet.loads:
+        with_load_flows(branch)
     return watch(case, branch), Usual(signal[[0, -1]], np.column_stack([centre, 1 / scale]))
 
 
