@@ -12,13 +12,13 @@ _COVERAGE = Axis("coverage", "quantile of the net error that reserves cover", "1
 MODELS = {
     model.name: model
     for model in (
-        Model("sa", "reserve saturation", (_GAMMA_LINE,), version=2),
+        Model("sa", "reserve saturation", (_GAMMA_LINE,), version=3),
         Model("gp", "affine policy, generator penalty", (_GAMMA_LINE, _GAMMA_GEN), version=2),
         Model("cap", "affine policy, chance constraints", (_GAMMA_LINE, _EPS_GEN), version=2),
-        Model("risk", "reserve saturation, risk constraint", (_RISK,), version=2),
-        Model("det", "deterministic, with a margin", (_MARGIN,), version=2),
-        Model("market", "energy and deliverable reserves", (_MARGIN, _COVERAGE), version=1),
-        Model("given", "the schedule as it is", (), version=1),
+        Model("risk", "reserve saturation, risk constraint", (_RISK,), version=3),
+        Model("det", "deterministic, with a margin", (_MARGIN,), version=3),
+        Model("market", "energy and deliverable reserves", (_MARGIN, _COVERAGE), version=2),
+        Model("given", "the schedule as it is", (), version=2),
     )
 }
 AXES = {axis.name: axis for model in MODELS.values() for axis in model.parameters}
