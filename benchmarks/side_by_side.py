@@ -1,8 +1,8 @@
 """Whole commands of this checkout beside those of an earlier one: their times, costs and risks.
 
-python -m benchmarks.side_by_side                          # every row, against the last release
-python -m benchmarks.side_by_side rts germany --market     # some rows, at market prices
-python -m benchmarks.side_by_side nrel --against ../other  # against a commit or a folder
+python -m benchmarks.side_by_side                             # every row, against the last release
+python -m benchmarks.side_by_side rts germany --market        # some rows, at market prices
+python -m benchmarks.side_by_side nrel --against main ../old  # against commits or folders
 """
 
 import argparse
@@ -18,11 +18,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import opfcore
 from benchmarks.bench import markdown
 from benchmarks.command import results_of, run_command
 from benchmarks.public import MARKET_PRICES, nrel_year, public_file, rts_year
+from benchmarks.textbook import textbook_seconds
 
 _RELEASED = "d27b59b"
 _ROOT = Path(__file__).parents[1]
@@ -31,6 +33,10 @@ _NOON = "2011-01-01 12:00"
 
 def _risk(study: dict[str, Any], target: float, time: dict[str, Any]) -> dict[str, Any]:
     return study | {"time": time, "models": {"risk": {"max_violation": target}}, "replicates": 1}
+
+
+def _july(year: int, days: int, every: int) -> dict[str, Any]:
+    return {"from": f"{year}-07-01", "to": f"{year}-07-{days:02}", "every": every}
 
 
 def _germany(flows: str = "dc") -> dict[str, Any]:
@@ -43,9 +49,9 @@ def _germany(flows: str = "dc") -> dict[str, Any]:
 
 # Each row's study, for `thin` times fewer hours than usual.
 ROWS: dict[str, Callable[[int], dict[str, Any]]] = {
-    "rts": lambda thin: _risk(rts_year(), 0.05, {"to": "2020-02-21", "every": 5 * thin}),
-    "nrel": lambda thin: _risk(nrel_year(), 0.05, {"to": "2024-01-07", "every": 5 * thin}),
-    "germany": lambda thin: _risk(_germany(), 0.01, {"every": 4 * thin}),
+    "rts": lambda thin: _risk(rts_year(), 0.05, _july(2020, 14, thin)),
+    "nrel": lambda thin: _risk(nrel_year(), 0.05, _july(2024, 4, thin)),
+    "germany": lambda thin: _risk(_germany(), 0.01, {"every": 2 * thin}),
     "germany_ac": lambda _: _risk(_germany("ac"), 0.01, {"from": _NOON, "to": _NOON}),
     "paper118": lambda _: {"extends": str(_ROOT / "config" / "paper118.yaml")},
 }
@@ -58,7 +64,9 @@ def main() -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}")
-    parser.add_argument("--against", default=_RELEASED, help="a commit, or a checkout's folder")
+    parser.add_argument(
+        "--against", nargs="+", default=[_RELEASED], help="commits, or the folders of checkouts"
+    )
     parser.add_argument("--market", action="store_true", help="market prices, not the paper's")
     parser.add_argument("--thin", type=int, default=1, help="solve so many times fewer hours")
     parser.add_argument("--folder", type=Path, help="keep the studies' results in this folder")
@@ -71,14 +79,22 @@ def main() -> None:
         os.environ.setdefault("OPFCORE_DATA", public_file("ieee118"))
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.folder or Path(scratch)).resolve()
-        sides = {"before": checkout(options.against, Path(scratch, "source")), "now": _ROOT}
-        for side, source in sides.items():
+        earlier = {
+            Path(name).name: checkout(name, Path(scratch, f"source{index}"))
+            for index, name in enumerate(options.against)
+        }
+        for side, source in (earlier | {"now": _ROOT}).items():
             _compile_kernels(folder / side, source, "germany_ac" in studies)
+        with threadpool_limits(1):
+            unit = textbook_seconds()
+        print(f"A textbook solve takes {unit:.1f} s.\n", flush=True)
         rows = []
         for name, study in studies.items():
             study |= {"costs": MARKET_PRICES} if options.market else {}
-            runs = [_run(folder / side, source, name, study) for side, source in sides.items()]
-            rows.append({"Work": name} | compared(*runs[0], *runs[1]))
+            now = _run(folder / "now", _ROOT, name, study)
+            for side, source in earlier.items():
+                before = _run(folder / side, source, name, study)
+                rows.append({"Work": name, "Against": side} | compared(*before, *now, unit))
             print(markdown(rows), end="\n\n", flush=True)
 
 
@@ -121,7 +137,7 @@ def _run(
 
 
 def compared(
-    seconds_before: float, before: pd.DataFrame, seconds: float, now: pd.DataFrame
+    seconds_before: float, before: pd.DataFrame, seconds: float, now: pd.DataFrame, unit: float
 ) -> dict[str, object]:
     """One row of the table. Costs and risks are those of the points that both runs solved."""
     labels = ("case", "model", "time", "replicate", "gamma_line", "gamma_gen", "eps_gen")
@@ -136,6 +152,7 @@ def compared(
         "Points": len(points),
         "Before, s": f"{seconds_before:.0f}",
         "Now, s": f"{seconds:.0f}",
+        "Now, textbook solves": f"{seconds / unit:.1f}",
         "Times faster": f"{seconds_before / seconds:.1f}",
         "In the solver alone": f"{solving:.1f}",
         "Mean cost": f"{change.mean():+.3%}",

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from opfcore.engine import Engine
 from opfcore.models import sa
+from opfcore.models.descent import continuation
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
 from opfcore.outcome import Point
@@ -71,6 +72,18 @@ def test_a_point_does_not_depend_on_those_before_it():
     for gamma in (5000.0, 3.0, 100.0):
         sa.solve(after, gamma)
     np.testing.assert_equal(*(vars(sa.solve(each, 316.0).dispatch) for each in (alone, after)))
+
+
+def test_a_part_of_the_pool_solves_a_mild_penalty_as_well_as_the_whole(monkeypatch):
+    def outcomes():
+        engine = Engine(build_case(), SETTINGS)
+        return [engine.solve(Point("sa", {"gamma_line": gamma})) for gamma in (30.0, 100.0, 300.0)]
+
+    quick = outcomes()
+    monkeypatch.setattr(continuation, "_MILD_POOL", 10**9)
+    for own, plain in zip(quick, outcomes(), strict=True):
+        assert own.figures["model_objective"] != plain.figures["model_objective"]
+        assert own.figures["objective"] == pytest.approx(plain.figures["objective"], rel=1e-3)
 
 
 def test_the_evaluation_sample_has_no_say():

@@ -101,6 +101,12 @@ def test_blocks_of_gaussian_errors_have_the_stated_covariance(errors):
     np.testing.assert_allclose(errors.correlation_matrix(), expected, atol=1e-9)
 
 
+def test_a_solvers_blocks_may_have_fewer_factors_than_sources():
+    root = np.kron(np.linalg.cholesky(NEARBY).T, np.ones(2))
+    standard = drawn(Gaussian(GROUPED.std_mw, root=root), purpose=Purpose.DESCENT) / GROUPED.std_mw
+    np.testing.assert_allclose(standard.T @ standard / len(standard), root.T @ root, atol=0.04)
+
+
 def test_hours_share_the_standard_sample_but_purposes_do_not():
     first, later = drawn(GROUPED), drawn(replace(GROUPED, std_mw=2 * GROUPED.std_mw), 3600)
     np.testing.assert_array_equal(2 * first, later)

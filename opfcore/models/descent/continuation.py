@@ -15,8 +15,8 @@ from opfcore.case.case import Case
 from opfcore.case.limits import MonitoredFlows
 from opfcore.models import gp
 from opfcore.models.descent.line_terms import LinePenalty
-from opfcore.models.descent.pool import RESERVE_SCENARIOS, Candidate, Pool, pool_size
 from opfcore.models.descent.market_start import market_start
+from opfcore.models.descent.pool import RESERVE_SCENARIOS, Candidate, Pool, pool_size
 from opfcore.models.descent.redispatch import without_dust
 from opfcore.models.descent.steps import BLOCK, Descent, Strata
 from opfcore.models.problem import Problem
