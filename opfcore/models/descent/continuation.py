@@ -29,7 +29,7 @@ from opfcore.uncertainty.streams import Purpose
 _FAR, _NEXT_STAGE, _BETWEEN_STAGES = 4.0, 1.3, 0.4
 _MOST_ROUNDS = 30
 _STEEP = 2000.0  # beyond this γ_line rare scenarios carry the gradient, and rounds are full
-_LAST_MILD_STAGE, _MILD_POOL = 2, 150 * BLOCK
+_LAST_MILD_STAGE, _MILD_POOL = 2, 150 * BLOCK  # the scenarios that serve up to that stage
 _DECAY = 0.15  # of the rate, within a round
 _LEAST_RATE = 0.03
 _NEAREST = 0.9999  # of a bound: where its penalty starts if there are no errors at all
@@ -60,12 +60,12 @@ def solution_stages(problem: Problem, gamma_line: float) -> "Continuation":
 
     A mild penalty is paid in many scenarios, so a part of the pool tells it well enough.
     """
-    is_steep = gamma_line > 10**_LAST_MILD_STAGE and pool_size(problem.case) > _MILD_POOL
-    if (key := (Continuation, "steep" if is_steep else "mild")) not in problem.memo:
+    is_mild = gamma_line <= 10**_LAST_MILD_STAGE or pool_size(problem.case) <= _MILD_POOL
+    if (key := (solution_stages, is_mild)) not in problem.memo:
         Descent.compile_ahead(problem.case, problem.settings.solver)
-        pool = solution_pool(problem, math.inf if is_steep else _MILD_POOL)
+        pool = solution_pool(problem, _MILD_POOL if is_mild else math.inf)
         stages = Continuation(pool, problem.settings, _SOLUTION)
-        if is_steep:
+        if not is_mild:
             stages.take_over(solution_stages(problem, 0.0), _LAST_MILD_STAGE)
         problem.memo[key] = stages
     return problem.memo[key]
@@ -77,8 +77,8 @@ def starting_stages(problem: Problem, pool: Pool) -> "Continuation":
     if (key := (Continuation, size)) not in problem.memo:
         case = _penalised_near_limits(problem.case, pool.exposure.spread_mw)
         own = replace(pool, sample=Sample(case, replace(pool.sample.stream, size=size)))
-        own, start = pool if own == pool else own, market_start(problem)
-        problem.memo[key] = Continuation(own, problem.settings, _START, start)
+        own = pool if own == pool else own
+        problem.memo[key] = Continuation(own, problem.settings, _START, market_start(problem))
     return problem.memo[key]
 
 

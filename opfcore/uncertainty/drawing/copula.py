@@ -28,9 +28,7 @@ def copula_blocks(
     size, count = block_size(len(quantiles_mw)), len(varies)
     # One more knot, so that the last one has a cell above it.
     table = np.pad(quantiles_mw[varies].astype(np.float32), ((0, 0), (0, 1)), "edge")
-    with one_thread():
-        matrix = (1 - _JITTER) * correlation[np.ix_(varies, varies)] + _JITTER * np.eye(count)
-        upper = np.linalg.cholesky(matrix).astype(np.float32).T
+    upper = upper_root(correlation, varies)
     while True:
         errors_mw = np.empty((len(quantiles_mw), size), np.float32)
         errors_mw[fixed] = quantiles_mw[fixed, :1]
@@ -40,6 +38,14 @@ def copula_blocks(
             joined = strmm(1.0, upper, normal[DEGREES:].T, side=1, overwrite_b=True).T
             _look_up(joined, chi_square, table, varies, errors_mw)
         yield errors_mw
+
+
+def upper_root(correlation: Floats, sources: Ints) -> Singles:
+    """(source, source) the upper Cholesky factor of these sources' correlation."""
+    matrix = (1 - _JITTER) * correlation[sources][:, sources]
+    matrix.flat[:: len(sources) + 1] += _JITTER
+    with one_thread():
+        return np.linalg.cholesky(matrix).astype(np.float32).T
 
 
 @kernel(allocates=False)

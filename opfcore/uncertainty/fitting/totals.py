@@ -14,11 +14,10 @@ from scipy.linalg.blas import strmm
 from opfcore.arrays import Floats, Ints, Singles
 from opfcore.compiled.kernels import kernel
 from opfcore.uncertainty.drawing.blocks import block_size
+from opfcore.uncertainty.drawing.copula import upper_root
 from opfcore.uncertainty.drawing.normal import standard_normal
 from opfcore.uncertainty.fitted import CELLS, DEGREES, Fitted
 from opfcore.uncertainty.threads import one_thread
-
-_JITTER = 1e-7  # of independence, since a correlation matrix may be singular
 
 
 def drawn_totals(
@@ -42,11 +41,8 @@ def drawn_totals(
             is_fixed = table[:, 0] == table[:, -1]
             own_mw[:] = weights @ (table[:, :1] * is_fixed[:, None])
             if len(varies := np.flatnonzero(~is_fixed)):
-                matrix = (1 - _JITTER) * model.correlation[varies][:, varies]
-                matrix.flat[:: len(varies) + 1] += _JITTER
-                upper = np.linalg.cholesky(matrix).astype(np.float32).T
                 normal, chi_square = standard(len(varies))
-                joined = strmm(1.0, upper, normal.T, side=1).T
+                joined = strmm(1.0, upper_root(model.correlation, varies), normal.T, side=1).T
                 _add_errors(joined, chi_square, table, varies, weights, np.empty(draws), own_mw)
     return totals_mw
 
