@@ -2,9 +2,7 @@
 
 import time
 from dataclasses import asdict, replace
-from functools import cache, cached_property
-
-from threadpoolctl import ThreadpoolController
+from functools import cached_property
 
 from opfcore.ac import evaluation as ac_evaluation
 from opfcore.ac import settling
@@ -23,11 +21,9 @@ from opfcore.recourse.sample import Sample
 from opfcore.security.scopf import security_cost
 from opfcore.security.set_aside import refusal, secured, set_aside_table
 from opfcore.uncertainty.streams import Purpose, Stream
+from opfcore.uncertainty.threads import one_thread
 
 _KEPT_PROBLEMS = 8
-
-# Finding the loaded libraries takes milliseconds, which each hour of a year need not pay.
-_threads = cache(ThreadpoolController)
 
 
 class Engine:
@@ -43,7 +39,7 @@ class Engine:
 
     def solve(self, point: Point) -> Outcome:
         """Solve a point, and evaluate its dispatch. An unexpected error is raised."""
-        with _threads().limit(limits=1):
+        with one_thread():
             started = time.perf_counter()
             if reason := adequacy.imbalance_at_forecasts(self.case):
                 return self._with_schedule(Outcome("infeasible", reason, "", self._shortfall))
@@ -76,12 +72,12 @@ class Engine:
 
         `ac` adds those of AC power flows, which a case with AC flows always gets.
         """
-        with _threads().limit(limits=1):
+        with one_thread():
             return self._judged(dispatch, gamma_line, ac)
 
     def actual_figures(self, dispatch: Dispatch) -> dict[str, float]:
         """The `actual_*` figures of a dispatch, as `solve` gives them. Empty without actuals."""
-        with _threads().limit(limits=1):
+        with one_thread():
             if self.case.ac.flows:
                 return ac_evaluation.actual_figures(self._secured, dispatch)
             return actual_figures(self._secured, dispatch)
