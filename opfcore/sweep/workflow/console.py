@@ -78,6 +78,7 @@ def on_signals(stop: Callable[[int], None], *numbers: signal.Signals) -> None:
         if number == signal.SIGINT:
             # A second Ctrl-C ends the process at once, which loses nothing either.
             signal.signal(number, signal.SIG_DFL)
+            sys.unraisablehook = _unless_interrupted
             (then if callable(then) else signal.default_int_handler)(number, frame)
         elif callable(then):
             # Snakemake's handler takes a lock that the interrupted thread may be holding.
@@ -86,3 +87,9 @@ def on_signals(stop: Callable[[int], None], *numbers: signal.Signals) -> None:
     for number in numbers:
         if number != signal.SIGHUP or previous[number] is signal.SIG_DFL:  # not under nohup
             signal.signal(number, handle)
+
+
+def _unless_interrupted(lost: "sys.UnraisableHookArgs") -> None:
+    """Ctrl-C may arrive in a finaliser, which cannot raise it. The run stops all the same."""
+    if not isinstance(lost.exc_value, KeyboardInterrupt):
+        sys.__unraisablehook__(lost)
