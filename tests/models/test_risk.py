@@ -8,6 +8,7 @@ from scipy.stats import binom
 from opfcore.engine import Engine
 from opfcore.models import gp, risk
 from opfcore.models.descent.calibration import Calibration
+from opfcore.models.descent.risk_search import RiskSearch
 from opfcore.models.interface import NoSolution
 from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
@@ -15,7 +16,7 @@ from opfcore.outcome import Point
 from opfcore.recourse.evaluation import evaluate
 from opfcore.recourse.sample import Sample
 from opfcore.uncertainty.streams import Purpose, Stream
-from tests.cases import AWKWARD, DEMAND, build_case, with_records
+from tests.cases import AWKWARD, DEMAND, LINES, build_case, line, with_records
 from tests.dispatches import assert_feasible, dispatch_of
 
 
@@ -149,3 +150,17 @@ def test_more_confidence_asks_for_more_data():
     strict = replace(usual, solver=usual.solver.model_copy(update={"confidence": 0.9999}))
     statuses = [solved(Engine(case, each), 0.06).status for each in (usual, strict)]
     assert statuses == ["solved", "unresolved"]
+
+
+def test_a_repair_that_gains_nothing_is_not_repeated(monkeypatch):
+    starts, descend = [], RiskSearch._descend
+
+    def noted(search, start, *arguments, **options):
+        starts.append(start.tobytes())
+        return descend(search, start, *arguments, **options)
+
+    monkeypatch.setattr(RiskSearch, "_descend", noted)
+    # A load hangs on a line that its own error overloads in every third scenario.
+    case = build_case(lines=(*LINES, line(4, 5, 0.1, 10.25)), demand=(*DEMAND, 10.0))
+    assert_missed(solved(Engine(case, Settings(evaluation=5000)), 0.05), "unreachable")
+    assert len(starts) == 2  # the first, and one repair from the safest candidate

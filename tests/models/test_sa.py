@@ -77,7 +77,9 @@ def test_a_point_does_not_depend_on_those_before_it():
 def test_a_part_of_the_pool_solves_a_mild_penalty_as_well_as_the_whole(monkeypatch):
     def outcomes():
         engine = Engine(build_case(), SETTINGS)
-        return [engine.solve(Point("sa", {"gamma_line": gamma})) for gamma in (30.0, 100.0, 300.0)]
+        return [
+            engine.solve(Point("sa", {"gamma_line": gamma})) for gamma in (30.0, 1000.0, 3000.0)
+        ]
 
     quick = outcomes()
     monkeypatch.setattr(continuation, "_MILD_POOL", 10**9)

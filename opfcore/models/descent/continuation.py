@@ -29,7 +29,8 @@ from opfcore.uncertainty.streams import Purpose
 _FAR, _NEXT_STAGE, _BETWEEN_STAGES = 4.0, 1.3, 0.4
 _MOST_ROUNDS = 30
 _STEEP = 2000.0  # beyond this γ_line rare scenarios carry the gradient, and rounds are full
-_LAST_MILD_STAGE, _MILD_POOL = 2, 150 * BLOCK  # the scenarios that serve up to that stage
+_LAST_MILD_STAGE, _MILD_POOL = 3, 200 * BLOCK  # the scenarios that serve up to that stage
+_UNCONGESTED = 0.01  # a risk of the first stage up to which the lines hardly shape the answer
 _DECAY = 0.15  # of the rate, within a round
 _LEAST_RATE = 0.03
 _NEAREST = 0.9999  # of a bound: where its penalty starts if there are no errors at all
@@ -100,7 +101,7 @@ class Continuation:
     def __init__(
         self, pool: Pool, settings: Settings, accuracy: _Accuracy, start: Floats | None = None
     ) -> None:
-        """The first stage begins at the point `start`, by default at gp's solution."""
+        """The first stage begins at `start`, unless lines then bind: gp's solution heeds them."""
         self.pool, self._settings, self._accuracy, self._start = pool, settings, accuracy, start
         self._case, size = pool.sample.case, min(RESERVE_SCENARIOS, len(pool.sample))
         head = Sample(self._case, replace(pool.sample.stream, size=size))
@@ -154,13 +155,11 @@ class Continuation:
     def _next_stage(self, exponent: int) -> Candidate:
         gamma_line = 10.0**exponent
         if exponent == 1:
-            start = self._affine_start(gamma_line) if self._start is None else self._start
-            rows = MonitoredFlows.none()
-            if len(self._case.limits.outage_name):
-                rows = self.pool.judge(start, rows).rows
-            first = self._stratified(start, rows)
-            # The start is often far from the limits that will bind, so all lines count at first.
-            return self._descend(first, gamma_line, _FAR, self._case.limits.intact)
+            if self._start is not None:
+                stage = self._first_stage(self._start, gamma_line)
+                if stage.risk <= _UNCONGESTED:
+                    return stage
+            return self._first_stage(self._affine_start(gamma_line), gamma_line)
         previous = self._stages[-1]
         ends = [self._descend(previous, gamma_line, _NEXT_STAGE)]
         # The problem has several basins, and a rising γ_line can make another one the deepest.
@@ -173,6 +172,14 @@ class Continuation:
                 if other.objective(gamma_line) < previous.objective(gamma_line):
                     ends.append(self._descend(other, gamma_line, _FAR))
         return min(ends, key=lambda candidate: candidate.objective(gamma_line))
+
+    def _first_stage(self, start: Floats, gamma_line: float) -> Candidate:
+        rows = MonitoredFlows.none()
+        if len(self._case.limits.outage_name):
+            rows = self.pool.judge(start, rows).rows
+        first = self._stratified(start, rows)
+        # The start is often far from the limits that will bind, so all lines count at first.
+        return self._descend(first, gamma_line, _FAR, self._case.limits.intact)
 
     def _affine_start(self, gamma_line: float) -> Floats:
         count = int(min(self._settings.training, self._accuracy.affine_scenarios))

@@ -32,7 +32,9 @@ _TOO_SAFE, _LEAST_RATE = 0.8, 0.02  # a share of the target, and the lowest rate
 # So many repeats show a descent to have been hard, unless its many units explain them.
 _HARD, _MANY_UNITS = 2, 200
 _BELOW, _ABOVE = 0.08, 0.15  # shares of the target by which a descent may miss it
+_ASTRAY = 1.5  # a descent that ends beyond this multiple of the target is not worth refining
 _REPAIRS = 3
+_PROGRESS = 0.99  # a repair that leaves more than this share of the least risk is the last
 # Shares of the goal at which candidates are wanted: close together where the answer is likely.
 _LEVELS = (0.2, 0.45, 0.65, 0.78, 0.87, 0.94, 1.0)
 _ON_LEVEL = 0.98  # a ratio of risks that counts as equal
@@ -54,6 +56,8 @@ class RiskSearch:
         self._target = max(goal, 0.5 / len(pool.sample))
         self._front, self._first_pool, self._stage, self._length = Front(pool), pool, 0, _LENGTH
         self._repeats, self._rate = 0, _RATES[0]  # of the latest descent, and its last round
+        self._repairs = 0
+        self._last_resort: Candidate | None = None  # the safest, from which a repair has started
 
     def run(self, sure: Callable[[int], float], limit: float, before: Found | None = None) -> Found:
         """Find candidates up to the goal. Where it is not reached, there is the safest one alone.
@@ -68,12 +72,9 @@ class RiskSearch:
             return Found(
                 [descent.latest], self._pool, descent.latest, descent.multiplier, self._rate
             )
-        descent = self._refined(descent)
-        for _ in range(_REPAIRS):
-            cheapest = self._front.candidates[-1]
-            if self._is_on_target(descent.latest) or cheapest.risk <= self._target:
-                break
-            descent = self._repair(descent.multiplier)
+        if descent.latest.risk > _ASTRAY * self._target:
+            descent = self._repaired(descent)
+        descent = self._repaired(self._refined(descent))
         last, multiplier, rate = descent.latest, descent.multiplier, self._rate
         standing, sure_risk = self._standing_schedule(multiplier), sure(len(self._pool.sample))
         self._add_safer(descent, sure_risk)
@@ -89,7 +90,7 @@ class RiskSearch:
         is_steep = affordable < 1 / math.sqrt(target * len(self._pool.sample))
         is_small = len(latest.dispatch.p0) <= _MANY_UNITS
         was_hard = is_small and self._repeats >= _HARD and self._rate >= _RATES[-1]
-        if not (is_steep or was_hard) or latest.risk > _NEAR * target:
+        if not (is_steep or was_hard) or latest.risk > _ASTRAY * target:
             return descent
         pool, self._length = finer_pool(self._problem, self._pool, target, affordable), 1.0
         if pool is not self._pool:
@@ -163,20 +164,30 @@ class RiskSearch:
                 waiting.append(self._rate / 3)
         return descent
 
-    def _repair(self, price: float) -> ConstrainedDescent:
-        """Descend again, where the descent has missed the target.
+    def _repaired(self, descent: ConstrainedDescent) -> ConstrainedDescent:
+        """Descend again, for as long as the descent misses the target and there is a new start.
 
         Where the front is not convex, a descent swings between two basins. It holds the target if
         it starts between them, at the price for which both are equally good.
         """
-        safest = self._continue_to(self._target)
-        if not (pair := self._front.around(self._target)):
-            return self._descend(safest.point, price, _RATES)
-        safer, riskier = pair
-        chord = (safer.cost - riskier.cost) / (riskier.risk - safer.risk)
-        tries = [self._front.fill(self._target) or safer for _ in range(3)]
-        start = min(tries, key=lambda candidate: abs(candidate.risk - self._target))
-        return self._descend(start.point, chord, _RATES[1:])
+        front, target = self._front, self._target
+        while self._repairs < _REPAIRS:
+            if self._is_on_target(descent.latest) or front.candidates[-1].risk <= target:
+                break
+            safest = self._continue_to(target)
+            if pair := front.around(target):
+                safer, riskier = pair
+                chord = (safer.cost - riskier.cost) / (riskier.risk - safer.risk)
+                tries = [front.fill(target) or safer for _ in range(3)]
+                start = min(tries, key=lambda candidate: abs(candidate.risk - target))
+                descent = self._descend(start.point, chord, _RATES[1:])
+            elif self._last_resort is None or safest.risk < _PROGRESS * self._last_resort.risk:
+                self._last_resort = safest
+                descent = self._descend(safest.point, descent.multiplier, _RATES)
+            else:
+                break
+            self._repairs += 1
+        return descent
 
     def _standing_schedule(self, price: float) -> Candidate | None:
         """Try the user's schedule as it stands, with the best α, wherever that could be cheaper."""

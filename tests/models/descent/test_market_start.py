@@ -28,15 +28,25 @@ def test_the_start_holds_cheap_generators_back_for_their_reserve():
     assert np.flatnonzero(held)[0] < np.flatnonzero(p0 > 0)[-1]
 
 
-def test_the_answer_is_no_dearer_than_from_gps_start(monkeypatch):
-    case, point = build_case(MANY), Point("risk", {"max_violation": 0.05})
+def costs_with_and_without(case, monkeypatch):
+    point = Point("risk", {"max_violation": 0.05})
     outcome = Engine(case, SETTINGS).solve(point)
-    monkeypatch.setattr(continuation, "market_start", lambda _: None)
-    plain = Engine(case, SETTINGS).solve(point)
     assert_feasible(case, dispatch_of(outcome))
     assert outcome.figures["line_violation_probability"] <= 0.05
-    assert outcome.figures["expected_cost"] != plain.figures["expected_cost"]
-    assert outcome.figures["expected_cost"] <= 1.001 * plain.figures["expected_cost"]
+    monkeypatch.setattr(continuation, "market_start", lambda _: None)
+    plain = Engine(case, SETTINGS).solve(point)
+    return outcome.figures["expected_cost"], plain.figures["expected_cost"]
+
+
+def test_where_no_line_binds_the_answer_is_cheaper_than_from_gps_start(monkeypatch):
+    wide = [(*own[:3], 1000, own[4]) for own in LINES]
+    cost, plain = costs_with_and_without(build_case(MANY, wide, role="negative_load"), monkeypatch)
+    assert cost < plain
+
+
+def test_where_lines_bind_the_search_starts_from_gp_after_all(monkeypatch):
+    cost, plain = costs_with_and_without(build_case(MANY), monkeypatch)
+    assert cost == plain
 
 
 def test_gp_starts_a_case_with_few_generators_or_more_farms():
