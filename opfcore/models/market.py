@@ -13,17 +13,15 @@ from opfcore.case.case import Case
 from opfcore.case.constraints import allowed_p0_at_forecast
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.limits import TOLERANCE_MW, MonitoredFlows
-from opfcore.models.descent.pool import RESERVE_SCENARIOS, Pool
+from opfcore.models.descent.pool import RESERVE_SCENARIOS
 from opfcore.models.det import explained
 from opfcore.models.interface import Solution
 from opfcore.models.market_requirement import UP, Requirement, requirements
 from opfcore.models.participation import in_proportion
 from opfcore.models.prices import dual_prices
 from opfcore.models.problem import Problem
-from opfcore.recourse.sample import Sample
 from opfcore.security.clearing import Clearing, State
 from opfcore.security.scopf import flow_limits, unheeded_losses
-from opfcore.uncertainty.streams import Purpose
 
 _LACK_OVER_USUAL = 10.0  # the least price of lacking reserve, over what a MW of it usually costs
 # The price of an overload in a call, over that of lacking reserve. Reserve that puts more than half
@@ -153,7 +151,7 @@ def _with_participation(problem: Problem, p0: Floats, up: Purchase, down: Purcha
     are judged on the model's own sample, and the safer is taken, or else the cheaper.
     """
     awards, absorbed = up.awards_mw + down.awards_mw, up.absorbed_mw + down.absorbed_mw
-    pool = Pool(Sample(problem.case, problem.stream(Purpose.DESCENT, RESERVE_SCENARIOS)))
+    pool = problem.descent_pool(RESERVE_SCENARIOS)
     alphas = [in_proportion(problem.case.units, own) for own in (awards, awards + absorbed)]
     judged = [
         pool.judge(np.array([p0, alpha]), MonitoredFlows.none(), cover_losses=False)

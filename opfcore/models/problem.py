@@ -41,8 +41,12 @@ class Problem:
     def training(self) -> Scenarios:
         return draw_scenarios(self.case, self.stream(Purpose.TRAINING, self.settings.training))
 
+    def descent_pool(self, size: int) -> Pool:
+        """The first scenarios of the sample on which sa descends, and others size reserves."""
+        return Pool(Sample(self.case, self.stream(Purpose.DESCENT, size)))
+
     def with_best_reserves(self, p0: Floats, alpha: Floats) -> tuple[Dispatch, float]:
         """The dispatch with the best reserves, and its expected cost on the solver's own sample."""
-        pool = Pool(Sample(self.case, self.stream(Purpose.DESCENT, RESERVE_SCENARIOS)))
+        pool = self.descent_pool(RESERVE_SCENARIOS)
         judged = pool.judge(np.array([p0, alpha]), MonitoredFlows.none(), cover_losses=False)
         return judged.dispatch, judged.cost

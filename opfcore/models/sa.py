@@ -13,7 +13,8 @@ from opfcore.case.case import Case
 from opfcore.case.dispatch import Dispatch
 from opfcore.case.limits import TOLERANCE_MW
 from opfcore.case.scenarios import Scenarios
-from opfcore.models.descent.continuation import solution_pool, solution_stages
+from opfcore.models.descent.continuation import solution_stages
+from opfcore.models.descent.pool import pool_size
 from opfcore.models.interface import Solution
 from opfcore.models.prices.sensitivities import sa_prices
 from opfcore.models.problem import Problem
@@ -22,7 +23,8 @@ from opfcore.recourse import policy
 
 def solve(problem: Problem, gamma_line: float) -> Solution:
     best = solution_stages(problem, gamma_line).solve(gamma_line)
-    prices = partial(sa_prices, solution_pool(problem), best.dispatch, gamma_line)
+    pool = problem.descent_pool(pool_size(problem.case))
+    prices = partial(sa_prices, pool, best.dispatch, gamma_line)
     objective = best.objective(gamma_line)
     return Solution(best.dispatch, objective, "stochastic gradient", best.note, prices=prices)
 

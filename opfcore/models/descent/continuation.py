@@ -23,7 +23,6 @@ from opfcore.models.problem import Problem
 from opfcore.models.settings import Settings
 from opfcore.recourse.sample import Sample
 from opfcore.recourse.simulation import Severity
-from opfcore.uncertainty.streams import Purpose
 
 # The rate of a descent's first round, by how far its start may be from the solution.
 _FAR, _NEXT_STAGE, _BETWEEN_STAGES = 4.0, 1.3, 0.4
@@ -50,21 +49,16 @@ _SOLUTION = _Accuracy(0.01, 1.4, 0.6, math.inf, 2)
 _START = _Accuracy(0.3, _FAR, 0.4, 100, 3)
 
 
-def solution_pool(problem: Problem, most: float = math.inf) -> Pool:
-    """sa's pool, or its first scenarios."""
-    size = int(min(pool_size(problem.case), most))
-    return Pool(Sample(problem.case, problem.stream(Purpose.DESCENT, size)))
-
-
 def solution_stages(problem: Problem, gamma_line: float) -> "Continuation":
     """sa's stages for this penalty, which the points of this replicate share.
 
     A mild penalty is paid in many scenarios, so a part of the pool tells it well enough.
     """
-    is_mild = gamma_line <= 10**_LAST_MILD_STAGE or pool_size(problem.case) <= _MILD_POOL
+    size = pool_size(problem.case)
+    is_mild = gamma_line <= 10**_LAST_MILD_STAGE or size <= _MILD_POOL
     if (key := (solution_stages, is_mild)) not in problem.memo:
         Descent.compile_ahead(problem.case, problem.settings.solver)
-        pool = solution_pool(problem, _MILD_POOL if is_mild else math.inf)
+        pool = problem.descent_pool(min(size, _MILD_POOL) if is_mild else size)
         stages = Continuation(pool, problem.settings, _SOLUTION)
         if not is_mild:
             stages.take_over(solution_stages(problem, 0.0), _LAST_MILD_STAGE)
