@@ -17,7 +17,7 @@ from opfcore.errors import warn
 from opfcore.outcome import DECISIONS
 from opfcore.sweep.progress import Status, counted, showing, tell
 from opfcore.sweep.storage.plan import Plan
-from opfcore.sweep.storage.state_files import read_state, write_state
+from opfcore.sweep.storage.state_files import read_cache, write_state
 
 FORMAT_VERSION = 1
 _SAVE_SECONDS = 30.0
@@ -30,7 +30,7 @@ _Due = dict[tuple[str, str | None], dict[str, Dispatch]]
 def fill_in(plan: Plan) -> None:
     """Bring `plan.later_actuals` up to date. The caller holds the cube's lock."""
     file = plan.state / "actuals.json"
-    cached, figures = read_state(file, FORMAT_VERSION).get("figures", {}), _Figures()
+    cached, figures = read_cache(file, FORMAT_VERSION, "figures"), _Figures()
     due: _Due = defaultdict(dict)
     for part in (part for part in plan.parts if part.actual_keys):
         entries = plan.entries(part)

@@ -6,7 +6,7 @@ from typing import Any
 
 from opfcore.sweep.storage.keys import digest
 from opfcore.sweep.storage.plan import Plan
-from opfcore.sweep.storage.state_files import read_state, write_state
+from opfcore.sweep.storage.state_files import read_cache, write_state
 from opfcore.sweep.storage.versions import source_stamp
 
 FORMAT_VERSION = 1
@@ -23,7 +23,7 @@ def error_fit_rows(plan: Plan) -> list[dict[str, Any]]:
             for case in study.case_names
             if (key := study.error_fit_key(case))
         }
-        cached = read_state(file, FORMAT_VERSION).get("tables", {})
+        cached = read_cache(file, FORMAT_VERSION, "tables")
         tables = {key: cached[key] for key in keys.values() if key in cached}
         for case, key in keys.items():
             if key not in tables:

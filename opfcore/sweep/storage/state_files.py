@@ -17,6 +17,12 @@ def read_state(file: Path, version: int) -> dict[str, Any]:
     return {}
 
 
+def read_cache(file: Path, version: int, name: str) -> dict[str, Any]:
+    """The mapping that the file holds under this name. It is empty if there is no such mapping."""
+    cached = read_state(file, version).get(name)
+    return cached if isinstance(cached, dict) else {}
+
+
 def write_state(file: Path, version: int, **entries: Any) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     text = json.dumps({"version": version, **entries}, separators=(",", ":"))

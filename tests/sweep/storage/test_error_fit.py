@@ -42,3 +42,8 @@ def test_a_changed_actual_value_replaces_the_kept_table(lab, cache):
 def test_a_damaged_cache_is_worked_out_again(lab, cache):
     cache.write_text(cache.read_text()[:50])
     assert error_fit_rows(lab.plan()) == worked_out(lab)
+
+
+def test_a_cache_without_its_mapping_is_worked_out_again(lab, cache):
+    cache.write_text('{"version": 1, "tables": null}')
+    assert error_fit_rows(lab.plan()) == worked_out(lab)
